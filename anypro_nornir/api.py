@@ -4,18 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from anypro_nornir.campaign.backends import Backends
-from anypro_nornir.campaign.live import applying, reversing
-from anypro_nornir.campaign.runs import scope_from
-from anypro_nornir.campaign.tuning.loop import run_campaign
-from anypro_nornir.campaign.tuning.options import Options
-from anypro_nornir.campaign.tuning.preview import preview_campaign
+from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.preview import preview_campaign
+from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.site import Site
+from anypro_nornir.live import apply as applying
+from anypro_nornir.live import drain as reversing
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY
 from anypro_nornir.report.campaign import preview_text
 from anypro_nornir.report.change import change_text
+from anypro_nornir.store.open_run import scope_from
 
 if TYPE_CHECKING:
     from nornir.core import Nornir

@@ -13,16 +13,16 @@ import tempfile
 import time
 from pathlib import Path
 
-from anypro_nornir.campaign.backends import Backends
-from anypro_nornir.campaign.runs import import_catchment, open_run
-from anypro_nornir.campaign.tuning.loop import run_campaign
-from anypro_nornir.campaign.tuning.options import Options
+from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.plan import save_plan
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.sim.backends import SimulatedNetwork
 from anypro_nornir.sim.folder import SITE_FILE, write_folder
 from anypro_nornir.sim.internet import Internet
+from anypro_nornir.store.open_run import import_catchment, open_run
 
 
 def timed(*arguments: object, **environment: str) -> dict:

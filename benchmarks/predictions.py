@@ -17,11 +17,11 @@ from pathlib import Path
 import yaml
 from worlds import INTERNET, anypro, internet, tune
 
-from anypro_nornir.campaign.runs import open_run
 from anypro_nornir.formats.catchment import write_catchment
 from anypro_nornir.formats.setting import parse_setting
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.optimize.model import fit
+from anypro_nornir.store.open_run import open_run
 
 TANGLED = INTERNET.parents[1] / "data" / "tangled-2022"
 ALIASES = {"CDG": "fr-par-anycast01", "LHR": "uk-lnd-anycast02", "SYD": "au-syd-anycast01"}

@@ -17,9 +17,9 @@ from anypro_nornir.cli.saved_config import read_saved_config
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.policy.names import read_network
-from anypro_nornir.policy.platforms import PLATFORMS, platform_facts, read_policy
-from anypro_nornir.policy.values import Change
+from anypro_nornir.platforms import PLATFORMS, platform_facts, read_policy
+from anypro_nornir.platforms.policy.names import read_network
+from anypro_nornir.platforms.policy.values import ConfigChange
 
 COUNT = 3
 
@@ -31,7 +31,7 @@ class Outcome:
     file: Path
     session: Session | None = None
     prefix: Prefix | None = None
-    change: Change | None = None
+    change: ConfigChange | None = None
     refusal: str = ""
 
 

@@ -1,5 +1,5 @@
 """Lets NAPALM find the `bird` platform."""
 
-from anypro_nornir.drivers.bird import BirdDriver
+from anypro_nornir.platforms.bird.driver import BirdDriver
 
 __all__ = ["BirdDriver"]

@@ -1,5 +1,5 @@
 """Lets NAPALM find the `frr` platform."""
 
-from anypro_nornir.drivers.frr import FrrDriver
+from anypro_nornir.platforms.frr.driver import FrrDriver
 
 __all__ = ["FrrDriver"]

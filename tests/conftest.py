@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 from anypro_nornir.cli.app import run
 
+pytest_plugins = ["tests.support.fixtures"]
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )

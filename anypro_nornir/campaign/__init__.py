@@ -1,1 +1,1 @@
-"""The loop, its back ends, and changes to the live prefixes."""
+"""Experiments, and the plans that come of them."""

@@ -10,18 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from anypro_nornir.campaign.backends import Backends
-from anypro_nornir.campaign.saved_diff import DIFF_FILE, save_diff
-from anypro_nornir.campaign.tuning.loop import run_campaign
-from anypro_nornir.campaign.tuning.options import Options
+from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.desires import resolve_desires
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.site import load_site
-from anypro_nornir.policy.offline import plan_offline
-from anypro_nornir.policy.platforms import read_policy
+from anypro_nornir.platforms import read_policy
+from anypro_nornir.platforms.policy.offline import plan_offline
 from anypro_nornir.report.html.charts import rtt_chart
 from anypro_nornir.report.html.runs import REPORT_FILE, Report, report_run
 from anypro_nornir.report.html.wording import counted, milliseconds, percent
@@ -29,6 +28,7 @@ from anypro_nornir.sim import folder as simulated
 from anypro_nornir.sim.backends import SimulatedNetwork
 from anypro_nornir.sim.internet import SIZES, Internet, Size
 from anypro_nornir.store.run import lock_run
+from anypro_nornir.store.saved_diff import DIFF_FILE, save_diff
 
 log = logging.getLogger(__name__)
 

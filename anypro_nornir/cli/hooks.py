@@ -17,9 +17,9 @@ def hook_command(action: Literal["hook", "unhook"], summary: str) -> Callable[..
         commit: options.Commit = False,
         as_json: options.Json = False,
     ) -> None:
-        from anypro_nornir.campaign.hooking import change_hooks
         from anypro_nornir.cli.showing import changing, show_change
         from anypro_nornir.formats.site import load_site
+        from anypro_nornir.live.hook import change_hooks
 
         with changing(load_site(site_file)) as backends:
             proposals = change_hooks(

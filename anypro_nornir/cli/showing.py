@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from anypro_nornir.campaign.backends import Backends
-from anypro_nornir.campaign.live.forecast import Traffic
+from anypro_nornir.backends import Backends
 from anypro_nornir.cli.options import emit
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.site import Site
+from anypro_nornir.live.forecast import Traffic
 from anypro_nornir.report.change import change_data, change_text
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ Wish = Mapping[Prefix, Setting]
 
 
 @dataclass(frozen=True)
-class InForce:
+class Reading:
     """What a back end found.
 
     Attributes:
@@ -73,7 +73,7 @@ class Proposal:
         routers: Each router that would change. A command back end lists itself.
     """
 
-    before: InForce
+    before: Reading
     after: Wish
     routers: tuple[RouterChange, ...]
 
@@ -95,7 +95,7 @@ class Proposal:
 class Announcer(Protocol):
     """Puts settings in force, on all routers or none. The caller holds the lock and journals."""
 
-    def read(self, prefixes: Sequence[Prefix]) -> InForce:
+    def read(self, prefixes: Sequence[Prefix]) -> Reading:
         """What is in force. Raises `Unfinished` if that cannot be read."""
 
     def prepare(self, wish: Wish, *, repair: bool = False) -> Proposal:

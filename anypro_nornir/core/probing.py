@@ -62,7 +62,7 @@ def _one_word(value: Any) -> Any:
 
 _TEXT = WithJsonSchema({"type": "string"})
 Mac = Annotated[str, PlainValidator(_parse_mac), _TEXT]
-Range = Annotated[
+AllowedRange = Annotated[
     Prefix | Literal["internet"], PlainValidator(_parse_range), PlainSerializer(str), _TEXT
 ]
 
@@ -142,7 +142,7 @@ class Icmp(Frozen):
     """
 
     sources: OneOrMore[Host] = ()
-    allow: OneOrMore[Range] = ()
+    allow: OneOrMore[AllowedRange] = ()
     opt_out: SitePath | None = None
     contact: Annotated[str, AfterValidator(_check_contact)] | None = None
     rate: int = Field(default=5000, ge=1, le=RATE_CEILING, strict=True)

@@ -21,7 +21,7 @@ Lengths = NDArray[np.int16]
 OFF = -1
 
 # `earlier` came with `--from`: it may be out of date, and is never grounds for a recommendation.
-Source = Literal["measured", "imported", "earlier"]
+Origin = Literal["measured", "imported", "earlier"]
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class Observation:
     lengths: Lengths
     landing: Callable[[], Landings]
     rtt_ms: Callable[[], NDArray[np.float32] | None]
-    source: Source = "measured"
+    source: Origin = "measured"
     covers: NDArray[np.bool_] | None = None
 
 

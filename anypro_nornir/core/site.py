@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from anypro_nornir.core.backend_config import Announce, Measuring
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.core.goal import Desired, Limits, Objective
 from anypro_nornir.core.operations import Guards, Windows
@@ -32,7 +33,6 @@ from anypro_nornir.core.values import (
     SitePath,
     parse_count,
 )
-from anypro_nornir.core.wiring import Announce, Measuring
 
 
 class Misfit(ValueError):

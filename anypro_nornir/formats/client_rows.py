@@ -44,7 +44,7 @@ DEFAULTS = {
 }
 
 # Some of the fields of `Clients`, and each row's `line`.
-Rows = dict[str, NDArray[Any]]
+ClientColumns = dict[str, NDArray[Any]]
 
 
 class RowReader:
@@ -61,7 +61,7 @@ class RowReader:
         self._site = site
         self._wishes: dict[tuple[str, ...], int] = {}
 
-    def read(self, table: Table) -> Rows:
+    def read(self, table: Table) -> ClientColumns:
         """All the rows of a table."""
         if {"lat", "lon"} & table.layout.positions.keys():
             table.require("lat")
@@ -95,14 +95,14 @@ class RowReader:
         table.tally.add(f"not an IPv{self.version} address, so left out", lines[~ours])
         return ours
 
-    def joined(self, table: Table, parts: list[Rows]) -> Rows:
+    def joined(self, table: Table, parts: list[ClientColumns]) -> ClientColumns:
         """A table's parts as one, which must not be empty."""
         if not any(len(part["line"]) for part in parts):
             family = f"IPv{self.version} " if self.version else ""
             raise table.source.error(f"it has no {family}addresses")
         return concatenate(parts)
 
-    def clients(self, rows: Rows) -> Clients:
+    def clients(self, rows: ClientColumns) -> Clients:
         """The clients for rows that are sorted and distinct."""
         size = len(rows["address"])
         columns = {
@@ -111,8 +111,8 @@ class RowReader:
         }
         return Clients(address=rows["address"], **columns, desired_names=tuple(self._wishes))
 
-    def _rows(self, table: Table, batch: Batch, numbers: Numbers) -> Rows:
-        rows: Rows = {"line": batch.lines}
+    def _rows(self, table: Table, batch: Batch, numbers: Numbers) -> ClientColumns:
+        rows: ClientColumns = {"line": batch.lines}
         if "weight" in batch.cells:
             rows["weight"] = read_weights(batch, numbers)
         if "country" in batch.cells:
@@ -135,7 +135,9 @@ class RowReader:
         return self._wishes.setdefault(wish, len(self._wishes)) if wish else -1
 
 
-def concatenate(parts: list[Rows], defaults: Mapping[str, NDArray[Any]] = DEFAULTS) -> Rows:
+def concatenate(
+    parts: list[ClientColumns], defaults: Mapping[str, NDArray[Any]] = DEFAULTS
+) -> ClientColumns:
     """The parts as one. They are emptied column by column, so nothing is in memory twice."""
     sizes = [len(part["line"]) for part in parts]
     pieces = defaultdict(list)
@@ -164,8 +166,8 @@ def parse_country(text: str) -> bytes:
     raise ValueError(f"{text[:60]!r} is not a two-letter country code")
 
 
-def _coordinates(batch: Batch, numbers: Numbers) -> Rows:
-    rows: Rows = {}
+def _coordinates(batch: Batch, numbers: Numbers) -> ClientColumns:
+    rows: ClientColumns = {}
     for name, limit in (("lat", 90), ("lon", 180)):
         degrees = numbers.read(batch, name)
         batch.refuse(np.abs(degrees) > limit, name, f"is not between -{limit} and {limit}")

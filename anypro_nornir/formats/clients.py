@@ -14,7 +14,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.addresses import sorting_order
 from anypro_nornir.formats.atomic import replace_atomically
-from anypro_nornir.formats.client_rows import COLUMNS, RowReader, Rows
+from anypro_nornir.formats.client_rows import COLUMNS, ClientColumns, RowReader
 from anypro_nornir.formats.places import country_centres
 from anypro_nornir.formats.source import Source
 from anypro_nornir.formats.table.reader import Table, open_table
@@ -86,7 +86,7 @@ def print_clients(stream: BinaryIO, clients: Clients) -> None:
     write_table(stream, clients.address, columns)
 
 
-def _sort_distinct(rows: Rows, table: Table) -> None:
+def _sort_distinct(rows: ClientColumns, table: Table) -> None:
     if (rows["address"][1:] > rows["address"][:-1]).all():
         return
     order = sorting_order(rows["address"])
@@ -100,7 +100,9 @@ def _sort_distinct(rows: Rows, table: Table) -> None:
         rows[name] = np.delete(rows[name], again)
 
 
-def _refuse_conflicts(name: str, rows: Rows, again: NDArray[np.intp], table: Table) -> None:
+def _refuse_conflicts(
+    name: str, rows: ClientColumns, again: NDArray[np.intp], table: Table
+) -> None:
     this, before, lines = rows[name][again], rows[name][again - 1], rows["line"]
     both_nan = (this != this) & (before != before)
     if len(differing := again[(this != before) & ~both_nan]):

@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from anypro_nornir.core.backend_config import Announce, Announcing
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.core.site import Ingress, Misfit, Session
-from anypro_nornir.core.wiring import Announce, Announcing
 from anypro_nornir.formats.yaml_file import Document, KeyPath
 
-Model = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 # Sections that also take the keys of one of their parts directly.
 SHORTHANDS: dict[type[BaseModel], type[BaseModel]] = {Ingress: Session, Announce: Announcing}
@@ -36,8 +36,8 @@ _EXPECTED = {
 
 
 def validate(
-    model: type[Model], document: Document, context: Mapping[str, Any] | None = None
-) -> Model:
+    model: type[Schema], document: Document, context: Mapping[str, Any] | None = None
+) -> Schema:
     """The model that a document describes. Keys and keywords may be in any letter case."""
     document.data = respell(model, document)
     try:

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from . import cache, inspection
 from .packets import Probes
-from .round import LISTEN_EVERY_S, Round
+from .round import LISTEN_EVERY_S, ProbeRound
 from .wire import Channel, Message, ProbeError, unpack_mask
 
 _FIRST_LEASE_S = 60.0
@@ -25,7 +25,7 @@ class Agent:
         self._requests: queue.Queue[Message] = queue.Queue()
         self._hitlist = b""
         self._digest = ""
-        self._round: Round | None = None
+        self._round: ProbeRound | None = None
         self._slots = 0
         self._spoke = 0.0
 
@@ -71,7 +71,7 @@ class Agent:
             self._spoke = time.monotonic()
             self._channel.send(Message({"busy": True}))
 
-    def _open_round(self) -> Round:
+    def _open_round(self) -> ProbeRound:
         if not self._round:
             raise ProbeError("no round is open")
         return self._round
@@ -96,7 +96,7 @@ class Agent:
     def _on_listen(self, request: Message) -> Message:
         self._round = None
         probes = Probes(request.blobs[0], request.fields["sources"], self._hitlist)
-        self._round, self._slots = Round(probes, request.fields, self._beat), probes.slots
+        self._round, self._slots = ProbeRound(probes, request.fields, self._beat), probes.slots
         return Message({})
 
     def _on_send(self, request: Message) -> Message:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .packets import LOCATE, SELF_TEST, TIME, Numbers, Probes, as_words
+from .packets import LOCATE, SELF_TEST, TIME, Integers, Probes, as_words
 from .replies import authenticate, dscp_of
 from .ring import Frames
 from .wire import UNHEARD, UNNAMED, UNSTABLE, ProbeError
@@ -104,7 +104,7 @@ class Ledger:
             )
         return codes
 
-    def _land(self, slots: Numbers, codes: Codes) -> None:
+    def _land(self, slots: Integers, codes: Codes) -> None:
         landing = self.landing
         landing[slots[landing[slots] == UNHEARD]] = UNNAMED
         slots, codes = slots[codes != UNNAMED], codes[codes != UNNAMED]
@@ -113,7 +113,7 @@ class Ledger:
         landing[slots[landing[slots] != codes]] = UNSTABLE
 
 
-def _stamp_first(times: NDArray[np.uint32], slots: Numbers, time_ns: Numbers) -> None:
+def _stamp_first(times: NDArray[np.uint32], slots: Integers, time_ns: Integers) -> None:
     """Times are microseconds that wrap around, which their differences survive; 0 is none."""
     fresh = times[slots] == 0
     stamps = np.maximum((time_ns[fresh] // 1000).astype(np.uint32), 1)

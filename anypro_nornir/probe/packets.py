@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
-Numbers = NDArray[np.int64]
+Integers = NDArray[np.int64]
 
 LOCATE, TIME, SELF_TEST = range(3)
 ECHO_ID, ECHO_SEQUENCE = 0xA9F0, 1
@@ -95,19 +95,19 @@ class Probes:
         self.tags = np.frombuffer(stream, ">u8", self.serials)
         self.round = int.from_bytes(stream[-4:], "big")
 
-    def lanes(self, serials: Numbers) -> Numbers:
+    def lanes(self, serials: Integers) -> Integers:
         """Which source each probe is sent from."""
         own = serials - SELF_TEST * self.slots
         return np.where(own >= 0, own, serials % self.slots // len(self.targets))
 
-    def destinations(self, serials: Numbers) -> Bytes:
+    def destinations(self, serials: Integers) -> Bytes:
         """Where each probe goes."""
         addresses: Bytes = self.targets.take(serials % len(self.targets), axis=0)
         own = serials - SELF_TEST * self.slots
         addresses[own >= 0] = self.source_bytes[own[own >= 0]]
         return addresses
 
-    def build(self, template: bytes, serials: Numbers) -> Bytes:
+    def build(self, template: bytes, serials: Integers) -> Bytes:
         """A packet for each serial, from a template whose varying fields are zero."""
         family, destinations = self.family, self.destinations(serials)
         packets = np.tile(np.frombuffer(template, np.uint8), (len(serials), 1))

@@ -15,7 +15,7 @@ from .packets import (
     MAGIC,
     Bytes,
     Family,
-    Numbers,
+    Integers,
     Probes,
     as_words,
 )
@@ -31,12 +31,12 @@ class Echoes(NamedTuple):
     """
 
     rows: NDArray[np.intp]
-    serials: Numbers
+    serials: Integers
     ignored: dict[str, int]
 
 
 def authenticate(
-    probes: Probes, packets: Bytes, sizes: Numbers, *, leaving: bool = False
+    probes: Probes, packets: Bytes, sizes: Integers, *, leaving: bool = False
 ) -> Echoes:
     """Pick out the replies to a round's probes, or with `leaving`, the probes themselves.
 
@@ -82,7 +82,7 @@ def dscp_of(family: Family, packets: Bytes) -> NDArray[np.integer]:
     return (packets[:, 0] & 0x0F) << 2 | packets[:, 1] >> 6
 
 
-def _read_ip(family: Family, packets: Bytes) -> tuple[NDArray[np.bool_], Numbers, Numbers]:
+def _read_ip(family: Family, packets: Bytes) -> tuple[NDArray[np.bool_], Integers, Integers]:
     """Whether each packet holds ICMP, where that starts, and the size that the header claims."""
     words = as_words(packets[:, :8]).astype(np.int64)
     is_icmp = (packets[:, 0] >> 4 == family.version) & (
@@ -96,7 +96,7 @@ def _read_ip(family: Family, packets: Bytes) -> tuple[NDArray[np.bool_], Numbers
     return is_icmp, starts, (words[:, 1] >> 16) + family.header_size
 
 
-def _read_echo(packets: Bytes, starts: Numbers, usual: int) -> NDArray[np.void]:
+def _read_echo(packets: Bytes, starts: Integers, usual: int) -> NDArray[np.void]:
     fields = packets[:, usual : usual + ECHO.itemsize].copy()
     with_options = np.flatnonzero(starts > usual)[:, None]
     fields[with_options[:, 0]] = packets[

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .packets import IPV4, Bytes, Family, Numbers, as_words
+from .packets import IPV4, Bytes, Family, Integers, as_words
 
 _SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _TPACKET_V2 = 263, 5, 6, 10, 1
 _SO_ATTACH_FILTER, _ETH_P_ALL = 26, 3
@@ -40,8 +40,8 @@ class Frames(NamedTuple):
     """Captured packets, as columns. `size` is that on the wire."""
 
     packets: Bytes
-    size: Numbers
-    time_ns: Numbers
+    size: Integers
+    time_ns: Integers
     interface: NDArray[np.int32]
     mac: Bytes
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .crafting import echo_template, pcap_of
 from .ledger import Ledger
-from .packets import SELF_TEST, TIME, Numbers, Probes
+from .packets import SELF_TEST, TIME, Integers, Probes
 from .ring import Frames, Ring
 from .sender import BATCH, Pacer, Sender
 from .wire import UNHEARD, Message, ProbeError, pack_mask
@@ -24,7 +24,7 @@ _SMALLEST_RING, _LARGEST_RING = 1 << 12, 1 << 17
 _STRETCH = 1 << 16
 
 
-class Round:
+class ProbeRound:
     """The sockets and the ledger of one round."""
 
     def __init__(self, probes: Probes, order: dict[str, Any], beat: Callable[[], None]) -> None:
@@ -131,7 +131,7 @@ class Round:
             time.sleep(min(seconds, LISTEN_EVERY_S))
 
 
-def _batches(wanted: NDArray[np.bool_], first: int) -> Iterator[Numbers]:
+def _batches(wanted: NDArray[np.bool_], first: int) -> Iterator[Integers]:
     """The wanted serials, where `first` is that of `wanted[0]`."""
     for start in range(0, len(wanted), _STRETCH):
         serials = np.flatnonzero(wanted[start : start + _STRETCH]).astype(np.int64) + first + start

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from anypro_nornir.campaign.tuning.preview import Preview
+from anypro_nornir.campaign.preview import Preview
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.site import Site

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from anypro_nornir.campaign.live.forecast import Traffic
 from anypro_nornir.core.backends import Proposal, RouterChange
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Site
+from anypro_nornir.live.forecast import Traffic
 
 
 @dataclass(frozen=True)
-class Step:
+class IngressChange:
     """One ingress's change on one prefix."""
 
     ingress: str
@@ -32,12 +32,14 @@ class Step:
         return f"{self.ingress}: {counts} on {self.prefix}{base}"
 
 
-def steps(site: Site, proposal: Proposal, router: RouterChange | None = None) -> list[Step]:
+def steps(
+    site: Site, proposal: Proposal, router: RouterChange | None = None
+) -> list[IngressChange]:
     """What changes, on one router or on all."""
     before = proposal.before
     strays = set(before.strays(proposal.after))
     return [
-        Step(
+        IngressChange(
             name, str(prefix), before.settings[prefix][name], after[name], before.base(prefix, name)
         )
         for name in (ingress.name for ingress in site.transits)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from anypro_nornir.campaign.live.verifying import Verification
 from anypro_nornir.core.site import Site
+from anypro_nornir.live.verify import Verification
 
 _HELP = {
     "verify_timestamp_seconds": "When verify last ran.",

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from anypro_nornir.campaign.backends import Backends
-from anypro_nornir.campaign.live.state import read_live
+from anypro_nornir.backends import Backends
 from anypro_nornir.core.setting import format_count
+from anypro_nornir.live.state import read_live
 from anypro_nornir.report.columns import columns
 
 

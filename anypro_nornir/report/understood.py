@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from anypro_nornir.campaign import clock
-from anypro_nornir.campaign.windows import local_time, next_opening
+from anypro_nornir.changes.windows import local_time, next_opening
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.desires import resolve_desires
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.report.columns import columns
+from anypro_nornir.system import clock
 
 
 def understood_data(site: Site, clients: Clients | None) -> dict[str, Any]:

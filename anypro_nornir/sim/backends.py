@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from anypro_nornir.core.backends import InForce, Proposal, RouterChange, Wish
+from anypro_nornir.core.backends import Proposal, Reading, RouterChange, Wish
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.values import Prefix
@@ -39,9 +39,9 @@ class SimulatedNetwork:
         self.measured: list[tuple[Prefix, Setting]] = []
         self._measurable = site.prefixes.all if measures_live else site.prefixes.test
 
-    def read(self, prefixes: Sequence[Prefix]) -> InForce:
+    def read(self, prefixes: Sequence[Prefix]) -> Reading:
         """What is in force."""
-        return InForce(
+        return Reading(
             settings={prefix: self.settings[prefix] for prefix in prefixes},
             bases=dict.fromkeys(prefixes, self.internet.bases),
             down=frozenset(self.down),

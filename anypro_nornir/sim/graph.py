@@ -16,7 +16,7 @@ class Preference(IntEnum):
 
 
 @dataclass(eq=False)
-class Network:
+class AutonomousSystem:
     """An AS, with one router in each of its cities.
 
     Attributes:
@@ -51,9 +51,9 @@ class Feed:
             it offers only those of its customers.
     """
 
-    sender: Network
+    sender: AutonomousSystem
     sender_city: int
-    receiver: Network
+    receiver: AutonomousSystem
     receiver_city: int
     preference: Preference
     full_table: bool = False
@@ -63,12 +63,17 @@ class Feed:
 class Graph:
     """An Internet without our anycast network. Providers are added before their customers."""
 
-    networks: list[Network] = field(default_factory=list)
+    networks: list[AutonomousSystem] = field(default_factory=list)
     feeds: list[Feed] = field(default_factory=list)
     _linked: set[frozenset[int]] = field(default_factory=set)
 
     def sell_transit(
-        self, provider: Network, customer: Network, *, places: int = 1, backup: bool = False
+        self,
+        provider: AutonomousSystem,
+        customer: AutonomousSystem,
+        *,
+        places: int = 1,
+        backup: bool = False,
     ) -> None:
         """Connect a customer in up to `places` cities. A `backup` is used only as a last resort."""
         if not self._claim(provider, customer):
@@ -79,14 +84,14 @@ class Graph:
             self.feeds.append(Feed(customer, near, provider, far, Preference.CUSTOMER))
             self.feeds.append(Feed(provider, far, customer, near, preference, full_table=True))
 
-    def peer(self, one: Network, other: Network, cities: list[int]) -> None:
+    def peer(self, one: AutonomousSystem, other: AutonomousSystem, cities: list[int]) -> None:
         """Let two networks exchange their customers' routes in cities where both are present."""
         if cities and self._claim(one, other):
             for city in cities:
                 self.feeds.append(Feed(one, city, other, city, other.peer_preference))
                 self.feeds.append(Feed(other, city, one, city, one.peer_preference))
 
-    def _claim(self, one: Network, other: Network) -> bool:
+    def _claim(self, one: AutonomousSystem, other: AutonomousSystem) -> bool:
         """Two networks have one relationship at most."""
         pair = frozenset((one.asn, other.asn))
         is_new = len(pair) == 2 and pair not in self._linked
@@ -94,7 +99,9 @@ class Graph:
         return is_new
 
 
-def _meeting_points(customer: Network, provider: Network) -> list[tuple[int, int]]:
+def _meeting_points(
+    customer: AutonomousSystem, provider: AutonomousSystem
+) -> list[tuple[int, int]]:
     """The cities that they share; else a leased line from the customer's home."""
     if shared := [city for city in customer.cities if city in provider.cities]:
         return [(city, city) for city in shared]

@@ -14,9 +14,9 @@ from anypro_nornir.core.problem import OFF, Lengths
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.sim import testbed
 from anypro_nornir.sim.cities import CITY_INDEX
-from anypro_nornir.sim.graph import Feed, Graph, Network, Preference
+from anypro_nornir.sim.graph import AutonomousSystem, Feed, Graph, Preference
 from anypro_nornir.sim.population import Population, populate
-from anypro_nornir.sim.routing import Routes, Routing
+from anypro_nornir.sim.routing import Propagation, Routes
 from anypro_nornir.sim.topology import grow
 
 Size = Literal["tiny", "small", "default", "huge"]
@@ -51,7 +51,7 @@ class Internet:
         self,
         site: Site,
         site_data: dict[str, Any],
-        routing: Routing,
+        routing: Propagation,
         population: Population,
         *,
         bases: Mapping[str, int],
@@ -171,20 +171,20 @@ class Internet:
         return Catchment(routes.ingress[people.router], rtt_ms.astype(np.float32))
 
 
-def _attach(graph: Graph, site: Site, seed: int) -> Routing:
+def _attach(graph: Graph, site: Site, seed: int) -> Propagation:
     """Connect each ingress to its transit, or to its PoP's peers."""
     origins, sessions = [], []
     for ingress in site.ingresses:
         city = CITY_INDEX[ingress.pop]
-        origins.append(origin := Network(site.asn, [city], access=False))
+        origins.append(origin := AutonomousSystem(site.asn, [city], access=False))
         for neighbor in _neighbors(graph, ingress, seed):
             transit = ingress.kind == "transit"
             preference = Preference.CUSTOMER if transit else neighbor.peer_preference
             sessions.append(Feed(origin, city, neighbor, city, preference))
-    return Routing(graph, origins, sessions, seed=seed)
+    return Propagation(graph, origins, sessions, seed=seed)
 
 
-def _neighbors(graph: Graph, ingress: Ingress, seed: int) -> list[Network]:
+def _neighbors(graph: Graph, ingress: Ingress, seed: int) -> list[AutonomousSystem]:
     if ingress.kind == "transit":
         return [network for network in graph.networks if network.asn == ingress.transit_asn]
     chance, city = random.Random(f"{seed} {ingress.pop}"), CITY_INDEX[ingress.pop]

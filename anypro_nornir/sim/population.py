@@ -12,7 +12,7 @@ from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.desires import distance_km
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.sim.cities import CITIES, LAT, LON, USERS
-from anypro_nornir.sim.graph import Network
+from anypro_nornir.sim.graph import AutonomousSystem
 
 # Reserved and documentation space: no host on the Internet has one of these addresses.
 _FIRST_V4 = int(IPv4Address("240.0.0.1"))
@@ -43,7 +43,7 @@ class Population:
 
 
 def populate(
-    routers: Sequence[tuple[Network, int]],
+    routers: Sequence[tuple[AutonomousSystem, int]],
     count: int,
     *,
     seed: int,
@@ -85,7 +85,7 @@ def populate(
 
 
 def _router_odds(
-    routers: Sequence[tuple[Network, int]], countries: Sequence[str]
+    routers: Sequence[tuple[AutonomousSystem, int]], countries: Sequence[str]
 ) -> NDArray[np.float64]:
     """A city's users are shared among the domestic networks there, by size."""
     city = np.array([city for _, city in routers])
@@ -96,7 +96,7 @@ def _router_odds(
     return odds / float(odds.sum())
 
 
-def _serves(network: Network, city: int, countries: Sequence[str]) -> bool:
+def _serves(network: AutonomousSystem, city: int, countries: Sequence[str]) -> bool:
     country = CITIES[city].country
     domestic = network.access and country == CITIES[network.cities[0]].country
     return domestic and (not countries or country in countries)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.problem import OFF, Lengths
 from anypro_nornir.sim.cities import KM, REGION
-from anypro_nornir.sim.graph import Feed, Graph, Network, Preference
+from anypro_nornir.sim.graph import AutonomousSystem, Feed, Graph, Preference
 
 _LONGER_THAN_ANY_PATH = 1 << 10
 _NO_OFFER = np.iinfo(np.int64).max
@@ -50,11 +50,16 @@ class Routes:
     from_customer: NDArray[np.bool_]
 
 
-class Routing:
+class Propagation:
     """A graph with our anycast network attached, ready to propagate announcements."""
 
     def __init__(
-        self, graph: Graph, origins: Sequence[Network], sessions: Sequence[Feed], *, seed: int
+        self,
+        graph: Graph,
+        origins: Sequence[AutonomousSystem],
+        sessions: Sequence[Feed],
+        *,
+        seed: int,
     ) -> None:
         """Lay the graph out as columns.
 
@@ -176,7 +181,7 @@ class Routing:
         return heard
 
 
-def _prepends_kept(network: Network) -> int:
+def _prepends_kept(network: AutonomousSystem) -> int:
     return _LONGER_THAN_ANY_PATH if network.keeps_prepends is None else network.keeps_prepends
 
 

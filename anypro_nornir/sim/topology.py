@@ -7,7 +7,7 @@ from itertools import combinations, count
 
 from anypro_nornir.sim import testbed
 from anypro_nornir.sim.cities import CITIES, CITY_INDEX, KM, USERS
-from anypro_nornir.sim.graph import Graph, Network, Preference
+from anypro_nornir.sim.graph import AutonomousSystem, Graph, Preference
 
 # IANA has reserved 65552 to 131071, so no made-up network has a real one's number.
 _FIRST_MADE_UP_ASN = 70001
@@ -51,10 +51,10 @@ class _Grower:
         self.graph = Graph()
         self._random = random.Random(seed)
         self._asns = count(_FIRST_MADE_UP_ASN)
-        self._backbones: list[Network] = []
-        self._backbones_in: dict[int, list[Network]] = defaultdict(list)
-        self._carriers_in: dict[int, list[Network]] = defaultdict(list)
-        self._carriers_from: dict[str, list[Network]] = defaultdict(list)
+        self._backbones: list[AutonomousSystem] = []
+        self._backbones_in: dict[int, list[AutonomousSystem]] = defaultdict(list)
+        self._carriers_in: dict[int, list[AutonomousSystem]] = defaultdict(list)
+        self._carriers_from: dict[str, list[AutonomousSystem]] = defaultdict(list)
 
     def add_backbones(self) -> None:
         made_up = {next(self._asns): regions for regions in _MADE_UP_BACKBONES}
@@ -64,7 +64,9 @@ class _Grower:
                 odds = (0.4, 1.0) if city.region in regions else (0.03, 0.4)
                 if self._chance(odds[city.hub]):
                     cities.append(index)
-            backbone = Network(asn, _distinct(cities), self._random.uniform(1, 3), access=False)
+            backbone = AutonomousSystem(
+                asn, _distinct(cities), self._random.uniform(1, 3), access=False
+            )
             self.graph.networks.append(backbone)
             self._backbones.append(backbone)
             for index in backbone.cities:
@@ -92,7 +94,7 @@ class _Grower:
             others = [city for city in _BY_COUNTRY[CITIES[home].country] if self._chance(0.7)]
             self._connect_carrier(self._add(next(self._asns), [home, *others], size))
 
-    def _connect_carrier(self, carrier: Network) -> None:
+    def _connect_carrier(self, carrier: AutonomousSystem) -> None:
         home, large = carrier.cities[0], carrier.size >= 3
         abroad = [hub for hub in _NEAREST_HUBS[home] if self._chance(0.6 if large else 0.25)]
         overseas = [hub for hub in _WORLD_HUBS if large and self._chance(0.15)]
@@ -127,7 +129,12 @@ class _Grower:
                 self.graph.peer(network, carrier, [home])
 
     def _buy_transit(
-        self, customer: Network, sellers: Sequence[Network], providers: int, *, places: int
+        self,
+        customer: AutonomousSystem,
+        sellers: Sequence[AutonomousSystem],
+        providers: int,
+        *,
+        places: int,
     ) -> None:
         sellers = sellers or self._backbones
         chosen = self._random.choices(sellers, [each.size for each in sellers], k=providers)
@@ -136,8 +143,8 @@ class _Grower:
             backup = has_primary and rank > 0
             self.graph.sell_transit(provider, customer, places=places, backup=backup)
 
-    def _add(self, asn: int, cities: list[int], size: float) -> Network:
-        network = Network(asn, _distinct(cities), size, restless=self._chance(_RESTLESS))
+    def _add(self, asn: int, cities: list[int], size: float) -> AutonomousSystem:
+        network = AutonomousSystem(asn, _distinct(cities), size, restless=self._chance(_RESTLESS))
         network.prefers_region = self._chance(_PREFERS_REGION)
         if self._chance(_CUTS_PREPENDS):
             network.keeps_prepends = _PREPENDS_KEPT
@@ -156,7 +163,7 @@ class _Grower:
         return self._random.random() < odds
 
 
-def _shared_hubs(one: Network, other: Network) -> list[int]:
+def _shared_hubs(one: AutonomousSystem, other: AutonomousSystem) -> list[int]:
     return [hub for hub in _HUBS if hub in one.cities and hub in other.cities]
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from anypro_nornir.core.site import Site
 
 FORMAT_VERSION = 1
-Counts = dict[str, int | None]
+StoredSetting = dict[str, int | None]
 
 
 class IngressFacts(BaseModel):
@@ -85,10 +85,10 @@ class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     network: NetworkFacts
     clients_digest: str
-    baseline: Counts | None = None
+    baseline: StoredSetting | None = None
     bases: dict[str, int] = {}
     scope: dict[str, Any] = {}
-    batch: list[Counts] = []
+    batch: list[StoredSetting] = []
     finished: dict[str, Any] | None = None
     twin_checked: bool = False
     paused: bool = False

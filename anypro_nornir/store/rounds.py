@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import Catchment, Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import Source
+from anypro_nornir.core.problem import Origin
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.atomic import replace_atomically
 
@@ -23,7 +23,7 @@ _STEPS_PER_MS = 10
 _NO_RTT = 0xFFFF
 
 # Only an `experiment` uses up budget.
-Purpose = Literal["experiment", "repeat", "recheck", "validation"]
+RoundPurpose = Literal["experiment", "repeat", "recheck", "validation"]
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Label:
 
     setting: Setting
     time: float
-    source: Source = "measured"
-    purpose: Purpose = "experiment"
+    source: Origin = "measured"
+    purpose: RoundPurpose = "experiment"
     cuts_off: bool = False
 
 

@@ -1,4 +1,4 @@
-"""Nornir tasks: the only code that reaches a router or a probe host.
+"""The public Nornir tasks.
 
 `set_prepends`, `read_prepends` and `probe_clients` are public; the modules are not.
 """
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from anypro_nornir.tasks.prepends import read_prepends, set_prepends
-    from anypro_nornir.tasks.probing.task import probe_clients
+    from anypro_nornir.tasks.probe import probe_clients
 
 __all__ = ["probe_clients", "read_prepends", "set_prepends"]
 
@@ -17,5 +17,5 @@ def __getattr__(name: str) -> Any:
     # Changing a router should not wait for the prober's imports.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "probing.task" if name == "probe_clients" else "prepends"
+    module = "probe" if name == "probe_clients" else "prepends"
     return getattr(import_module(f"{__name__}.{module}"), name)

@@ -10,11 +10,12 @@ from anypro_nornir.core.errors import AnyProError, Refused, UnknownState
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.tasks.connection import Router
-from anypro_nornir.tasks.intent import Intent
-from anypro_nornir.tasks.push import Push, after_undo
-from anypro_nornir.tasks.review import RouterPlan, describe_plan, plan_router
-from anypro_nornir.tasks.survey import sessions_on, survey_router
+from anypro_nornir.routers.connection import Router
+from anypro_nornir.routers.failures import failed
+from anypro_nornir.routers.intent import Intent
+from anypro_nornir.routers.push import Push, after_undo
+from anypro_nornir.routers.review import RouterPlan, describe_plan, plan_router
+from anypro_nornir.routers.snapshot import sessions_on, take_snapshot
 
 _NO_SESSION = "no transit session of the site is on this host"
 
@@ -36,7 +37,7 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
         prefixes = site.select_prefixes(prefix)
         if not ingresses:
             return Result(task.host, result=[])
-        survey = survey_router(Router(task.host, task.nornir.config), site, prefixes)
+        snapshot = take_snapshot(Router(task.host, task.nornir.config), site, prefixes)
     except AnyProError as error:
         return failed(task, error)
     rows: list[dict[str, Any]] = [
@@ -51,7 +52,7 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
             "established": view.established,
             "advertised": view.established and view.advertised[each].present,
         }
-        for session, view in survey.sessions.items()
+        for session, view in snapshot.sessions.items()
         for each in prefixes
     ]
     return Result(task.host, result=rows)
@@ -100,12 +101,6 @@ def set_prepends(
         return failed(task, error)
     diff = "\n".join(plan.change.commands)
     return Result(task.host, result="\n".join(lines) or "no change", changed=bool(diff), diff=diff)
-
-
-def failed(task: Task, error: AnyProError) -> Result:
-    """A failed result that shows our message, and no traceback."""
-    changed = isinstance(error, UnknownState)
-    return Result(task.host, result=str(error), exception=error, failed=True, changed=changed)
 
 
 def _intent(

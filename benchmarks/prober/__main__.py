@@ -15,14 +15,14 @@ from pathlib import Path
 
 import numpy as np
 
-from anypro_nornir.campaign.icmp.measurer import IcmpMeasurer
 from anypro_nornir.core.catchment import Void
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.probing import RATE_CEILING
+from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
+from anypro_nornir.measurers.icmp.prober import Prober
+from anypro_nornir.measurers.icmp.setup import ProbeSetup
+from anypro_nornir.measurers.icmp.ssh import CONNECTION
 from anypro_nornir.probe.packets import LOCATE
-from anypro_nornir.tasks.probing.prober import Prober
-from anypro_nornir.tasks.probing.ssh import CONNECTION
-from anypro_nornir.tasks.probing.survey import Survey
 from benchmarks.prober.peers import CONTACT, RESPONDER, addresses
 from tests.probe.rig import SOURCES, Rig, site_for
 
@@ -55,7 +55,7 @@ def first_phase(task, survey, rate):
 
 
 def run_ours(nr, count, rate):
-    survey = Survey(*site_and_clients(count, rate=min(rate, RATE_CEILING)))
+    survey = ProbeSetup(*site_and_clients(count, rate=min(rate, RATE_CEILING)))
     outcome = nr.filter(name="pop").run(first_phase, survey=survey, rate=rate, raise_on_error=True)
     return outcome["pop"].result
 

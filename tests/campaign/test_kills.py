@@ -1,6 +1,6 @@
 import pytest
 
-from tests.campaign.kills import trial
+from tests.support.kills import trial
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 8, 9])

@@ -3,15 +3,16 @@
 import numpy as np
 import pytest
 
-from anypro_nornir.campaign.live import applying, reversing
-from anypro_nornir.campaign.live.staging import plan_stages
-from anypro_nornir.campaign.tuning.loop import run_campaign
-from anypro_nornir.campaign.tuning.options import Options
+from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.catchment import SILENT, Catchment, Void
 from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.site import load_site
+from anypro_nornir.live import apply as applying
+from anypro_nornir.live import drain as reversing
+from anypro_nornir.live.stages import plan_stages
 from anypro_nornir.store.journal import Journal
 from anypro_nornir.store.run import Run
 

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from anypro_nornir.campaign.runs import open_run
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.formats.imports import read_import
+from anypro_nornir.store.open_run import open_run
 from tests.formats.samples import SITE, SITE6, addresses, landings, site_with, write
 
 VERFPLOETER = """\

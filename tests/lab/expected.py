@@ -3,10 +3,10 @@
 It checks stored catchments, whose settings are no longer on the routers.
 """
 
-from anypro_nornir.campaign.runs import open_run
 from anypro_nornir.core.addresses import unpack
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.lab.topology import ASN, CLIENTS, NODES, PORTS, SESSIONS
+from anypro_nornir.store.open_run import open_run
 from anypro_nornir.store.run import Run, is_run
 
 _RANK = {"customer": 0, "peer": 1, "provider": 2}

@@ -7,9 +7,9 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from anypro_nornir.core.errors import Unfinished
-from anypro_nornir.drivers import frr_lines
 from anypro_nornir.lab import configs, daemons, lifecycle, topology
 from anypro_nornir.lab.running import Lab
+from anypro_nornir.platforms.frr import lines as frr_lines
 
 DELAY_MS = 20
 

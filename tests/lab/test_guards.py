@@ -2,8 +2,8 @@
 
 import pytest
 
-from anypro_nornir.campaign.icmp.measurer import IcmpMeasurer
 from anypro_nornir.lab.topology import CLIENTS, LIVE, TEST
+from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from tests.lab import faults
 from tests.lab.expected import mislabelled_rounds, stored_rounds
 from tests.lab.sites import site_with, succeeded, write_plan

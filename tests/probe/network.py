@@ -15,9 +15,9 @@ import pytest
 from nornir.core import Nornir
 from nornir.plugins.runners import ThreadedRunner
 
-from anypro_nornir.campaign.icmp.measurer import IcmpMeasurer
 from anypro_nornir.core.addresses import pack
 from anypro_nornir.core.clients import Clients
+from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from tests.lab.fixtures import require_lab
 from tests.probe.rig import SOURCES, Rig, site_for
 

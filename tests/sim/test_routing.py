@@ -8,20 +8,20 @@ import pytest
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.problem import OFF
 from anypro_nornir.sim.cities import CITY_INDEX, KM, REGION
-from anypro_nornir.sim.graph import Feed, Graph, Network, Preference
-from anypro_nornir.sim.routing import Routing
+from anypro_nornir.sim.graph import AutonomousSystem, Feed, Graph, Preference
+from anypro_nornir.sim.routing import Propagation
 from anypro_nornir.sim.topology import grow
 
 FRA, SIN, IAD = (CITY_INDEX[code] for code in ("fra", "sin", "iad"))
 
 
 def attach(graph, *sessions):
-    origins = [Network(64500, [city]) for _, city, _ in sessions]
+    origins = [AutonomousSystem(64500, [city]) for _, city, _ in sessions]
     feeds = [
         Feed(origin, city, neighbor, city, preference)
         for origin, (neighbor, city, preference) in zip(origins, sessions, strict=True)
     ]
-    return Routing(graph, origins, feeds, seed=0), origins, feeds
+    return Propagation(graph, origins, feeds, seed=0), origins, feeds
 
 
 def landing(routing, network, city, *lengths):
@@ -30,15 +30,15 @@ def landing(routing, network, city, *lengths):
 
 def two_transits(**traits):
     """A client in Frankfurt that buys from a transit there and from one in Singapore."""
-    near, far = Network(1, [FRA], **traits), Network(2, [SIN])
-    client = Network(3, [FRA, SIN])
+    near, far = AutonomousSystem(1, [FRA], **traits), AutonomousSystem(2, [SIN])
+    client = AutonomousSystem(3, [FRA, SIN])
     graph = Graph([near, far, client])
     sessions = (near, FRA, Preference.CUSTOMER), (far, SIN, Preference.CUSTOMER)
     return graph, near, far, client, sessions
 
 
 def test_a_transit_takes_its_nearest_exit_until_one_prepend_empties_it():
-    transit = Network(1, [FRA, SIN])
+    transit = AutonomousSystem(1, [FRA, SIN])
     routing, *_ = attach(
         Graph([transit]), (transit, FRA, Preference.CUSTOMER), (transit, SIN, Preference.CUSTOMER)
     )
@@ -66,7 +66,7 @@ def test_a_network_that_cuts_prepends_keeps_its_clients(keeps, expected):
 
 
 def test_a_peer_passes_our_route_to_its_customers_only():
-    provider, peer, other, customer = (Network(asn, [IAD]) for asn in range(1, 5))
+    provider, peer, other, customer = (AutonomousSystem(asn, [IAD]) for asn in range(1, 5))
     graph = Graph([provider, peer, other, customer])
     graph.sell_transit(provider, peer)
     graph.sell_transit(peer, customer)

@@ -10,16 +10,16 @@ import numpy as np
 import pytest
 
 from anypro_nornir import load_site
-from anypro_nornir.campaign.runs import import_catchment, open_run
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.store.journal import Entry, Journal
 from anypro_nornir.store.locks import hold_lock
+from anypro_nornir.store.open_run import import_catchment, open_run
 from anypro_nornir.store.rounds import Label, Round
 from anypro_nornir.store.run import Run
-from tests.campaign.toy_site import ToySite
+from tests.support.toy_site import ToySite
 
 PREFIX = ip_network("198.51.100.0/24")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from anypro_nornir import load_plan, load_site
-from anypro_nornir.campaign.runs import open_run
-from anypro_nornir.campaign.tuning.envelope import Envelope
+from anypro_nornir.campaign.envelope import Envelope
+from anypro_nornir.store.open_run import open_run
 
 
 @pytest.fixture

@@ -1,1 +1,1 @@
-from tests.tasks.devices.network import network  # noqa: F401
+from tests.routers.devices.network import network  # noqa: F401

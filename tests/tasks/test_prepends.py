@@ -6,9 +6,9 @@ from nornir_utils.plugins.functions import print_result
 import anypro_nornir.tasks
 from anypro_nornir.core.errors import Refused, Unfinished, UnknownState
 from anypro_nornir.tasks import read_prepends, set_prepends
-from tests.policy.samples import Operator, Rule
-from tests.tasks.devices.box import SECRET
-from tests.tasks.devices.network import LIVE, PASSWORD, TEST, A
+from tests.platforms.samples import Operator, Rule
+from tests.routers.devices.box import SECRET
+from tests.routers.devices.network import LIVE, PASSWORD, TEST, A
 
 SETTING = {"r1-a": 3, "r1-b": 0, "r2-a": 0, "r2-b": 0}
 

@@ -27,10 +27,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Put a plan on the live prefixes, and take it back if a guard trips."""
-    from anypro_nornir.campaign.live.applying import Rollout, apply, review
     from anypro_nornir.cli.showing import changing, show_change
     from anypro_nornir.formats.plan import load_plan
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live.apply import Rollout, apply, review
 
     site = load_site(site_file)
     plan = load_plan(plan_file, site)

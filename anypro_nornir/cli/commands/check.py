@@ -16,9 +16,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Read the site and its clients, and print what was understood."""
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.checking import check_offline, check_online
+    from anypro_nornir.backends import Backends
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live.check import check_offline, check_online
     from anypro_nornir.report.understood import understood_data, understood_text
 
     site = load_site(site_file)

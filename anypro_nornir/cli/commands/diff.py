@@ -22,11 +22,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Show what a plan would change on the routers."""
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.live import planning
-    from anypro_nornir.campaign.live.forecast import expected_traffic
+    from anypro_nornir.backends import Backends
     from anypro_nornir.formats.plan import load_plan, save_plan
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live import prepare as planning
+    from anypro_nornir.live.forecast import expected_traffic
     from anypro_nornir.report.change import change_data, change_markdown, change_text
 
     site = load_site(site_file)

@@ -33,10 +33,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Draft a site file, grouping eBGP sessions by PoP and transit. Changes no router."""
-    from anypro_nornir.campaign.routers.discovery import draft_site, parse_prefixes
-    from anypro_nornir.campaign.routers.inventory import open_nornir
     from anypro_nornir.core.errors import InputError, Unfinished
     from anypro_nornir.formats.atomic import replace_atomically
+    from anypro_nornir.routers.discovery import draft_site, parse_prefixes
+    from anypro_nornir.routers.inventory import open_nornir
 
     usual = Path("config.yaml"), Path("inventory/config.yaml")
     config = config or next(filter(Path.is_file, usual), usual[0])

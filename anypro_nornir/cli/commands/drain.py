@@ -17,11 +17,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Take a PoP or ingress out, and keep it out until `undrain`."""
-    from anypro_nornir.campaign.live.forecast import expected_traffic, peers_left
-    from anypro_nornir.campaign.live.reversing import drain
-    from anypro_nornir.campaign.runs import split_names
     from anypro_nornir.cli.showing import changing, show_change
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live.drain import drain
+    from anypro_nornir.live.forecast import expected_traffic, peers_left
+    from anypro_nornir.store.open_run import split_names
 
     site, traffic = load_site(site_file), None
     with changing(site) as backends:

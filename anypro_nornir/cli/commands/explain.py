@@ -15,12 +15,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Say why clients land where they do, and what would move them."""
-    from anypro_nornir.campaign.runs import open_run
     from anypro_nornir.core.goal import Selector
     from anypro_nornir.core.problem import Scope
     from anypro_nornir.formats.site import load_site
     from anypro_nornir.optimize.explain import explain
     from anypro_nornir.report.answers import explanation_text
+    from anypro_nornir.store.open_run import open_run
 
     selector = Selector.parse(who)
     opened = open_run(load_site(site_file), run, scope=Scope())

@@ -39,11 +39,11 @@ def command(
     """Print a plan as per-router variables or configuration. Changes no router."""
     import yaml
 
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.routers import export
+    from anypro_nornir.backends import Backends
     from anypro_nornir.formats.atomic import replace_atomically
     from anypro_nornir.formats.plan import load_plan
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live import export
 
     site, plan = load_site(site_file), load_plan(plan_file)
     make = export.export_variables if form is Form.VARS else export.export_configuration

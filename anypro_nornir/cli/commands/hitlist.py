@@ -41,7 +41,7 @@ def build(
     as_json: Json = False,
 ) -> None:
     """Merge hitlists, and keep one address for each /24 or /48."""
-    from anypro_nornir.formats.hitlist.build import build_hitlist
+    from anypro_nornir.measurers.hitlist.build import build_hitlist
 
     _check_output(output, as_json)
     if keep_all and per is not None:
@@ -77,13 +77,13 @@ def stable(
     as_json: Json = False,
 ) -> None:
     """Probe the site's clients over a period, and keep the steady ones. The same line resumes."""
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.hitlist.stability import take_attendance
+    from anypro_nornir.backends import Backends
     from anypro_nornir.core.errors import CheckFailed
     from anypro_nornir.core.values import parse_duration
     from anypro_nornir.formats.clients import load_clients
-    from anypro_nornir.formats.hitlist.sample import subset
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.measurers.hitlist.sample import subset
+    from anypro_nornir.measurers.hitlist.stability import take_attendance
 
     _check_output(output, as_json)
     try:
@@ -94,7 +94,16 @@ def stable(
     source = site.select_prefixes(prefix)[0]
     clients = load_clients(site, place_countries=False)
     with Backends(site, clients=clients) as backends:
-        heard = take_attendance(backends, source, run, rounds=rounds, period_s=period_s, wait=wait)
+        heard = take_attendance(
+            site,
+            clients,
+            backends.measurer(),
+            source,
+            run,
+            rounds=rounds,
+            period_s=period_s,
+            wait=wait,
+        )
     kept = subset(clients, heard.stable(max_loss))
     if not len(kept):
         raise CheckFailed(f"no address lost under {max_loss:g}% of {heard.rounds} rounds")
@@ -126,7 +135,7 @@ def locate(
     import numpy as np
 
     from anypro_nornir.formats.clients import read_clients
-    from anypro_nornir.formats.hitlist.locate import locate_clients
+    from anypro_nornir.measurers.hitlist.locate import locate_clients
 
     _check_output(output, as_json)
     if not databases and not geofeeds:
@@ -160,7 +169,7 @@ def weigh(
 ) -> None:
     """Set each client's weight to its share of its prefix's traffic."""
     from anypro_nornir.formats.clients import read_clients
-    from anypro_nornir.formats.hitlist.traffic import weigh_clients
+    from anypro_nornir.measurers.hitlist.traffic import weigh_clients
 
     _check_output(output, as_json)
     weighed = weigh_clients(read_clients(file), traffic, column=column, default=default)
@@ -181,7 +190,7 @@ def sample(
 ) -> None:
     """Draw clients by weight, reweighed so that they stand for all."""
     from anypro_nornir.formats.clients import read_clients
-    from anypro_nornir.formats.hitlist.sample import weighted_sample
+    from anypro_nornir.measurers.hitlist.sample import weighted_sample
 
     _check_output(output, as_json)
     clients = read_clients(file)

@@ -24,11 +24,11 @@ def command(
     """Add a catchment that was measured elsewhere to a run."""
     import numpy as np
 
-    from anypro_nornir.campaign.runs import import_catchment
     from anypro_nornir.formats.clients import load_clients
     from anypro_nornir.formats.imports import check_against_setting, read_import
     from anypro_nornir.formats.setting import parse_setting
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.store.open_run import import_catchment
 
     site = load_site(site_file)
     setting = parse_setting(setting_text, site)

@@ -11,8 +11,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print one catchment, as it is now."""
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.measuring import measure
+    from anypro_nornir.backends import Backends
     from anypro_nornir.core.errors import InputError
     from anypro_nornir.formats.catchment import write_catchment
     from anypro_nornir.formats.site import load_site
@@ -23,7 +22,7 @@ def command(
     with Backends(site) as backends:
         if not backends.measurer().can_measure(chosen):
             raise InputError(f"{site_file}: `measure` is not set up for {chosen}")
-        catchment = measure(backends, chosen)
+        catchment = backends.measure(chosen)
     if as_json:
         data = {"prefix": str(chosen), **catchment_data(site, backends.clients, catchment)}
         options.emit(data, "", as_json=True)

@@ -12,12 +12,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print the catchment that a setting is expected to give; with --json, its figures."""
-    from anypro_nornir.campaign.runs import open_run
     from anypro_nornir.formats.catchment import write_catchment
     from anypro_nornir.formats.setting import parse_setting
     from anypro_nornir.formats.site import load_site
     from anypro_nornir.optimize.model import fit
     from anypro_nornir.report.answers import prediction_data
+    from anypro_nornir.store.open_run import open_run
 
     site = load_site(site_file)
     asked = parse_setting(setting, site)

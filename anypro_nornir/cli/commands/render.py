@@ -33,8 +33,8 @@ def command(
     from anypro_nornir.cli.saved_config import read_saved_config
     from anypro_nornir.formats.setting import parse_setting
     from anypro_nornir.formats.site import load_site
-    from anypro_nornir.policy.offline import plan_offline
-    from anypro_nornir.policy.platforms import platform_facts, read_policy
+    from anypro_nornir.platforms import platform_facts, read_policy
+    from anypro_nornir.platforms.policy.offline import plan_offline
 
     site = load_site(site_file)
     setting = parse_setting(setting_text, site)

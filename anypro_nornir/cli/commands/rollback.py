@@ -10,9 +10,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Undo the last apply that changed something."""
-    from anypro_nornir.campaign.live.reversing import rollback
     from anypro_nornir.cli.showing import changing, show_change
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live.drain import rollback
 
     with changing(load_site(site_file)) as backends:
         change = rollback(backends, commit=commit, ticket=ticket)

@@ -27,11 +27,11 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write a plan from what a run holds, with no new experiment."""
-    from anypro_nornir.campaign.runs import scope_from
-    from anypro_nornir.campaign.solving import solve_run
+    from anypro_nornir.campaign.solve import solve_run
     from anypro_nornir.formats.plan import plan_data
     from anypro_nornir.formats.site import load_site
     from anypro_nornir.report.answers import solved_text
+    from anypro_nornir.store.open_run import scope_from
 
     scope = scope_from(
         pops=pops, clients=clients, may_withdraw=allow_withdraw, without=without or ()

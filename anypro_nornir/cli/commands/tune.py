@@ -39,15 +39,15 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Experiment on the test prefix and write a plan. The same line again resumes."""
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.runs import scope_from
-    from anypro_nornir.campaign.tuning.loop import run_campaign
-    from anypro_nornir.campaign.tuning.options import Options
-    from anypro_nornir.campaign.tuning.preview import preview_campaign
+    from anypro_nornir.backends import Backends
+    from anypro_nornir.campaign.options import Options
+    from anypro_nornir.campaign.preview import preview_campaign
+    from anypro_nornir.campaign.tune import run_campaign
     from anypro_nornir.core.errors import InputError
     from anypro_nornir.formats.plan import plan_data
     from anypro_nornir.formats.site import load_site
     from anypro_nornir.report.campaign import plan_text, preview_data, preview_text
+    from anypro_nornir.store.open_run import scope_from
 
     if envelope and commit:
         raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")

@@ -12,10 +12,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Bring a drained PoP or ingress back."""
-    from anypro_nornir.campaign.live.reversing import undrain
-    from anypro_nornir.campaign.runs import split_names
     from anypro_nornir.cli.showing import changing, show_change
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live.drain import undrain
+    from anypro_nornir.store.open_run import split_names
 
     with changing(load_site(site_file)) as backends:
         change = undrain(

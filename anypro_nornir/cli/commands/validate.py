@@ -23,10 +23,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Test a run's predictions and its stability on the test prefix; exit 1 if it is stale."""
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.runs import open_run
-    from anypro_nornir.campaign.tuning.validating import choose, validate
+    from anypro_nornir.backends import Backends
+    from anypro_nornir.campaign.validate import choose, validate
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.store.open_run import open_run
 
     site = load_site(site_file)
     if not commit:

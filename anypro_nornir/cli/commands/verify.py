@@ -20,13 +20,13 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Compare the routers and the catchment with a plan; exit 1 on drift."""
-    from anypro_nornir.campaign import clock
-    from anypro_nornir.campaign.backends import Backends
-    from anypro_nornir.campaign.live.verifying import verify
+    from anypro_nornir.backends import Backends
     from anypro_nornir.formats.atomic import replace_atomically
     from anypro_nornir.formats.plan import load_plan
     from anypro_nornir.formats.site import load_site
+    from anypro_nornir.live.verify import verify
     from anypro_nornir.report.metrics import metrics_text
+    from anypro_nornir.system import clock
 
     site, found = load_site(site_file), None
     try:

@@ -73,7 +73,7 @@ class Batch:
         return column
 
 
-class Tally:
+class SkippedRows:
     """Counts rows that were set aside or filled in, so that each kind gets one warning."""
 
     def __init__(self, source: Source) -> None:

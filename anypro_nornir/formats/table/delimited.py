@@ -11,7 +11,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from anypro_nornir.formats.source import Source
-from anypro_nornir.formats.table.batch import Batch, Tally, text_array, truths
+from anypro_nornir.formats.table.batch import Batch, SkippedRows, text_array, truths
 from anypro_nornir.formats.table.layout import (
     SPACES,
     Layout,
@@ -28,7 +28,7 @@ _OPEN_QUOTE = "a quote is opened and never closed"
 class Splitter:
     """Turns the blocks below a header into batches, without blank rows and comments."""
 
-    def __init__(self, source: Source, layout: Layout, tally: Tally, *, strict: bool) -> None:
+    def __init__(self, source: Source, layout: Layout, tally: SkippedRows, *, strict: bool) -> None:
         """With `strict`, a last row that is short or has no line end was cut off."""
         self._source = source
         self._layout = layout

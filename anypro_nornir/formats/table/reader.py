@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from anypro_nornir.formats.source import Source
-from anypro_nornir.formats.table.batch import Batch, Tally
+from anypro_nornir.formats.table.batch import Batch, SkippedRows
 from anypro_nornir.formats.table.delimited import Splitter
 from anypro_nornir.formats.table.layout import Columns, Layout, find_layout
 from anypro_nornir.formats.table.records import PARQUET_MAGIC, open_json_lines, open_parquet
@@ -19,7 +19,7 @@ class Table:
     source: Source
     layout: Layout
     batches: Iterator[Batch]
-    tally: Tally
+    tally: SkippedRows
 
     def require(self, name: str, advice: str = "") -> None:
         """Refuse the table if it lacks a column."""
@@ -45,7 +45,7 @@ def open_table(
         strict: A program wrote it, so a last row without a line end was cut off.
         recognise: Tells the layout of delimited text from its start.
     """
-    tally = Tally(source)
+    tally = SkippedRows(source)
     chunks = source.chunks()
     first = next(chunks, b"")
     if first.startswith(PARQUET_MAGIC):

@@ -45,7 +45,7 @@ class Tables(NamedTuple):
     cap: Array
 
 
-class Counts(NamedTuple):
+class SweepCounts(NamedTuple):
     """What one sweep of the sampler saw, to learn the next prior from.
 
     Attributes:
@@ -69,13 +69,13 @@ class Prior:
         self._is_peer, self._regions = is_peer, regions
         self._counts = self.blank_counts()
 
-    def blank_counts(self) -> Counts:
+    def blank_counts(self) -> SweepCounts:
         """Counts for the sampler to fill."""
         routes = (self.choices, len(self._is_peer), NEAR_HOPS + 1)
         chosen, cap = (self._regions, self.choices), (len(self._is_peer), UNCUT + 1)
-        return Counts(np.zeros(routes), np.zeros(routes), np.zeros(chosen), np.zeros(cap))
+        return SweepCounts(np.zeros(routes), np.zeros(routes), np.zeros(chosen), np.zeros(cap))
 
-    def learn(self, counts: Counts) -> None:
+    def learn(self, counts: SweepCounts) -> None:
         """Blend in a sweep's counts."""
         for old, new in zip(self._counts, counts, strict=True):
             old *= _MEMORY

@@ -18,7 +18,7 @@ from anypro_nornir.optimize.model.fitting import (
     repair,
     resample,
 )
-from anypro_nornir.optimize.model.prior import Counts, Tables
+from anypro_nornir.optimize.model.prior import SweepCounts, Tables
 from anypro_nornir.optimize.model.routing import BACKUP_HOPS, NEAR_HOPS
 
 
@@ -60,8 +60,8 @@ class Chain(NamedTuple):
 
 @compiled
 def sweep(
-    rounds: Rounds, chain: Chain, prior: Tables, counts: Counts, work: Scratch, survival: Array,
-    bound: Array, chance: Array, trials: int, seed: int,
+    rounds: Rounds, chain: Chain, prior: Tables, counts: SweepCounts, work: Scratch,
+    survival: Array, bound: Array, chance: Array, trials: int, seed: int,
 ) -> None:  # fmt: skip
     """Resample every group once, and count what it teaches.
 
@@ -251,7 +251,7 @@ def _enter_unseen(hops: Array, caps: Array, bound: Array, short: Array, rival: A
 
 @compiled
 def _count(
-    rounds: Rounds, group: int, chain: Chain, bound: Array, by_choice: Array, counts: Counts
+    rounds: Rounds, group: int, chain: Chain, bound: Array, by_choice: Array, counts: SweepCounts
 ) -> None:
     """Credit each route to the group's upstreams, by how likely each is to have offered it."""
     weight, upstreams, beyond = rounds.weight[group], chain.upstreams[group], counts.beyond

@@ -148,7 +148,7 @@ class _Rule:
         return np.bincount(self.limit, used, len(self.names))
 
 
-class Constraints:
+class LandingLimits:
     """The limits that depend on where clients land, each as a sum that may not pass its `most`.
 
     Sums are scaled so that 1 is all of the load, 100 points, or today's RTT.

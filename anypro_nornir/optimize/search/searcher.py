@@ -10,7 +10,7 @@ from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.limits import changes
 from anypro_nornir.optimize.model import Model
 from anypro_nornir.optimize.search.climb import Climber, draw_rows
-from anypro_nornir.optimize.search.goal import Constraints, Goal
+from anypro_nornir.optimize.search.goal import Goal, LandingLimits
 from anypro_nornir.optimize.search.space import confine, make_space, untidiness
 
 ROUNDING = 1e-7
@@ -56,7 +56,7 @@ class Searcher:
     def __init__(self, model: Model, random: np.random.Generator) -> None:
         self.model, self.problem, self._random = model, model.problem, random
         self.goal = Goal(model)
-        self.constraints = Constraints(self.goal)
+        self.constraints = LandingLimits(self.goal)
         self.space = make_space(self.problem, model.routing)
         self.watched: list[int] = []
         self.most_changes = len(self.problem.today)

@@ -18,7 +18,7 @@ from anypro_nornir.sim.testbed import POPS, SOUTHEAST_ASIA
 FULL = Scale("default", tuple(POPS), pop_counts=(5, 10, 15))
 QUICK = Scale("tiny", ("fra", "iad", "sgn", "bkk"), (2,), 3, tree_settings=20, adaptive_budget=4)
 
-Row = dict[str, Any]
+Figures = dict[str, Any]
 
 _STRATEGIES = ("anyopt", "preliminary", "paper", "anyopt+paper", "adaptive")
 _HOURS_A_ROUND = 10 / 60
@@ -55,7 +55,7 @@ def evaluate(scale: Scale, seed: int) -> dict[str, Any]:
     }
 
 
-def _methods(deployment: Deployment) -> list[Row]:
+def _methods(deployment: Deployment) -> list[Figures]:
     runs: dict[str, tuple[Any, list[Observation]]] = {"all-0": (deployment.problem.today, [])}
     for name in _STRATEGIES:
         runs[name] = deployment.trial(name).lengths, list(deployment.trial(name).history)
@@ -71,13 +71,13 @@ def _methods(deployment: Deployment) -> list[Row]:
     ]
 
 
-def _constraints(deployment: Deployment) -> list[Row]:
+def _constraints(deployment: Deployment) -> list[Figures]:
     figures = deployment.trial("preliminary").figures
     counts = figures["constraints"]
     return [{"groups": figures["groups"], **counts, "solve_s": figures["last_solve_seconds"]}]
 
 
-def _polling(deployment: Deployment) -> dict[str, list[Row]]:
+def _polling(deployment: Deployment) -> dict[str, list[Figures]]:
     """Candidates per group, and the split into static or dynamic, desired or not."""
     problem, history = deployment.problem, deployment.trial("preliminary").history
     groups = group_clients(
@@ -111,7 +111,7 @@ def _polling(deployment: Deployment) -> dict[str, list[Row]]:
     }
 
 
-def _countries(deployment: Deployment) -> list[Row]:
+def _countries(deployment: Deployment) -> list[Figures]:
     problem = deployment.problem
     label, names = label_clients(problem, "country")
     weight = np.bincount(label, problem.weight * deployment.internet.responsive)
@@ -130,7 +130,7 @@ def _countries(deployment: Deployment) -> list[Row]:
     ]
 
 
-def _correlations(deployment: Deployment) -> list[Row]:
+def _correlations(deployment: Deployment) -> list[Figures]:
     """Pearson's coefficient over every setting that `paper` measured."""
     history = deployment.trial("paper").history
     settings = {setting_key(each.lengths): each.lengths for each in history}.values()
@@ -147,7 +147,7 @@ def _correlations(deployment: Deployment) -> list[Row]:
     ]
 
 
-def _prediction(deployment: Deployment, seed: int) -> Row:
+def _prediction(deployment: Deployment, seed: int) -> Figures:
     exam = Exam(deployment, seed)
     return {
         "pops": len(deployment.problem.site.pops),
@@ -156,7 +156,7 @@ def _prediction(deployment: Deployment, seed: int) -> Row:
     }
 
 
-def _trees(deployment: Deployment, scale: Scale, seed: int) -> list[Row]:
+def _trees(deployment: Deployment, scale: Scale, seed: int) -> list[Figures]:
     exam = Exam(deployment, seed)
     exams = {"random": exam.random_settings, "near the plan": exam.near_the_plan()}
     trees = exam.trees(scale.tree_settings, list(exams.values()))
@@ -166,7 +166,7 @@ def _trees(deployment: Deployment, scale: Scale, seed: int) -> list[Row]:
     ]
 
 
-def _region(whole: Deployment, regional: Deployment) -> list[Row]:
+def _region(whole: Deployment, regional: Deployment) -> list[Figures]:
     """The region's clients under the global plan, and under one made for them on their PoPs."""
     clients = whole.problem.clients
     everybody, theirs = whole.trial("paper"), regional.trial("paper", Scope(clients=_REGION))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.campaign.tuning.batches import next_batch
-from anypro_nornir.campaign.tuning.options import Options
+from anypro_nornir.campaign.batches import next_batch
+from anypro_nornir.campaign.options import Options
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.problem import Lengths, Observation, Problem, Scope
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, objective, quantiles

@@ -20,7 +20,7 @@ _THINNEST = 0.005
 
 
 @dataclass(frozen=True)
-class Flow:
+class Ribbon:
     """Weight that leaves one PoP for another, for the better (1), the worse (-1) or neither."""
 
     source: str
@@ -31,7 +31,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Node:
+class PopBar:
     """A PoP on one side of the diagram."""
 
     name: str
@@ -44,16 +44,16 @@ class Node:
 class Sankey:
     """The largest flows, with an SVG path for each."""
 
-    ribbons: list[tuple[Flow, str]]
-    sources: list[Node]
-    targets: list[Node]
+    ribbons: list[tuple[Ribbon, str]]
+    sources: list[PopBar]
+    targets: list[PopBar]
     height: float
     width: int = WIDTH
     left: int = LEFT
     right: int = RIGHT
 
 
-def flows(review: Review) -> list[Flow]:
+def flows(review: Review) -> list[Ribbon]:
     """Every flow, largest first."""
     source = review.place_of(review.start.catchment.landing)
     target = review.place_of(review.after.catchment.landing)
@@ -63,14 +63,14 @@ def flows(review: Review) -> list[Flow]:
     shares, rtt_changes = np.bincount(kind, weight), means(review.rtt_change_ms, weight, kind)
     kinds = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
     return [
-        Flow(
+        Ribbon(
             review.places[start], review.places[end], int(fate) - 1, shares[each], rtt_changes[each]
         )
         for each, start, end, fate in zip(kinds, *np.unravel_index(kinds, shape), strict=True)
     ]
 
 
-def sankey(every: Sequence[Flow]) -> Sankey:
+def sankey(every: Sequence[Ribbon]) -> Sankey:
     """Lay out the largest of some flows."""
     drawn = [flow for flow in every[:_MOST_RIBBONS] if flow.share > _THINNEST * every[0].share]
     scale = min(_BAND_HEIGHT, _RIBBON_HEIGHT * len(drawn)) / sum(flow.share for flow in drawn)
@@ -101,12 +101,12 @@ def _totals(parts: Sequence[tuple[str, float]]) -> dict[str, float]:
     return totals
 
 
-def _stack(shares: Sequence[tuple[str, float]], scale: float) -> dict[str, Node]:
+def _stack(shares: Sequence[tuple[str, float]], scale: float) -> dict[str, PopBar]:
     nodes, top = {}, 0.0
     for name, share in shares:
         height = share * scale
         slot = max(height, _LABEL_HEIGHT)
-        nodes[name] = Node(name, share, top + (slot - height) / 2, height)
+        nodes[name] = PopBar(name, share, top + (slot - height) / 2, height)
         top += slot + _GAP
     return nodes
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from anypro_nornir.campaign.runs import OpenRun, open_run
-from anypro_nornir.campaign.saved_diff import load_diff
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.summary import Summary
+from anypro_nornir.store.open_run import OpenRun, open_run
+from anypro_nornir.store.saved_diff import load_diff
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.campaign.runs import stamp
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.formats.yaml_file import dump_yaml
@@ -17,6 +16,7 @@ from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, Values, percentile_of
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.tally import tally
+from anypro_nornir.store.open_run import stamp
 
 # With the rest of the page, these keep the file under 10 MB. An RTT takes 16 bits.
 _MOST_ROUTING_BYTES = 5_000_000

@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-from anypro_nornir.campaign.saved_diff import save_diff
 from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.desires import resolve_desires
 from anypro_nornir.formats.plan import load_plan
@@ -17,6 +16,7 @@ from anypro_nornir.report.html.load import pop_loads
 from anypro_nornir.report.html.runs import report_run
 from anypro_nornir.report.html.steering import steering
 from anypro_nornir.report.html.wording import percent, rtt_change
+from anypro_nornir.store.saved_diff import save_diff
 from tests.report.html.worlds import make_world
 
 

@@ -7,7 +7,6 @@ import re
 import numpy as np
 import pytest
 
-from anypro_nornir.campaign.saved_diff import save_diff
 from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.desires import resolve_desires
 from anypro_nornir.formats.catchment import read_catchment
@@ -16,6 +15,7 @@ from anypro_nornir.optimize import model
 from anypro_nornir.report.html import what_if
 from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.runs import report_run
+from anypro_nornir.store.saved_diff import save_diff
 from tests.report.html.worlds import by_pop, make_world, random_counts, untimed
 
 HOSTILE = "</script><b>"

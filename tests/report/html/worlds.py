@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from anypro_nornir.campaign.runs import import_catchment, open_run, stamp
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.site import Site
@@ -15,6 +14,7 @@ from anypro_nornir.formats.site import load_site
 from anypro_nornir.formats.yaml_file import dump_yaml
 from anypro_nornir.optimize.verdict import judge
 from anypro_nornir.sim.internet import Internet
+from anypro_nornir.store.open_run import import_catchment, open_run, stamp
 
 POPS = ("fra", "sin", "iad", "nrt", "bom")
 

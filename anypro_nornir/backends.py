@@ -1,0 +1,162 @@
+"""A site's back ends, journal and locks, opened when first needed and closed together."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self
+
+from anypro_nornir.core.backend_config import Announcing
+from anypro_nornir.core.backends import Announcer, Measurer
+from anypro_nornir.core.catchment import Catchment
+from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.formats.clients import load_clients
+from anypro_nornir.measurers.attempts import measure_with_retries
+from anypro_nornir.measurers.command import CommandMeasurer
+from anypro_nornir.routers.command import CommandAnnouncer
+from anypro_nornir.store.journal import Journal
+from anypro_nornir.store.locks import hold_lock
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+Side = Literal["test", "live"]
+SIDES: tuple[Side, ...] = ("test", "live")
+
+
+class Backends:
+    """Everything that connects a command to one site's network.
+
+    Attributes:
+        has_changed: A lasting change has been made, so the network is no longer as it was.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        *,
+        nr: "Nornir | None" = None,
+        clients: Clients | None = None,
+        announcer: Announcer | None = None,
+        measurer: Measurer | None = None,
+    ) -> None:
+        """What is not given comes from the site file. A given `nr` stands for its `nornir`."""
+        self.site = site
+        self.journal = Journal(site.state)
+        self.has_changed = False
+        self._nr, self._clients = nr, clients
+        self._announcer, self._measurer = announcer, measurer
+        self._announcers: dict[Announcing, Announcer] = {}
+        self._nornirs: dict[Path, Nornir] = {}
+        self._locks: list[int] = []
+        self._opened = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
+
+    @cached_property
+    def clients(self) -> Clients:
+        """The site's clients."""
+        return load_clients(self.site) if self._clients is None else self._clients
+
+    def config(self, side: Side) -> Announcing:
+        """The site file's `announce` for one side."""
+        return self.site.announce.test if side == "test" else self.site.announce.live
+
+    def can_announce(self, side: Side) -> bool:
+        """Whether there is a back end for one side."""
+        return bool(self._announcer or self.config(side).command or self.uses_nornir(side))
+
+    def uses_nornir(self, side: Side) -> bool:
+        """Whether our own tasks change the routers for one side."""
+        config = self.config(side)
+        return not (self._announcer or config.command) and bool(config.nornir or self._nr)
+
+    def announcer(self, side: Side) -> Announcer:
+        """What puts settings in force on the test prefixes, or on the live ones."""
+        if self._announcer:
+            return self._announcer
+        config = self.config(side)
+        if config not in self._announcers:
+            if config.command:
+                made: Announcer = CommandAnnouncer(self.site, config, self.journal, self._locks)
+            else:
+                from anypro_nornir.routers.announcer import NornirAnnouncer
+
+                made = NornirAnnouncer(self.nornir(side), self.site, config)
+            self._announcers[config] = made
+        return self._announcers[config]
+
+    def nornir(self, side: Side) -> "Nornir":
+        """The Nornir object for one side's routers."""
+        if not self.uses_nornir(side):
+            raise InputError(
+                f"the site file has no `announce` for the {side} prefix; "
+                "add `announce: {nornir: CONFIG}` or `announce: {command: [...]}`"
+            )
+        return self._nr or self._open_nornir(self.config(side).nornir)
+
+    def measurer(self) -> Measurer:
+        """What measures catchments."""
+        if self._measurer is None:
+            self._measurer = self._make_measurer()
+        return self._measurer
+
+    def measure(self, prefix: Prefix) -> Catchment:
+        """One prefix's catchment, trying again after a void round."""
+        return measure_with_retries(self.site, self.measurer(), prefix)
+
+    def measurable_live(self) -> list[Prefix]:
+        """The live prefixes that can be measured."""
+        measure = self.site.measure
+        has_measurer = self._measurer or measure.command or measure.icmp
+        if not has_measurer or not (self.site.clients or self._clients):
+            return []
+        return [each for each in self.site.prefixes.live if self.measurer().can_measure(each)]
+
+    @contextmanager
+    def driving(self, prefixes: Sequence[Prefix]) -> Iterator[None]:
+        """Be the only process, among those that share the state folder, to change these."""
+        held = len(self._locks)
+        with ExitStack() as locks:
+            try:
+                for prefix in sorted(map(str, prefixes)):
+                    name = prefix.replace("/", "_").replace(":", "-")
+                    lock = hold_lock(self.site.state / "locks" / name, prefix)
+                    self._locks.append(locks.enter_context(lock))
+                yield
+            finally:
+                del self._locks[held:]
+
+    def _make_measurer(self) -> Measurer:
+        site = self.site
+        if site.measure.command:
+            return CommandMeasurer(site, self.clients, site.measure.command)
+        if site.measure.icmp is None:
+            raise InputError(
+                "the site file has no `measure`; "
+                "add `measure: {icmp: {...}}` or `measure: {command: [...]}`"
+            )
+        from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
+
+        own, routers = (
+            site.measure.icmp.nornir,
+            site.announce.test.nornir or site.announce.live.nornir,
+        )
+        nr = self._nr if self._nr and not own else self._open_nornir(own or routers)
+        return self._opened.enter_context(closing(IcmpMeasurer(nr, site, self.clients)))
+
+    def _open_nornir(self, config: Path | None) -> "Nornir":
+        if config is None:
+            raise InputError("measure.icmp needs `nornir:`, the inventory of the probe hosts")
+        if config not in self._nornirs:
+            from anypro_nornir.routers.inventory import open_nornir
+
+            self._nornirs[config] = self._opened.enter_context(open_nornir(config))
+        return self._nornirs[config]

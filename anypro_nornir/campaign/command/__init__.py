@@ -1,1 +1,0 @@
-"""Back ends that run the user's own commands."""

@@ -1,1 +1,0 @@
-"""The part of building a hitlist that sends probes."""

@@ -1,1 +1,0 @@
-"""Changes to the live prefixes: apply, rollback, drain, and checks on them."""

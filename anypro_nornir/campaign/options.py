@@ -1,0 +1,76 @@
+"""What a campaign is asked to do, and the problem that this makes of the live network."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.envelope import Envelope
+from anypro_nornir.changes.windows import require_room_to_resume
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.problem import Problem, Scope
+from anypro_nornir.live.state import LiveState
+from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY, default_budget, withdraws
+from anypro_nornir.store.open_run import scope_data
+
+_GOAL_KEYS = {"objective", "desired", "limits", "max_prepend", "pops", "ingresses"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """A campaign's options.
+
+    Attributes:
+        budget: The most distinct settings; `None` for the strategy's default.
+        earlier: A run to start from.
+        approved: An envelope to keep to.
+        wait: Sleep until the next window, instead of stopping at the end of one.
+    """
+
+    strategy: str = DEFAULT_STRATEGY
+    budget: int | None = None
+    seed: int = 0
+    scope: Scope = field(default_factory=Scope)
+    earlier: Path | None = None
+    approved: Path | None = None
+    wait: bool = False
+    ticket: str = ""
+
+    @property
+    def cap(self) -> int | None:
+        """The budget in force."""
+        default = default_budget(self.strategy)
+        return default if self.budget is None else self.budget
+
+    @property
+    def full_scope(self) -> Scope:
+        """The scope, widened if the strategy is one that withdraws."""
+        return replace(self.scope, may_withdraw=self.scope.may_withdraw or withdraws(self.strategy))
+
+    def check(self, backends: Backends) -> None:
+        """Refuse whatever is wrong that can be seen without a router."""
+        if self.cap is not None and (type(self.cap) is not int or self.cap < 1):
+            raise InputError(f"the budget is a whole number of settings from 1, not {self.cap!r}")
+        site = backends.site
+        require_room_to_resume(site)
+        trial = Problem(site, backends.clients, site.setting({}), scope=self.full_scope)
+        _ = trial.weight, trial.bounds
+        backends.announcer("test")
+        backends.measurer()
+
+    def problem(self, backends: Backends, live: LiveState) -> Problem:
+        """The problem of improving on what is live."""
+        scope = replace(self.full_scope, down=tuple(sorted({*live.found.down, *live.drained})))
+        return Problem(backends.site, backends.clients, live.baseline(), live.bases(), scope)
+
+    def fingerprint(self, backends: Backends, approved: Envelope | None) -> dict[str, Any]:
+        """All that would give a finished campaign more to do, if it changed."""
+        return {
+            "strategy": self.strategy,
+            "budget": self.cap,
+            "approved": approved and [approved.budget, approved.duration],
+            "seed": self.seed,
+            "scope": scope_data(self.full_scope),
+            "goal": backends.site.model_dump(mode="json", include=_GOAL_KEYS),
+            "clients": backends.clients.digest,
+        }

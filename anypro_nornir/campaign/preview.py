@@ -1,0 +1,134 @@
+"""`tune` without `--commit`: what a campaign would do."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.batches import experiments, next_batch
+from anypro_nornir.campaign.envelope import Envelope
+from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.testbed import wish_for
+from anypro_nornir.changes import damping
+from anypro_nornir.changes.windows import next_opening
+from anypro_nornir.core.backends import Proposal
+from anypro_nornir.core.problem import OFF, Lengths, Problem, Strategy
+from anypro_nornir.live.state import read_live
+from anypro_nornir.optimize.strategies import make_strategy
+from anypro_nornir.optimize.verdict import MOST_REPEATS
+from anypro_nornir.store.open_run import open_run
+from anypro_nornir.store.run import is_run
+from anypro_nornir.system import clock
+
+# Until a measurement has been timed, and for changing the routers.
+_OVERHEAD_S = 60
+# An approved duration has to cover void rounds and waits for damping too.
+_ENVELOPE_SLACK = 1.5
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What a campaign would do.
+
+    Attributes:
+        measured: The distinct settings that the run has already.
+        settings: The fewest and the most that it is likely to add.
+        duration_s: The time that the most would take, waits for windows left out.
+        windows: How many windows that needs; 0 if the site has none.
+        first: The first change that it would make; `None` if it has nothing left to try.
+    """
+
+    strategy: str
+    measured: int
+    settings: tuple[int, int]
+    duration_s: float
+    windows: int
+    first: Proposal | None
+    envelope: Envelope
+
+
+def preview_campaign(backends: Backends, folder: Path, options: Options) -> Preview:
+    """Work out a campaign's size and its first change. It changes nothing."""
+    site = backends.site
+    options.check(backends)
+    approved = Envelope.load(options.approved) if options.approved else None
+    opened = open_run(site, folder, clients=backends.clients) if is_run(folder) else None
+    damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
+    problem = options.problem(backends, read_live(backends, or_assume=True))
+    strategy = make_strategy(options.strategy, problem, seed=options.seed)
+    cap = capped(options.cap, approved)
+    history = opened.history if opened else []
+    done = experiments(opened) if opened else set()
+    extremes = extreme_proposals(backends, problem)
+    if approved:
+        approved.check(*extremes)
+
+    batch = next_batch(problem, strategy, history, done, cap)
+    first = _propose(backends, batch) if batch else None
+    if first and not any(each.ingresses for each in first.routers):
+        # The test prefix is at the baseline already, so the first change is the next one.
+        following = next_batch(problem, strategy, history, done | {problem.today.tobytes()}, cap)
+        first = _propose(backends, following) if following else first
+    fewest, most = (max(0, size - len(done)) * bool(batch) for size in expected(strategy, cap))
+    rounds = math.ceil(most / len(site.prefixes.test))
+    round_s = site.settle + ((opened and opened.run.manifest.measure_s) or _OVERHEAD_S)
+    return Preview(
+        strategy=options.strategy,
+        measured=len(done),
+        settings=(fewest, most),
+        duration_s=rounds * round_s,
+        windows=_windows_needed(backends, rounds, round_s),
+        first=first,
+        envelope=envelope_of(problem, extremes, cap or expected(strategy, None)[1]),
+    )
+
+
+def capped(budget: int | None, approved: Envelope | None) -> int | None:
+    """The budget, cut down to an approved one."""
+    return min(budget or approved.budget, approved.budget) if approved else budget
+
+
+def expected(strategy: Strategy, budget: int | None) -> tuple[int, int]:
+    """The fewest and the most settings that a whole run is likely to have."""
+    fewest, most = strategy.expected_settings()
+    return (fewest, most) if budget is None else (min(fewest, budget), min(most, budget))
+
+
+def extreme_proposals(backends: Backends, problem: Problem) -> list[Proposal]:
+    """Dry runs that together touch every router, object and end of a range that a campaign can."""
+    low, high = problem.bounds
+    extremes = [problem.today, low, high]
+    if problem.withdrawable.any():
+        # In two halves, because withdrawing everything at once would be refused.
+        odd = np.cumsum(problem.withdrawable) % 2 == 1
+        extremes += [np.where(problem.withdrawable & half, OFF, high) for half in (odd, ~odd)]
+    width = len(problem.site.prefixes.test)
+    distinct = {lengths.tobytes(): lengths for lengths in extremes}
+    return [_propose(backends, [lengths] * width) for lengths in distinct.values()]
+
+
+def envelope_of(problem: Problem, extremes: list[Proposal], budget: int) -> Envelope:
+    """The envelope of a campaign with this budget."""
+    site = problem.site
+    rounds = math.ceil(budget / len(site.prefixes.test)) + MOST_REPEATS
+    return Envelope.around(extremes, budget, _ENVELOPE_SLACK * rounds * (site.settle + _OVERHEAD_S))
+
+
+def _propose(backends: Backends, batch: list[Lengths]) -> Proposal:
+    test, announcer = backends.site.prefixes.test, backends.announcer("test")
+    trials = dict(zip(test, batch, strict=False))
+    # A campaign that was cut off may have left half a change, or its confirm timer running.
+    cut_off = any(backends.journal.recall(prefix, "restore_point") for prefix in test)
+    return announcer.prepare(wish_for(backends.site, announcer.read(test), trials), repair=cut_off)
+
+
+def _windows_needed(backends: Backends, rounds: int, round_s: float) -> int:
+    windows = backends.site.windows
+    count, moment = 0, clock.now()
+    while windows and rounds > 0:
+        opening = next_opening(windows, moment, round_s)
+        rounds -= max(1, int((opening.end - opening.start - windows.margin) // round_s))
+        count, moment = count + 1, opening.end
+    return count

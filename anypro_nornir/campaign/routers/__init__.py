@@ -1,1 +1,0 @@
-"""The Nornir back end: one transaction across all the routers of a site."""

@@ -1,0 +1,84 @@
+"""Keeping changes far enough apart that no router damps the prefix.
+
+We keep, for each prefix, the penalty that a distant router with the usual defaults would hold
+(RFC 2439). It is in the journal, so a restart does not reset it.
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+
+from anypro_nornir.core.backends import Proposal
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix, format_duration
+from anypro_nornir.store.journal import Journal
+from anypro_nornir.system import clock
+
+log = logging.getLogger(__name__)
+
+_HALF_LIFE_S = 15 * 60
+_SUPPRESS_AT = 2000
+_PER_UPDATE = 500
+_PER_WITHDRAWAL = 1000
+# Room is always left for the change that undoes this one, which never waits.
+_CEILING = _SUPPRESS_AT - _PER_UPDATE - 1
+# A site that settles faster than this is a lab or a simulation, unless it says `damping: true`.
+_REAL_SETTLE_S = 60
+_SAFE_SETTLE_S = 7 * 60
+
+
+def earliest_change(
+    site: Site, journal: Journal, prefixes: Sequence[Prefix], *, withdraws: bool
+) -> float:
+    """The first moment, from now on, at which these prefixes may change."""
+    now = clock.now()
+    damped = site.settle >= _REAL_SETTLE_S if site.damping is None else site.damping
+    room = _CEILING - (_PER_WITHDRAWAL if withdraws else _PER_UPDATE)
+    earliest = now
+    for prefix in prefixes:
+        penalty, changed = _recall(journal, prefix, now)
+        if prefix in site.prefixes.test:
+            earliest = max(earliest, changed + site.settle)
+        if damped and penalty > room:
+            earliest = max(earliest, changed + _HALF_LIFE_S * math.log2(penalty / room))
+    return earliest
+
+
+def settled_at(site: Site, journal: Journal) -> float:
+    """When the last change to the test prefixes has had its `settle`."""
+    now = clock.now()
+    return max(_recall(journal, prefix, now)[1] for prefix in site.prefixes.test) + site.settle
+
+
+def wait_until(moment: float) -> None:
+    """Sleep until a change is allowed, and say so if that is noticeable."""
+    if (left := moment - clock.now()) > 1:
+        log.info("waiting %s, so that no router damps the prefix", format_duration(left))
+    clock.sleep_until(moment)
+
+
+def charge(journal: Journal, proposal: Proposal) -> None:
+    """Add the penalty of a change that is about to be made."""
+    now = clock.now()
+    for prefix, setting in proposal.after.items():
+        if changed := setting.changes_from(proposal.before.settings[prefix]):
+            withdraws = any(setting[name] is None for name in changed)
+            penalty, then = _recall(journal, prefix, now)
+            penalty *= 0.5 ** ((now - then) / _HALF_LIFE_S)
+            penalty += _PER_WITHDRAWAL if withdraws else _PER_UPDATE
+            journal.remember(prefix, "penalty", [penalty, now])
+
+
+def warn_of_short_settle(site: Site, *, real_routers: bool) -> None:
+    """Say if `settle` is too short for the Internet. A command with none is no real network."""
+    if site.settle < _SAFE_SETTLE_S and (real_routers or site.settle >= _REAL_SETTLE_S):
+        log.warning(
+            "settle is %s: outside a lab, under 7 min risks measuring before BGP has converged, "
+            "and route-flap damping",
+            format_duration(site.settle),
+        )
+
+
+def _recall(journal: Journal, prefix: Prefix, now: float) -> tuple[float, float]:
+    penalty, changed = journal.recall(prefix, "penalty") or (0.0, 0.0)
+    return penalty, min(changed, now)  # The clock may have been set back.

@@ -1,1 +1,0 @@
-"""NAPALM drivers for FRR and BIRD, over netmiko."""

@@ -1,0 +1,67 @@
+"""`check`: finding now what would fail later."""
+
+from collections.abc import Callable
+from functools import partial
+
+from anypro_nornir.backends import SIDES, Backends, Side
+from anypro_nornir.changes import damping
+from anypro_nornir.changes.windows import require_room_to_resume
+from anypro_nornir.core.backends import Finding
+from anypro_nornir.core.errors import AnyProError, InputError
+from anypro_nornir.core.problem import Problem
+
+
+def check_offline(backends: Backends) -> list[Finding]:
+    """What can be seen in the files alone."""
+    site, findings = backends.site, []
+    require_room_to_resume(site)
+    damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
+    if site.clients and site.objective == "match":
+        problem = Problem(site, backends.clients, site.setting({}))
+        aimless = int((problem.desires.kind == 0).sum())
+        try:
+            _ = problem.weight
+        except InputError as error:
+            return [Finding("warning", "clients", str(error))]
+        if aimless:
+            message = f"{aimless:,} have no desired PoP and no place, so the objective ignores them"
+            findings.append(Finding("warning", "clients", message))
+    return findings
+
+
+def check_online(backends: Backends) -> list[Finding]:
+    """Ask the routers and the probe hosts, or run the commands that only read."""
+    findings = []
+    for side in SIDES:
+        findings += _caught("announce", partial(_check_announcer, backends, side))
+    findings += _caught("measure", partial(_check_measurer, backends))
+    return list(dict.fromkeys(findings))
+
+
+def _check_announcer(backends: Backends, side: Side) -> list[Finding]:
+    if not backends.uses_nornir(side):
+        backends.announcer(side).read(backends.site.select_prefixes(side))
+        return []
+    if side == "live" and backends.config("live") == backends.config("test"):
+        return []
+    from anypro_nornir.routers.check import check_routers
+
+    return check_routers(backends.nornir(side), backends.site)
+
+
+def _check_measurer(backends: Backends) -> list[Finding]:
+    from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
+
+    if not (backends.site.measure.icmp or backends.site.measure.command):
+        return [Finding("warning", "measure", "there is none, so `tune` and the guards cannot run")]
+    if isinstance(measurer := backends.measurer(), IcmpMeasurer):
+        return measurer.check()
+    backends.measure(backends.site.prefixes.test[0])
+    return []
+
+
+def _caught(place: str, check: Callable[[], list[Finding]]) -> list[Finding]:
+    try:
+        return check()
+    except AnyProError as error:
+        return [Finding("error", place, str(error))]

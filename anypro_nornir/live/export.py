@@ -1,0 +1,87 @@
+"""`export`: a plan in the forms that a team's own configuration generator takes."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.errors import InputError, Refused, nearest_hint
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.site import Site
+from anypro_nornir.live.prepare import checked, settings_for
+from anypro_nornir.live.state import drained_ingresses, read_live
+from anypro_nornir.routers.connection import Router
+from anypro_nornir.routers.fleet import Fleet, routers_of
+from anypro_nornir.routers.snapshot import read_router_policy, sessions_on
+
+log = logging.getLogger(__name__)
+
+
+def chosen_routers(site: Site, only: str | None) -> list[str]:
+    """All the site's routers in a stable order, or the one that was asked for."""
+    routers = sorted(routers_of(site))
+    if only is not None and only not in routers:
+        hint = nearest_hint(only, routers)
+        raise InputError(f"no transit ingress has a session on router {only!r}{hint}")
+    return routers if only is None else [only]
+
+
+def export_variables(
+    backends: Backends, plan: Plan, routers: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    """Each router's counts on the live prefixes. It contacts nothing."""
+    site, plan = backends.site, checked(backends.site, plan)
+    drained = drained_ingresses(backends)
+    _warn_of_drains(drained)
+    setting = plan.setting.replace(dict.fromkeys(drained))
+    if all(count is None for count in setting.values()):
+        raise Refused("this would leave the live prefix with no transit; keep one announced")
+    bases = plan.bases or {}
+    if any(bases.values()):
+        log.warning("each `count` is right only on top of its `base`; `anypro diff` checks that")
+    return {
+        router: {
+            "anypro_prepends": [
+                {
+                    "ingress": ingress.name,
+                    "neighbor": str(session.neighbor),
+                    "vrf": session.vrf,
+                    "prefix": str(prefix),
+                    "count": setting[ingress.name],
+                    "base": None if plan.bases is None else bases.get(ingress.name, 0),
+                }
+                for session, ingress in sorted(
+                    sessions_on(site, router).items(), key=lambda each: str(each[0])
+                )
+                for prefix in sorted(site.prefixes.live, key=str)
+            ]
+        }
+        for router in routers
+    }
+
+
+def export_configuration(backends: Backends, plan: Plan, routers: Sequence[str]) -> dict[str, str]:
+    """Each router's hooks whole, with the plan on the live prefixes and 0 on the test ones.
+
+    It reads the routers, for the operator's policies and their bases, and writes nothing.
+    """
+    site, plan = backends.site, checked(backends.site, plan)
+    fleet, state = Fleet(backends.nornir("live")), read_live(backends)
+    wish = state.on_routers(settings_for(state, plan))
+    state.require_a_route(wish)
+    _warn_of_drains(state.drained)
+
+    def generate(router: Router) -> str:
+        wishes = {
+            session: dict.fromkeys(site.prefixes.test, 0)
+            | {prefix: setting[ingress.name] for prefix, setting in wish.items()}
+            for session, ingress in sessions_on(site, router.name).items()
+        }
+        return "\n".join(read_router_policy(router, site).hook_text(wishes))
+
+    return fleet.run("export", routers, generate).require_all()
+
+
+def _warn_of_drains(drained: Sequence[str]) -> None:
+    if drained:
+        log.warning("drained, so exported as withdrawn: %s", ", ".join(drained))

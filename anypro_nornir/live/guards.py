@@ -1,0 +1,118 @@
+"""The guards on a rollout: reachability, load, the objective and the user's health command."""
+
+import logging
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.catchment import Catchment
+from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.problem import Problem
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.measurers.attempts import NoCatchment
+from anypro_nornir.optimize.compare import Comparison, compare_catchments
+from anypro_nornir.system.process import CommandFailed, run_command
+
+log = logging.getLogger(__name__)
+
+_DEFAULT_LOSS_POINTS = 2.0
+_DEFAULT_SLOWDOWN = 0.1
+# Between two measurements a load wavers by about this much.
+_LOAD_NOISE = 0.02
+
+
+class Guard:
+    """Compares the live prefixes with how they were before the change."""
+
+    def __init__(self, backends: Backends, plan: Plan, *, required: bool) -> None:
+        """`required` says that going on unmeasured is not an option."""
+        self._backends, self._site, self._plan = backends, backends.site, plan
+        self._required = required or bool(self._site.measure.live or self._site.measure.icmp)
+        self._prefixes = backends.measurable_live()
+        self._before: dict[Prefix, Catchment] = {}
+
+    @property
+    def is_active(self) -> bool:
+        """Whether there is anything to check with."""
+        return bool(self._prefixes or self._site.guards.health)
+
+    def arm(self) -> None:
+        """Take the measurements to compare with. An unwell network is not changed."""
+        if fault := self._health_fault():
+            raise CheckFailed(f"{fault} before any change; nothing was touched")
+        try:
+            self._before = {prefix: self._backends.measure(prefix) for prefix in self._prefixes}
+        except NoCatchment as error:
+            if self._required:
+                raise NoCatchment(
+                    f"{error}; nothing was touched. --no-guards goes on blind"
+                ) from None
+            log.warning("applying without measuring: %s", error)
+            self._prefixes = []
+
+    def fault(self, *, final: bool) -> str:
+        """What has broken, if anything. The objective may dip on the way, but not at the end."""
+        if fault := self._health_fault():
+            return fault
+        for prefix in self._prefixes:
+            try:
+                # One bad measurement is no reason to move traffic again; two are.
+                if self._fault_of(prefix, final) and (fault := self._fault_of(prefix, final)):
+                    return f"{prefix}: {fault}"
+            except NoCatchment as error:
+                return str(error)
+        return ""
+
+    def _fault_of(self, prefix: Prefix, final: bool) -> str:
+        site = self._site
+        problem = Problem(site, self._backends.clients, site.setting({}))
+        compared = compare_catchments(problem, self._before[prefix], self._backends.measure(prefix))
+        if 100 * compared.cut_off > site.guards.max_unreachable:
+            return (
+                f"{compared.cut_off:.1%} of the weight is no longer reachable "
+                f"(guards.max_unreachable is {site.guards.max_unreachable:g})"
+            )
+        if overloads := _new_overloads(site, compared):
+            return "; ".join(overloads)
+        given = site.guards.max_objective_loss
+        if given is not None or (final and self._plan.objective is not None):
+            return _objective_fault(site, compared, given)
+        return ""
+
+    def _health_fault(self) -> str:
+        site = self._site
+        if site.guards.health:
+            try:
+                environment = {"ANYPRO_PREFIX": str(site.prefixes.live[0])}
+                run_command(
+                    site.guards.health,
+                    site.folder,
+                    site.guards.health_timeout,
+                    environment=environment,
+                )
+            except CommandFailed as error:
+                return f"the health command failed ({error})"
+        return ""
+
+
+def _new_overloads(site: Site, compared: Comparison) -> list[str]:
+    """What is over capacity, unless it was already and the change has not made it worse."""
+    ingresses, pop_of = len(site.ingresses), site.landing_pops()
+    overloads = []
+    for code, capacity in enumerate(site.capacities()):
+        codes = [code] if code < ingresses else pop_of == code - ingresses
+        before, after = compared.load_before[codes].sum(), compared.load_after[codes].sum()
+        if after > capacity and (before <= capacity or after > before * (1 + _LOAD_NOISE)):
+            name = site.landing_names[code]
+            overloads.append(f"{name} carries {after:,.6g}, over its capacity of {capacity:,.6g}")
+    return overloads
+
+
+def _objective_fault(site: Site, compared: Comparison, allowed: float | None) -> str:
+    before, after = compared.objective_before, compared.objective_after
+    if site.objective == "match":
+        if -100 * compared.gain > (_DEFAULT_LOSS_POINTS if allowed is None else allowed):
+            return f"match fell from {before:.1%} to {after:.1%}"
+    elif -compared.gain > (_DEFAULT_SLOWDOWN * before if allowed is None else allowed):
+        return f"{site.objective} rose from {before:.1f} to {after:.1f} ms"
+    return ""

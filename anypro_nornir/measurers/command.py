@@ -1,0 +1,42 @@
+"""`measure: {command: ...}`."""
+
+from collections.abc import Mapping, Sequence
+
+from anypro_nornir.core.catchment import Catchment, Void
+from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.formats.catchment import read_catchment
+from anypro_nornir.system.process import CommandFailed, run_command
+
+
+class CommandMeasurer:
+    """Runs a command that prints a catchment file, once for each prefix."""
+
+    def __init__(self, site: Site, clients: Clients, argv: Sequence[str]) -> None:
+        self._site, self._clients, self._argv = site, clients, argv
+
+    def can_measure(self, prefix: Prefix) -> bool:
+        """Any prefix, unless the site file says `live: false`."""
+        return prefix in self._site.prefixes.test or self._site.measure.live is not False
+
+    def measure(self, prefixes: Sequence[Prefix]) -> Mapping[Prefix, Catchment | Void]:
+        """A catchment for each prefix. A command that fails or prints nonsense gives a void."""
+        return {prefix: self._measure(prefix) for prefix in prefixes}
+
+    def _measure(self, prefix: Prefix) -> Catchment | Void:
+        site = self._site
+        try:
+            output = run_command(
+                self._argv,
+                site.folder,
+                site.measure.timeout,
+                environment={"ANYPRO_PREFIX": str(prefix)},
+            )
+        except CommandFailed as error:
+            return Void(str(error))
+        try:
+            return read_catchment(output, site, self._clients, name="the measure command's output")
+        except InputError as error:
+            return Void(str(error))

@@ -1,0 +1,47 @@
+"""Adds country, coordinates and ASN to clients, from geofeeds and MaxMind-format databases."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from anypro_nornir.core.clients import Clients
+from anypro_nornir.measurers.hitlist.geofeed import look_up_geofeeds
+from anypro_nornir.measurers.hitlist.mmdb import look_up_database
+
+
+def locate_clients(
+    clients: Clients,
+    *,
+    geofeeds: Sequence[Path] = (),
+    databases: Sequence[Path] = (),
+    overwrite: bool = False,
+) -> Clients:
+    """Fill in what is unknown: from the geofeeds first, then from each database in turn.
+
+    Args:
+        clients: What they already have is kept.
+        geofeeds: RFC 8805 files. Among all of them, the longest prefix wins.
+        databases: MaxMind DB files with countries, cities or ASNs.
+        overwrite: Believe the clients' own values last, not first.
+    """
+    opinions = [look_up_geofeeds(geofeeds, clients.address)] if geofeeds else []
+    opinions += [look_up_database(path, clients.address) for path in databases]
+    known, *others = [*opinions, clients] if overwrite else [clients, *opinions]
+    for other in others:
+        known = _completed(known, other)
+    return replace(clients, country=known.country, asn=known.asn, lat=known.lat, lon=known.lon)
+
+
+def _completed(known: Clients, other: Clients) -> Clients:
+    country = np.where(known.country == b"", other.country, known.country)
+    # Coordinates in another country than the one believed would contradict it.
+    take = np.isnan(known.lat) & ((other.country == country) | (other.country == b""))
+    return replace(
+        known,
+        country=country,
+        asn=np.where(known.asn == 0, other.asn, known.asn),
+        lat=np.where(take, other.lat, known.lat),
+        lon=np.where(take, other.lon, known.lon),
+    )

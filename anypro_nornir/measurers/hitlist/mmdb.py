@@ -1,0 +1,91 @@
+"""Databases in the MaxMind DB format: GeoIP2 and GeoLite2, and DB-IP's and IPinfo's layouts."""
+
+import logging
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import maxminddb
+import numpy as np
+
+from anypro_nornir.core.addresses import Addresses, unpack, version_of
+from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.values import parse_asn
+from anypro_nornir.formats.source import Source
+from anypro_nornir.measurers.hitlist.prefixes import BITS
+
+log = logging.getLogger(__name__)
+
+_PATHS = {
+    "country": ("country.iso_code", "country_code", "country"),
+    "asn": ("autonomous_system_number", "traits.autonomous_system_number", "asn"),
+    "lat": ("location.latitude", "latitude", "lat"),
+    "lon": ("location.longitude", "longitude", "lng"),
+}
+_ROWS_BETWEEN_REPORTS = 500_000
+
+
+def look_up_database(path: Path, address: Addresses) -> Clients:
+    """What a database, compressed or not, says of these addresses. They must be in order."""
+    source, found = Source.of(path), Clients.bare(address)
+    with _opened(source) as reader:
+        if version_of(address) > reader.metadata().ip_version:
+            raise source.error("it covers IPv4 only, and the clients are IPv6")
+        reported = 0
+        for rows, record in _networks(reader, address):
+            if isinstance(record, Mapping):
+                _note(found, rows, record)
+            if rows.stop - reported >= _ROWS_BETWEEN_REPORTS:
+                reported = rows.stop
+                log.info("%s: %d%% looked up", source.name, 100 * reported // len(address))
+    return found
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    # The fast reader wants a plain file.
+    with tempfile.NamedTemporaryFile(suffix=".mmdb") as unpacked:
+        unpacked.writelines(source.chunks())
+        unpacked.flush()
+        try:
+            with maxminddb.open_database(unpacked.name) as reader:
+                yield reader
+        except (maxminddb.InvalidDatabaseError, UnicodeError):
+            raise source.error("not a MaxMind DB file, or a damaged one; unpack any tar") from None
+
+
+def _networks(reader: Any, address: Addresses) -> Iterator[tuple[slice, Any]]:
+    """One look-up serves all the addresses in a network of the database."""
+    bits, start = BITS[version_of(address)], 0
+    while start < len(address):
+        first = unpack(address[start])
+        record, length = reader.get_with_prefix_len(first)
+        last = int(first) | (1 << bits - length) - 1
+        bound = np.uint32(last) if bits == 32 else np.bytes_(last.to_bytes(16, "big"))
+        stop = int(address.searchsorted(bound, side="right"))
+        yield slice(start, stop), record
+        start = stop
+
+
+def _note(found: Clients, rows: slice, record: Mapping[str, Any]) -> None:
+    country, asn, lat, lon = (_first(record, paths) for paths in _PATHS.values())
+    if re.fullmatch("[A-Z]{2}", str(country)):
+        found.country[rows] = country
+    with suppress(ValueError):
+        found.asn[rows] = 0 if asn is None else parse_asn(asn)
+    with suppress(ValueError, TypeError):
+        if abs(float(lat)) <= 90 and abs(float(lon)) <= 180:
+            found.lat[rows], found.lon[rows] = float(lat), float(lon)
+
+
+def _first(record: Mapping[str, Any], paths: tuple[str, ...]) -> Any:
+    for path in paths:
+        value: Any = record
+        for key in path.split("."):
+            value = value.get(key) if isinstance(value, dict) else None
+        if isinstance(value, str | int | float):
+            return value
+    return None

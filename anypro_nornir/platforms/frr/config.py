@@ -1,0 +1,122 @@
+"""FRRouting: our map calls the operator's, then prepends."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy import show
+from anypro_nornir.platforms.policy.bgp_section import NeighborLines, bgp_sections, unicast_family
+from anypro_nornir.platforms.policy.names import read_address
+from anypro_nornir.platforms.policy.outline import Block, config_lines, read_outline, value_of
+from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
+from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
+from anypro_nornir.platforms.routemap.edits import Editor
+from anypro_nornir.platforms.routemap.hooks import RouteMapDialect
+
+_IN_ROUTE_MAP = ("match", "set", "call", "on-match", "continue", "description")
+_AFTER_ROUTER = (
+    *("router", "route-map", "interface", "vrf", "line", "exit", "end"),
+    *("ip", "ipv6", "access-list", "bfd"),
+)
+_SUB_BLOCKS = ("segment-routing srv6", "bmp targets")
+_OPEN = "open"
+
+
+class FrrConfig(RouteMapDialect):
+    """An FRR configuration, running or hand-written."""
+
+    facts = Facts("frr", line_by_line=True, commit_confirm=False, saves_startup=False)
+    editor = Editor(" ", replaces=True)
+    strict = True
+
+    def __init__(self, text: str, templates: Templates) -> None:
+        root = read_outline(_indented(config_lines(text)))
+        self._read(root, templates)
+        datacenter = bool(root.find("frr", "defaults", "datacenter"))
+        self.peerings = [
+            peering
+            for bgp in bgp_sections(root)
+            if "view" not in bgp.words
+            for peering in _peerings(bgp, datacenter)
+        ]
+
+    def unbound_obstacle(self, peering: Peering) -> str:
+        filters = ("prefix-list", "filter-list", "distribute-list")
+        if _OPEN in peering.place or any(outbound(peering.settings, each) for each in filters):
+            return ""
+        return (
+            "it has no outbound policy, so `ebgp-requires-policy` sends it nothing, and a hook "
+            f"would lift that; bind yours first: `neighbor {peering.address} route-map NAME out`"
+        )
+
+    def refresh(self, peering: Peering) -> tuple[str, ...]:
+        return (f"clear {show.bgp_table(peering)} {peering.address} soft out",)
+
+    def established(self, peering: Peering) -> Query[bool]:
+        def parse(output: str) -> bool:
+            found = {read_address(key): each for key, each in show.json_object(output).items()}
+            if peering.address not in found:
+                show.unreadable(output)
+            return bool(found[peering.address].get("bgpState") == "Established")
+
+        return Query(f"show bgp{peering.in_vrf} neighbors {peering.address} json", parse)
+
+    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
+        def parse(output: str) -> Advertised:
+            answer = show.json_object(output)
+            if "warning" in answer:
+                show.unreadable(str(answer["warning"]))
+            route = answer.get("advertisedRoutes", {}).get(str(prefix))
+            if route is None:
+                return Advertised(False)
+            return Advertised(True, show.as_path(route["path"]) if "path" in route else None)
+
+        command = f"{show.neighbor_command(peering)} advertised-routes json"
+        return Query(command, parse)
+
+
+def _indented(lines: Iterable[str]) -> Iterator[str]:
+    """FRR goes by keywords, so a hand-written file may be indented any way at all."""
+    section, in_family = "", False
+    for line in filter(None, map(str.strip, lines)):
+        keyword = line.split()[0]
+        if keyword.startswith(("!", "#")):
+            continue
+        if section == "route-map" and keyword in _IN_ROUTE_MAP:
+            yield f" {line}"
+        elif in_family and keyword in ("exit-address-family", "exit"):
+            in_family = False
+        elif section == "router" and line.startswith(_SUB_BLOCKS):
+            # Its `exit` ends only the block, as an address family's does.
+            in_family = True
+            yield f" {line}"
+        elif section == "router" and keyword not in _AFTER_ROUTER:
+            yield f"  {line}" if in_family and keyword != "address-family" else f" {line}"
+            in_family |= keyword == "address-family"
+        else:
+            section, in_family = keyword, False
+            yield line
+
+
+def _peerings(bgp: Block, datacenter: bool) -> Iterator[Peering]:
+    speaker, general = Speaker.of(bgp), NeighborLines(bgp)
+    vrf = value_of([bgp.words[3:]], "vrf")
+    policy_needed = ("no", "bgp", "ebgp-requires-policy") not in bgp.statements and (
+        not datacenter or ("bgp", "ebgp-requires-policy") in bgp.statements
+    )
+    for version in (4, 6):
+        family = NeighborLines(unicast_family(bgp, version))
+        default = ("bgp", "default", f"ipv{version}-unicast")
+        by_default = (
+            ("no", *default) not in bgp.statements if version == 4 else default in bgp.statements
+        )
+        for address in general.addresses():
+            group = family.group_of(address) or general.group_of(address)
+            own = family.of(address) + general.of(address, version)
+            inherited = family.of(group) + general.of(group, version)
+            active = switch(own + inherited, "activate")
+            if by_default if active is None else active:
+                vrf_name = None if vrf == "default" else vrf
+                peering = speaker.peering(address, vrf_name, version, own=own, inherited=inherited)
+                yield peering if policy_needed else replace(peering, place=(*peering.place, _OPEN))

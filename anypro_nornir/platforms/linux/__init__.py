@@ -1,0 +1,1 @@
+"""What the FRR and BIRD drivers share."""

@@ -1,0 +1,82 @@
+"""Cisco NX-OS."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy import show
+from anypro_nornir.platforms.policy.bgp_section import (
+    bgp_sections,
+    from_templates,
+    neighbor_blocks,
+    unicast_family,
+    vrf_blocks,
+)
+from anypro_nornir.platforms.policy.outline import (
+    Block,
+    Words,
+    config_lines,
+    read_outline,
+    value_of,
+)
+from anypro_nornir.platforms.policy.peering import Peering, Speaker
+from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
+from anypro_nornir.platforms.routemap.copying import CopyingDialect
+from anypro_nornir.platforms.routemap.edits import Editor
+
+
+class NxosConfig(CopyingDialect):
+    """An NX-OS configuration."""
+
+    facts = Facts("nxos", line_by_line=True, commit_confirm=False, saves_startup=True)
+    editor = Editor("  ", replaces=False, negates_whole=True)
+    prepends_add_up = False
+
+    def __init__(self, text: str, templates: Templates) -> None:
+        root = read_outline(config_lines(text, delimiter=r"\S"))
+        self._read(root, templates)
+        self.peerings = [peering for bgp in bgp_sections(root) for peering in _peerings(bgp)]
+
+    def refresh(self, peering: Peering) -> tuple[str, ...]:
+        return (f"clear {show.bgp_table(peering)} {peering.address} soft out",)
+
+    def established(self, peering: Peering) -> Query[bool]:
+        return Query(show.neighbor_command(peering), show.is_established)
+
+    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
+        command = f"{show.neighbor_command(peering)} advertised-routes"
+        return Query(command, partial(show.listed, prefix=prefix))
+
+
+def _peerings(bgp: Block) -> Iterator[Peering]:
+    for vrf, scope in vrf_blocks(bgp):
+        vrf_wide = [each for each in scope.statements if vrf and each[0] == "local-as"]
+        for address, neighbor in neighbor_blocks(scope):
+            name = value_of(neighbor.statements, "inherit", "peer")
+            template = bgp.merged("template", "peer", name or "")
+            missing = name and not bgp.find("template", "peer", name)
+            obstacle = (
+                f"it inherits template peer {name!r}, which does not exist; define or drop it"
+            )
+            for version in (4, 6):
+                family = ("address-family", f"ipv{version}", "unicast")
+                if neighbor.find(*family) or template.find(*family):
+                    own, inherited = _statements(neighbor, version), _statements(template, version)
+                    yield Speaker.of(bgp).peering(
+                        address,
+                        vrf,
+                        version,
+                        own=own,
+                        inherited=[
+                            *from_templates(bgp, own, highest_first=False),
+                            *inherited,
+                            *from_templates(bgp, inherited, highest_first=False),
+                            *vrf_wide,
+                        ],
+                        obstacle=obstacle if missing else "",
+                    )
+
+
+def _statements(block: Block, version: int) -> list[Words]:
+    return unicast_family(block, version).statements + block.statements

@@ -1,0 +1,94 @@
+"""Reads the `router bgp` section of a Cisco-like configuration."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from anypro_nornir.core.values import Address
+from anypro_nornir.platforms.policy.names import read_address
+from anypro_nornir.platforms.policy.outline import Block, Words, value_of
+
+
+class NeighborLines:
+    """The `neighbor` lines directly in some blocks, by neighbor or group, less those two words."""
+
+    def __init__(self, *blocks: Block) -> None:
+        self._lines: dict[Address | str, list[Words]] = defaultdict(list)
+        for words in (each for block in blocks for each in block.statements):
+            negation = words[:1] if words[0] == "no" else ()
+            keyword, who, *rest = (*words[len(negation) :], "", "")
+            if keyword == "neighbor" and rest[:-2]:
+                self._lines[read_address(who) or who].append((*negation, *rest[:-2]))
+
+    def of(self, who: Address | str | None, version: int = 4) -> list[Words]:
+        """One neighbor's or group's statements. Of two about one thing the later comes first.
+
+        Args:
+            who: An address, or a group's name.
+            version: Given as 6, leaves out what FRR and IOS take to be about IPv4 when it stands
+                outside an address family.
+        """
+        lines = self._lines.get(who or "", [])[::-1]
+        return [each for each in lines if version == 4 or each[-1] not in ("out", "activate")]
+
+    def addresses(self) -> Iterator[Address]:
+        """The neighbors that have an address, unlike groups and interfaces."""
+        return (who for who in self._lines if not isinstance(who, str))
+
+    def group_of(self, address: Address) -> str | None:
+        """A neighbor's peer-group."""
+        lines = self.of(address)
+        return value_of(lines, "peer-group") or value_of(lines, "peer", "group")
+
+
+def unicast_family(parent: Block, version: int, *suffix: str) -> Block:
+    """The `address-family` blocks for one unicast family, as one."""
+    wanted = ("address-family", f"ipv{version}", *suffix)
+    blocks = (b for b in parent.children if tuple(w for w in b.words if w != "unicast") == wanted)
+    return Block(wanted, [child for block in blocks for child in block.children])
+
+
+def bgp_sections(root: Block) -> list[Block]:
+    """Each `router bgp` section. A saved file may open one several times."""
+    sections: dict[Words, Block] = {}
+    for block in root.find("router", "bgp"):
+        if block.words[2:]:
+            sections.setdefault(block.words, Block(block.words)).children.extend(block.children)
+    return list(sections.values())
+
+
+def from_templates(
+    bgp: Block, statements: Sequence[Words], *, highest_first: bool, seen: tuple[Words, ...] = ()
+) -> list[Words]:
+    """What `inherit peer-policy` and `inherit peer-session` bring in, the winners first."""
+    parents = [
+        each
+        for each in statements
+        if each[0] == "inherit" and each[2:] and each[1] != "peer" and each[1:3] not in seen
+    ]
+    parents.sort(
+        key=lambda each: int(each[3]) if "".join(each[3:]).isdecimal() else 0, reverse=highest_first
+    )
+    found: list[Words] = []
+    for parent in parents:
+        lines = bgp.merged("template", *parent[1:3]).statements
+        trail = (*seen, parent[1:3])
+        found += lines + from_templates(bgp, lines, highest_first=highest_first, seen=trail)
+    return found
+
+
+def vrf_blocks(bgp: Block) -> Iterator[tuple[str | None, Block]]:
+    """The BGP section itself, then its block for each VRF."""
+    yield None, bgp
+    for name in dict.fromkeys(block.words[1] for block in bgp.find("vrf") if block.words[1:]):
+        if name != "default":
+            yield name, bgp.merged("vrf", name)
+
+
+def neighbor_blocks(scope: Block) -> Iterator[tuple[Address, Block]]:
+    """Each neighbor that is a block of its own, as on NX-OS and IOS-XR."""
+    found: dict[Address, Block] = {}
+    for block in scope.find("neighbor"):
+        if address := read_address("".join(block.words[1:2])):
+            on_first_line = [Block(block.words[2:])] if block.words[2:] else []
+            found.setdefault(address, Block(block.words)).children += on_first_line + block.children
+    return iter(found.items())

@@ -1,0 +1,126 @@
+"""What a platform has to provide. `RouterPolicy` does the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+from anypro_nornir.core.values import COUNT_CEILING, Prefix
+from anypro_nornir.platforms.policy.flow import Flow, Prepend
+from anypro_nornir.platforms.policy.names import plain_line, plain_name
+from anypro_nornir.platforms.policy.peering import Peering
+from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
+
+
+class Objects(Protocol):
+    """All that we own for one peering. Equal values are the same configuration."""
+
+    @property
+    def binding(self) -> object:
+        """The export policy that the neighbor's own statement names."""
+
+
+T = TypeVar("T", bound=Objects)
+
+
+@dataclass(frozen=True)
+class Hook:
+    """Our hook on one peering, in the words of `SessionState`.
+
+    Attributes:
+        counts: Every entry in order, other sites' too.
+    """
+
+    hooked: bool = False
+    counts: PrefixCounts = field(default_factory=dict)
+    drift: tuple[str, ...] = ()
+    obstacle: str = ""
+
+
+@dataclass(frozen=True)
+class Step(Generic[T]):
+    """One peering's objects, before and after a change."""
+
+    peering: Peering
+    before: T
+    after: T
+
+
+class Dialect(ABC, Generic[T]):
+    """One router's configuration, as its platform reads and changes it.
+
+    A platform says what is there (`owned`), what should be (`wanted`) and how to get from any one
+    to any other (`commands`). An inverse and a repair are then just other such pairs.
+    """
+
+    facts: ClassVar[Facts]
+    most_prepends: ClassVar[int] = COUNT_CEILING
+    rebinding_may_reset: ClassVar[bool] = False
+    peerings: list[Peering]
+
+    @abstractmethod
+    def __init__(self, text: str, templates: Templates) -> None:
+        """Read the configuration."""
+        self.templates = templates
+
+    @abstractmethod
+    def hook(self, peering: Peering) -> Hook:
+        """What is in force."""
+
+    @abstractmethod
+    def flow(self, peering: Peering, prefix: Prefix) -> Flow:
+        """The ways in which the operator's own policy exports a prefix."""
+
+    def objection(self, peering: Peering, prefix: Prefix) -> str:
+        """Why a hook cannot carry a count for this one prefix, and the edit that would allow it."""
+        return ""
+
+    @abstractmethod
+    def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> T:
+        """Our objects as they are, leftovers for these prefixes included."""
+
+    @abstractmethod
+    def wanted(self, peering: Peering, counts: PrefixCounts | None) -> T:
+        """Our objects as they would be with these entries, or with no hook."""
+
+    @abstractmethod
+    def commands(self, steps: Sequence[Step[T]]) -> list[str]:
+        """The lines that make these steps, in an order that is safe after every line."""
+
+    def binding_lines(self, peering: Peering, old: str | None, new: str | None) -> list[str]:
+        """Binds a neighbor of `router bgp` to a policy, or with `None` unbinds the old one."""
+        return self.templates.lines(
+            "bind",
+            router_asn=plain_name(peering.place[0]),
+            in_family="flat" not in peering.place,
+            vrf=peering.vrf,
+            family=f"ipv{peering.version}",
+            neighbor=peering.address,
+            name=plain_line(new or old or ""),
+            remove=new is None,
+        )
+
+    def can_step(self, before: T, after: T) -> bool:
+        """Whether `commands` can go safely between two states that `wanted` did not choose."""
+        return True
+
+    @abstractmethod
+    def generated(self, hooks: Sequence[tuple[Peering, T]]) -> list[str]:
+        """These objects and their bindings whole, for an operator's generator."""
+
+    @abstractmethod
+    def exempt(self, prepend: Prepend, prefixes: Sequence[Prefix]) -> list[str]:
+        """The operator's edit that spares only these prefixes a prepend. Applies it here too."""
+
+    def refresh(self, peering: Peering) -> tuple[str, ...]:
+        """The commands that send the neighbor its routes again, where a commit does not."""
+        return ()
+
+    @abstractmethod
+    def established(self, peering: Peering) -> Query[bool]:
+        """Asks whether the session is up."""
+
+    @abstractmethod
+    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
+        """Asks what the neighbor is sent."""

@@ -1,0 +1,41 @@
+"""Plans one router's part of a site's setting from its configuration alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from anypro_nornir.core.errors import InputError, Refused, nearest_hint
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.router import RouterPolicy
+from anypro_nornir.platforms.policy.values import ConfigChange
+
+
+def plan_offline(
+    policy: RouterPolicy, site: Site, router: str, setting: Setting, prefixes: Sequence[Prefix]
+) -> ConfigChange:
+    """The change, with a note for each base. Refuses a base and count that pass the cap."""
+    everywhere = {session: ingress for ingress in site.transits for session in ingress.sessions}
+    here = {session: ingress for session, ingress in everywhere.items() if session.router == router}
+    if not here:
+        hint = nearest_hint(router, {session.router for session in everywhere})
+        raise InputError(f"no transit ingress has a session on router {router!r}{hint}")
+    announcing = site.announce.test if prefixes[0] in site.prefixes.test else site.announce.live
+    wishes = {each: dict.fromkeys(prefixes, setting[here[each].name]) for each in here}
+    change = policy.plan(wishes, hook=announcing.hook)
+    notes = []
+    for session, ingress in here.items():
+        if not (count := setting[ingress.name]):
+            continue
+        for prefix, treatment in policy.inspect(session, prefixes).treatments.items():
+            base, place = treatment.base, f"{session}: {prefix}"
+            if base is None:
+                notes.append(f"{place}: its base is unknown: {treatment.reason}")
+            elif base + count > site.cap(ingress):
+                raise Refused(
+                    f"{place}: {count} on top of the policy's own {base} is above max_prepend "
+                    f"{site.cap(ingress)}; lower the count"
+                )
+            elif base:
+                notes.append(f"{place}: {count} comes on top of the policy's own {base}")
+    return replace(change, notes=(*change.notes, *notes)) if change else change

@@ -1,0 +1,125 @@
+"""One BGP neighbor in one address family, with inheritance resolved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from anypro_nornir.core.values import Address
+from anypro_nornir.platforms.policy.names import hook_name, read_asn
+from anypro_nornir.platforms.policy.outline import Block, Words, value_of
+
+
+@dataclass(frozen=True)
+class Peering:
+    """What a configuration says of one neighbor in one family.
+
+    Attributes:
+        local_asn: The ASN that the neighbor sees.
+        own: The export policies bound on the neighbor itself, in order.
+        inherited: Those that would apply without them.
+        place: Where the neighbor is configured, in the platform's own terms.
+        settings: Its statements, the ones that win first.
+        obstacle: Why it cannot be hooked, and the edit that would allow it.
+    """
+
+    address: Address
+    vrf: str | None
+    version: int
+    router_asn: int | None
+    local_asn: int | None
+    remote_asn: int | None
+    external: bool
+    own: tuple[str, ...] = ()
+    inherited: tuple[str, ...] = ()
+    place: Words = ()
+    settings: tuple[Words, ...] = ()
+    description: str = ""
+    shutdown: bool = False
+    removes_private: bool = False
+    obstacle: str = ""
+
+    @property
+    def in_vrf(self) -> str:
+        """` vrf NAME` for a command, or nothing."""
+        return f" vrf {self.vrf}" if self.vrf else ""
+
+    @property
+    def hook_name(self) -> str:
+        """What our policy for it is called."""
+        return hook_name(self.address, self.vrf, self.version)
+
+
+@dataclass(frozen=True)
+class Speaker:
+    """A `router bgp` section of a Cisco-like configuration.
+
+    Attributes:
+        spelling: Its ASN as the configuration writes it, which may be asdot.
+    """
+
+    spelling: str
+    statements: tuple[Words, ...]
+
+    @classmethod
+    def of(cls, bgp: Block) -> "Speaker":
+        """From the section's block."""
+        return cls(bgp.words[2], tuple(each[each[0] == "bgp" :] for each in bgp.statements))
+
+    def peering(
+        self,
+        address: Address,
+        vrf: str | None,
+        version: int,
+        *,
+        own: Sequence[Words],
+        inherited: Sequence[Words],
+        binder: str = "route-map",
+        obstacle: str = "",
+    ) -> Peering:
+        """Resolve a neighbor from its own statements and those that it inherits, best first."""
+        settings = (*own, *inherited)
+        router_asn = read_asn(self.spelling)
+        public = read_asn(value_of(self.statements, "confederation", "identifier")) or router_asn
+        local_asn = read_asn(value_of(settings, "local-as") or self._local_as) or public
+        remote = value_of(settings, "remote-as")
+        members = [each[2:] for each in self.statements if each[:2] == ("confederation", "peers")]
+        inside = {router_asn, local_asn, *(read_asn(word) for each in members for word in each)}
+        return Peering(
+            address,
+            vrf,
+            version,
+            router_asn,
+            local_asn,
+            read_asn(remote),
+            external=remote in ("external", "auto") or read_asn(remote) not in {None, *inside},
+            own=outbound(own, binder),
+            inherited=outbound(inherited, binder),
+            place=(self.spelling,),
+            settings=settings,
+            description=next((" ".join(s[1:]) for s in settings if s[0] == "description"), ""),
+            shutdown=switch(settings, "shutdown") or False,
+            removes_private=any(each[0].lower() == "remove-private-as" for each in settings),
+            obstacle=obstacle,
+        )
+
+    @property
+    def _local_as(self) -> str | None:
+        return value_of(self.statements, "local-as")
+
+
+def outbound(statements: Sequence[Words], binder: str) -> tuple[str, ...]:
+    """The name in the first `<binder> NAME out`, if there is one."""
+    bound = (each for each in statements if each[0] == binder and each[2:] and each[-1] == "out")
+    return next(((" ".join(each[1:-1]),) for each in bound), ())
+
+
+def switch(statements: Sequence[Words], word: str) -> bool | None:
+    """Whether the first statement about `word` turns it on or, with `no`, off."""
+    for each in statements:
+        if each[0] == word or each[:2] == ("no", word):
+            return each[0] == word
+    return None
+
+
+def is_private(asn: int) -> bool:
+    """Whether an ASN is for private use (RFC 6996)."""
+    return 64512 <= asn <= 65535 or asn >= 4_200_000_000

@@ -1,0 +1,303 @@
+"""A router's configuration and a wish in; a change and its inverse out."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.site import Session
+from anypro_nornir.core.values import Prefix, parse_count
+from anypro_nornir.platforms.policy.adoption import adopt
+from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
+from anypro_nornir.platforms.policy.names import plain_name
+from anypro_nornir.platforms.policy.peering import Peering, is_private
+from anypro_nornir.platforms.policy.values import (
+    Adoption,
+    Advertised,
+    ConfigChange,
+    HookOwner,
+    Neighbor,
+    PrefixCounts,
+    Query,
+    SessionState,
+    Wishes,
+)
+
+_Steps = Iterable[tuple[Session, Step[Any]]]
+
+
+class RouterPolicy:
+    """One router's export policies, on any platform. `read_policy` makes one.
+
+    Every plan starts from what the configuration holds, so it converges from a push that was cut
+    off, and is empty once it is in force. Entries for other prefixes are never disturbed.
+    The prefixes of one call are all of one address family, as a site's are.
+    """
+
+    def __init__(self, dialect: Dialect[Any], asn: int | None) -> None:
+        self.facts = dialect.facts
+        self._dialect = dialect
+        self._asn = asn
+
+    def neighbors(self) -> tuple[Neighbor, ...]:
+        """The eBGP sessions that carry a unicast family."""
+        families: dict[object, list[Peering]] = {}
+        for peering in self._dialect.peerings:
+            if peering.external:
+                families.setdefault((peering.address, peering.vrf), []).append(peering)
+        return tuple(
+            Neighbor(
+                first.address,
+                first.vrf,
+                first.remote_asn,
+                first.local_asn,
+                tuple(sorted({each.version for each in (first, *others)})),
+                first.description,
+                first.shutdown,
+            )
+            for first, *others in families.values()
+        )
+
+    def inspect(self, session: Session, prefixes: Sequence[Prefix]) -> SessionState:
+        """What is configured for some prefixes of one family."""
+        with self._at(session, prefixes[0].version) as peering:
+            hook = self._dialect.hook(peering)
+            objections = (self._dialect.objection(peering, prefix) for prefix in prefixes)
+            return SessionState(
+                asn=peering.local_asn or 0,
+                hooked=hook.hooked,
+                counts={prefix: hook.counts.get(prefix, 0) for prefix in prefixes},
+                treatments={
+                    each: self._dialect.flow(peering, each).treatment() for each in prefixes
+                },
+                drift=hook.drift,
+                obstacle=self._obstacle(peering, hook) or next(filter(None, objections), ""),
+            )
+
+    def plan(self, wishes: Wishes, *, hook: HookOwner = "ours") -> ConfigChange:
+        """Put counts in force, hooking a session if one of its counts is not zero."""
+        return self._change(
+            (session, self._counts_step(session, counts, hook))
+            for session, counts in wishes.items()
+            if counts
+        )
+
+    def plan_hook(
+        self, sessions: Iterable[Session], prefixes: Sequence[Prefix], *, hook: HookOwner = "ours"
+    ) -> ConfigChange:
+        """Install the hook with an entry for each prefix, or mend it. Counts stay as they are."""
+        steps = []
+        for session in sessions:
+            with self._at(session, prefixes[0].version) as peering:
+                found = self._dialect.hook(peering)
+                self._require_hookable(peering, found)
+                entries = {**found.counts, **{each: found.counts.get(each, 0) for each in prefixes}}
+                steps.append((session, self._step(peering, entries, prefixes, hook)))
+        return self._change(steps)
+
+    def plan_unhook(
+        self, sessions: Iterable[Session], prefixes: Sequence[Prefix], *, hook: HookOwner = "ours"
+    ) -> ConfigChange:
+        """Remove these prefixes' entries, and the hook with the last one.
+
+        A hook that is theirs stays, with these prefixes at zero.
+        """
+        if hook == "theirs":
+            return self.plan({each: dict.fromkeys(prefixes, 0) for each in sessions}, hook=hook)
+        steps = []
+        for session in sessions:
+            with self._at(session, prefixes[0].version) as peering:
+                found = self._dialect.hook(peering)
+                if others := _without(found.counts, prefixes):
+                    _require_no_drift(found)
+                steps.append((session, self._step(peering, others or None, prefixes, hook)))
+        return self._change(steps)
+
+    def plan_restore(
+        self, earlier: "RouterPolicy", sessions: Iterable[Session], prefixes: Sequence[Prefix]
+    ) -> ConfigChange:
+        """Go back to an earlier reading of this router, from wherever a push stopped."""
+        return self._change((each, self._step_back(earlier, each, prefixes)) for each in sessions)
+
+    def hook_text(self, wishes: Wishes) -> tuple[str, ...]:
+        """Our objects and their bindings whole, for a configuration that is generated."""
+        hooks = []
+        for session, counts in wishes.items():
+            with self._at(session, next(iter(counts)).version) as peering:
+                found = self._dialect.hook(peering)
+                # On such a platform, this text is part of the edit that removes the obstacle.
+                if not self.facts.whole_file:
+                    self._require_hookable(peering, found)
+                self._require_counts(peering, counts)
+                hooks.append((peering, self._dialect.wanted(peering, {**found.counts, **counts})))
+        return tuple(self._dialect.generated(hooks))
+
+    def adoption(self, sessions: Iterable[Session], prefixes: Sequence[Prefix]) -> Adoption:
+        """The route-neutral edit that turns these prefixes' hand-set prepends into counts."""
+        found = {}
+        for session in sessions:
+            with self._at(session, prefixes[0].version) as peering:
+                found[session] = peering, self.inspect(session, prefixes)
+        return adopt(self._dialect, found, prefixes)
+
+    def candidate(self, commands: Sequence[str]) -> str:
+        """The text that NAPALM loads for some commands."""
+        ending = [self.facts.last_line] if commands and self.facts.last_line else []
+        return "".join(f"{line}\n" for line in (*commands, *ending))
+
+    def refresh_commands(self, session: Session, version: int) -> tuple[str, ...]:
+        """The soft outbound refresh, on platforms that need one. It never resets the session."""
+        with self._at(session, version) as peering:
+            return self._dialect.refresh(peering)
+
+    def established(self, session: Session, version: int) -> Query[bool]:
+        """Asks the router whether a session is up."""
+        with self._at(session, version) as peering:
+            return self._dialect.established(peering)
+
+    def advertised(self, session: Session, prefix: Prefix) -> Query[Advertised]:
+        """Asks the router whether it sends a prefix to the neighbor, and with which path."""
+        with self._at(session, prefix.version) as peering:
+            return self._dialect.advertised(peering, prefix)
+
+    @contextmanager
+    def _at(self, session: Session, version: int) -> Iterator[Peering]:
+        """Find a session, and name it in any refusal."""
+        try:
+            yield self._peering(session, version)
+        except Refused as refusal:
+            raise Refused(f"{session}: {refusal}") from None
+
+    def _peering(self, session: Session, version: int) -> Peering:
+        vrf = None if session.vrf in (None, "default") else plain_name(session.vrf or "")
+        anywhere = [each for each in self._dialect.peerings if each.address == session.neighbor]
+        here = [each for each in anywhere if each.vrf == vrf]
+        active = [each for each in here if each.version == version]
+        if anywhere and not here:
+            where = repr(anywhere[0].vrf) if anywhere[0].vrf else "the default one"
+            raise Refused(
+                f"the neighbor is in another VRF, {where}; correct `vrf` in the site file"
+            )
+        if not active:
+            raise Refused(
+                f"the configuration has no such neighbor with IPv{version} unicast active; "
+                "check the site file and the platform"
+            )
+        if len(active) > 1:
+            raise Refused("the neighbor is configured twice, so we cannot tell which is meant")
+        if not active[0].external:
+            raise Refused("it is not an eBGP neighbor, and prepends act only between ASes")
+        return active[0]
+
+    def _obstacle(self, peering: Peering, found: Hook) -> str:
+        seen = peering.local_asn
+        if seen is None:
+            return "the configuration does not show the router's own ASN; give all of it"
+        if self._asn not in (None, seen, peering.router_asn):
+            return f"the router is AS {seen}, but the site file says {self._asn}; correct `asn`"
+        if peering.removes_private and is_private(seen):
+            return (
+                f"AS {seen} is private and private ASNs are removed towards this neighbor, so our "
+                "prepends may be too; turn that off, or use a public `local-as`"
+            )
+        return peering.obstacle or found.obstacle
+
+    def _require_hookable(self, peering: Peering, found: Hook) -> None:
+        if obstacle := self._obstacle(peering, found):
+            raise Refused(obstacle)
+
+    def _require_counts(self, peering: Peering, counts: PrefixCounts) -> None:
+        most = self._dialect.most_prepends
+        for prefix, count in counts.items():
+            if count is not None and parse_count(count) > most:
+                raise Refused(f"{self.facts.name} takes at most {most} prepends; lower max_prepend")
+            if count and not self._dialect.flow(peering, prefix):
+                raise Refused(
+                    f"its export policy does not permit {prefix}, and we never start an "
+                    "announcement; permit the prefix there first"
+                )
+            if count != 0 and (objection := self._dialect.objection(peering, prefix)):
+                raise Refused(objection)
+
+    def _counts_step(self, session: Session, counts: PrefixCounts, owner: HookOwner) -> Step[Any]:
+        with self._at(session, next(iter(counts)).version) as peering:
+            found = self._dialect.hook(peering)
+            moved = {
+                each: count for each, count in counts.items() if found.counts.get(each, 0) != count
+            }
+            if moved or found.hooked:
+                self._require_hookable(peering, found)
+                _require_no_drift(found)
+                self._require_counts(peering, moved)
+                return self._step(peering, {**found.counts, **moved}, list(counts), owner)
+            if owner == "theirs" or self._obstacle(peering, found):
+                owned = self._dialect.owned(peering, ())
+                return Step(peering, owned, owned)
+            return self._step(peering, None, list(counts), owner)
+
+    def _step(
+        self,
+        peering: Peering,
+        entries: PrefixCounts | None,
+        prefixes: Sequence[Prefix],
+        owner: HookOwner,
+    ) -> Step[Any]:
+        before = self._dialect.owned(peering, prefixes)
+        after = self._dialect.wanted(peering, entries)
+        if owner == "theirs" and before.binding != after.binding:
+            raise Refused(
+                "the hook is theirs, and it is missing or out of date; "
+                "give your generator the configuration that `anypro export` prints"
+            )
+        return Step(peering, before, after)
+
+    def _step_back(
+        self, earlier: "RouterPolicy", session: Session, prefixes: Sequence[Prefix]
+    ) -> Step[Any]:
+        with self._at(session, prefixes[0].version) as peering:
+            old = earlier._peering(session, peering.version)
+            then, now = earlier._dialect.hook(old), self._dialect.hook(peering)
+            before = self._dialect.owned(peering, prefixes)
+            after = earlier._dialect.owned(old, prefixes)
+            others = _without(now.counts, prefixes)
+            # An exact return would also undo what somebody else has done since.
+            if (
+                others == _without(then.counts, prefixes)
+                and (then.hooked or before.binding == after.binding)
+                and self._dialect.can_step(before, after)
+            ):
+                return Step(peering, before, after)
+            ours = {prefix: count for prefix, count in then.counts.items() if prefix in prefixes}
+            kept = {each: count for each, count in now.counts.items() if each in {**others, **ours}}
+            return self._step(peering, {**kept, **ours} or None, prefixes, "ours")
+
+    def _change(self, planned: _Steps) -> ConfigChange:
+        pairs = list(planned)
+        steps = [step for _, step in pairs]
+        commands = self._dialect.commands(steps)
+        if not commands:
+            return ConfigChange()
+        inverse = self._dialect.commands([Step(s.peering, s.after, s.before) for s in steps])
+        touched = [session for session, step in pairs if step.before != step.after]
+        rebinds = tuple(each for each, step in pairs if step.before.binding != step.after.binding)
+        risky = rebinds if self._dialect.rebinding_may_reset else ()
+        notes = [f"{each}: changing its export policy list may reset the session" for each in risky]
+        if self.facts.whole_file:
+            notes.append("these lines are the whole new content of anypro.conf")
+        return ConfigChange(
+            tuple(commands),
+            tuple(inverse),
+            tuple(dict.fromkeys(touched or (session for session, _ in pairs))),
+            rebinds,
+            risky,
+            tuple(notes),
+        )
+
+
+def _without(counts: PrefixCounts, prefixes: Sequence[Prefix]) -> Mapping[Prefix, int | None]:
+    return {prefix: count for prefix, count in counts.items() if prefix not in prefixes}
+
+
+def _require_no_drift(found: Hook) -> None:
+    if found.drift:
+        raise Refused(f"{'; '.join(found.drift)}; review `anypro hook`, which mends it")

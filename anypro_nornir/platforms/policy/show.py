@@ -1,0 +1,83 @@
+"""Readers for what routers print, shared by several platforms."""
+
+import json
+import re
+from typing import Any, NoReturn
+
+from anypro_nornir.core.errors import Unfinished
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.names import read_asn, read_network
+from anypro_nornir.platforms.policy.peering import Peering
+from anypro_nornir.platforms.policy.values import Advertised
+
+_STATE = re.compile(r"^\s*(?:BGP state(?: =| is|:)|Type: \w+\s+State:)\s+(\w+)", re.MULTILINE)
+_COMPLAINT = re.compile(
+    r"^\s*(%|error:|syntax error|unknown command|command authorization failed|permission denied)",
+    re.MULTILINE | re.IGNORECASE,
+)
+# Status letters, as in `*>i` or `*>l`, may touch the network.
+_ROW = re.compile(r"^[ *>|&a-zA-Z]{0,8}?([0-9][0-9a-fA-F.:]*[.:][0-9a-fA-F.:]*)(/\d+)?(?:\s|$)")
+
+
+def bgp_table(peering: Peering) -> str:
+    """A neighbor's table, as FRR, NX-OS and IOS-XR name it."""
+    return f"bgp{peering.in_vrf} ipv{peering.version} unicast"
+
+
+def neighbor_command(peering: Peering) -> str:
+    """The command that shows a neighbor on those platforms."""
+    return f"show {bgp_table(peering)} neighbors {peering.address}"
+
+
+def unreadable(output: str) -> NoReturn:
+    """Give up on an answer: guessing could take a refused command for an absent route."""
+    first = next((line.strip() for line in output.splitlines() if line.strip(" ^")), "nothing")
+    raise Unfinished(f"cannot read the router's answer: {first[:120]!r}")
+
+
+def accepted(output: str) -> str:
+    """The output of a command, unless it is a complaint."""
+    if complaint := _COMPLAINT.search(output):
+        unreadable(output[complaint.start() :])
+    return output
+
+
+def is_established(output: str) -> bool:
+    """Read a neighbor's state from its details."""
+    state = _STATE.search(output)
+    return state[1] == "Established" if state else unreadable(output)
+
+
+def json_object(output: str) -> dict[str, Any]:
+    """The JSON object in an answer."""
+    try:
+        return dict(json.loads(output[output.index("{") : output.rindex("}") + 1]))
+    except ValueError:
+        unreadable(output)
+
+
+def as_path(text: str) -> tuple[int, ...]:
+    """The ASNs in a printed path, less its origin code."""
+    return tuple(asn for word in re.findall(r"\d+(?:\.\d+)?", text) if (asn := read_asn(word)))
+
+
+def listed(output: str, prefix: Prefix) -> Advertised:
+    """Look for a prefix in a Cisco table of advertised routes, whose paths are pre-policy."""
+    rows = (_ROW.match(line) for line in accepted(output).splitlines())
+    return Advertised(
+        any(read_network(row[1] + (row[2] or _classful(row[1]))) == prefix for row in rows if row)
+    )
+
+
+def _classful(address: str) -> str:
+    """IOS leaves out a length that is the network's class."""
+    first = address.split(".")[0]
+    return (
+        ""
+        if not first.isdigit()
+        else "/8"
+        if int(first) < 128
+        else "/16"
+        if int(first) < 192
+        else "/24"
+    )

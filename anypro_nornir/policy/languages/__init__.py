@@ -1,1 +1,0 @@
-"""Readers for the policy languages that are not route-maps."""

@@ -1,0 +1,1 @@
+"""What all platforms share: connections, the transaction, reading back and discovery."""

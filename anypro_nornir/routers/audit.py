@@ -1,0 +1,190 @@
+"""What `check --online` looks for on one router. It writes nothing."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Literal
+
+from anypro_nornir.core.backend_config import Announcing
+from anypro_nornir.core.backends import Finding
+from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.site import Ingress, Session, Site
+from anypro_nornir.core.values import Address, Prefix
+from anypro_nornir.platforms.policy.router import RouterPolicy
+from anypro_nornir.routers.commits import committer_for
+from anypro_nornir.routers.connection import Router
+from anypro_nornir.routers.review import (
+    needs_window,
+    not_advertised,
+    require_idle,
+    require_loaded,
+    unsaved_work,
+)
+from anypro_nornir.routers.snapshot import (
+    SessionView,
+    Snapshot,
+    carrying_sessions,
+    read_router_policy,
+    sessions_on,
+    unloaded_files,
+    view_sessions,
+)
+
+_MOST_LISTED = 10
+
+
+def audit_router(router: Router, site: Site) -> tuple[Snapshot, list[Finding]]:
+    """The findings on one router, and a snapshot of those of its sessions that exist."""
+    policy, ingresses = read_router_policy(router, site), sessions_on(site, router.name)
+    findings, known = [], []
+    for session in ingresses:
+        try:
+            policy.inspect(session, site.prefixes.all)
+            known.append(session)
+        except Refused as refusal:
+            findings.append(finding("error", session, refusal))
+    views = view_sessions(router, policy, known, site.prefixes.all)
+    snapshot = Snapshot(policy, views, unloaded_files(router))
+    for session, view in views.items():
+        findings += _obstacles(policy, site, session, view, ingresses[session])
+        findings += _routes(site, session, view)
+        findings += _wrong_transit(policy, session, ingresses[session])
+    if ingresses:
+        findings += [*_readiness(router, site, snapshot), *_hand_set(router, site, snapshot)]
+    findings += _undeclared(router, site, policy)
+    return snapshot, list(dict.fromkeys(findings))
+
+
+def finding(severity: Literal["error", "warning"], place: object, message: object) -> Finding:
+    """A finding from a message that may begin with its place."""
+    return Finding(severity, str(place), str(message).removeprefix(f"{place}: "))
+
+
+def _ours_to_change(site: Site) -> Iterator[tuple[Announcing, Sequence[Prefix]]]:
+    test, live = site.announce.test, site.announce.live
+    if not test.command:
+        yield test, site.prefixes.test
+    if not live.command:
+        yield live, site.prefixes.live
+
+
+def _obstacles(
+    policy: RouterPolicy, site: Site, session: Session, view: SessionView, ingress: Ingress
+) -> Iterator[Finding]:
+    """Plan the largest count that a campaign could ask for, and see what is refused."""
+    for announcing, prefixes in _ours_to_change(site):
+        room = {prefix: max(0, site.cap(ingress) - view.base(prefix)) for prefix in prefixes}
+        counts = room if ingress.pinned is None else dict.fromkeys(prefixes, ingress.pinned)
+        counts = {prefix: count for prefix, count in counts.items() if not view.missing(prefix)}
+        try:
+            if policy.plan({session: counts}, hook=announcing.hook).reset_risk:
+                yield finding("error", session, needs_window(session))
+        except Refused as refusal:
+            yield finding("error", session, refusal)
+        for prefix in prefixes:
+            if view.missing(prefix):
+                yield finding("error", session, not_advertised(session, prefix))
+            elif (total := view.base(prefix) + (view.state.counts[prefix] or 0)) > site.cap(
+                ingress
+            ):
+                message = f"{prefix} has {total} prepends, above max_prepend {site.cap(ingress)}"
+                yield finding("warning", session, message)
+
+
+def _routes(site: Site, session: Session, view: SessionView) -> Iterator[Finding]:
+    if not view.established:
+        yield finding("warning", session, "it is down: it is left alone, and counts as withdrawn")
+        return
+    for prefix, treatment in view.state.treatments.items():
+        if view.lagging(prefix):
+            yield finding("warning", session, f"{view.describe(prefix)}; it needs a soft refresh")
+        if treatment.base is None and view.path(prefix) is None and not view.missing(prefix):
+            message = f"the base of {prefix} is unknown, and is taken as 0: {treatment.reason}"
+            yield finding("warning", session, message)
+    for test, live in product(site.prefixes.test, site.prefixes.live):
+        for difference in _differences(view, test, live):
+            message = f"{difference}, so what is measured on test may not hold on live"
+            yield finding("warning", session, message)
+
+
+def _differences(view: SessionView, test: Prefix, live: Prefix) -> Iterator[str]:
+    if view.missing(test) != view.missing(live):
+        yield f"only {live if view.missing(test) else test} is advertised"
+        return
+    yield from view.state.differences(test, live)
+    paths = [view.path(prefix) for prefix in (test, live)]
+    others = [[asn for asn in path if asn != view.state.asn] for path in paths if path is not None]
+    if len(others) == 2 and others[0] != others[1]:
+        yield f"the paths of {test} and {live} hold other ASNs, {others[0]} and {others[1]}"
+
+
+def _wrong_transit(policy: RouterPolicy, session: Session, ingress: Ingress) -> Iterator[Finding]:
+    asns = {(each.address, each.vrf): each.remote_asn for each in policy.neighbors()}
+    found = asns.get(_neighbor_of(session))
+    if found and ingress.transit_asn not in (None, found):
+        message = f"it is AS {found}, but {ingress.name} has transit_asn {ingress.transit_asn}"
+        yield finding("warning", session, message)
+
+
+def _neighbor_of(session: Session) -> tuple[Address, str | None]:
+    return session.neighbor, None if session.vrf == "default" else session.vrf
+
+
+def _readiness(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Finding]:
+    committer = committer_for(router, site.digest)
+    try:
+        require_loaded(router, snapshot, repair=False)
+        require_idle(committer)
+    except Refused as refusal:
+        yield finding("error", router.name, refusal)
+    if lacking := committer.lacking():
+        yield finding("error", router.name, lacking)
+    if router.facts.commit_confirm and committer.timer(60) is None:
+        message = "it has no confirm timer to revert a change if we lose it; configure `archive`"
+        yield finding("warning", router.name, message)
+    if warning := unsaved_work(router):
+        yield finding("warning", router.name, warning)
+
+
+def _hand_set(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Finding]:
+    bases = {
+        session: [f"{n} on {each}" for each in site.prefixes.all if (n := view.base(each))]
+        for session, view in snapshot.sessions.items()
+    }
+    bases = {session: found for session, found in bases.items() if found}
+    if not bases:
+        return
+    lines = ["your policy has hand-set prepends, which a count can add to but not lower:"]
+    lines += [f"  neighbor {each.neighbor}: {', '.join(found)}" for each, found in bases.items()]
+    with suppress(Refused):
+        adoption = snapshot.policy.adoption(bases, site.prefixes.all)
+        if adoption.commands:
+            lines.append("This edit turns them into counts, and changes no route:")
+        lines += [f"    {command}" for command in adoption.commands]
+        lines += [f"  {note}" for note in adoption.notes]
+    yield Finding("warning", router.name, "\n".join(lines))
+
+
+def _undeclared(router: Router, site: Site, policy: RouterPolicy) -> Iterator[Finding]:
+    here = {s: each for each in site.ingresses for s in each.sessions if s.router == router.name}
+    declared, pops = set(map(_neighbor_of, here)), {each.pop for each in here.values()}
+    others = [each for each in policy.neighbors() if (each.address, each.vrf) not in declared]
+    carrying = carrying_sessions(router, policy, others, site.prefixes.all)
+    # A peer ingress that lists no session stands for all the rest at its PoP.
+    if any(
+        each.kind == "peer" and each.pop in pops and not each.sessions for each in site.ingresses
+    ):
+        names = [f"{each.address} (AS {each.remote_asn})" for each in carrying]
+        if names:
+            listed = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+            message = f"these are taken as peers; declare any that is a transit: {listed}"
+            yield finding("warning", router.name, message)
+        return
+    for neighbor, (session, prefixes) in carrying.items():
+        yield finding(
+            "error",
+            session,
+            f"it carries {', '.join(map(str, prefixes))} to AS {neighbor.remote_asn or '?'} but is "
+            "in no ingress, so traffic can bypass every count; declare it, as a transit or "
+            "with `kind: peer`",
+        )

@@ -1,0 +1,164 @@
+"""Our NAPALM connection to a router, with the router's identity checked.
+
+It is kept apart from the runbook's own `napalm` connection, which may hold a candidate or a lock.
+"""
+
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from nornir.core.configuration import DEFAULT_SSH_CONFIG, Config
+from nornir.core.inventory import Host
+
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.platforms import PLATFORMS, platform_facts
+from anypro_nornir.routers.failures import TransportFailure, reaching
+
+T = TypeVar("T")
+
+REACHABLE = tuple(each for each in PLATFORMS if each != "iosxr_netconf")
+_CONNECTION = "anypro_router"
+_KEEPALIVE_S = 30
+# We lock for one commit at a time, and always: never for a whole campaign, nor in a dry run.
+_LOCKING = {"config_lock": False, "config_private": False, "lock_disable": False}
+
+
+class _Opened:
+    """What Nornir keeps in `host.connections`, so that `close_connections` closes it."""
+
+    def __init__(self, driver: Any) -> None:
+        self.connection = driver
+
+    def close(self) -> None:
+        if getattr(self.connection, "platform", "") == "iosxr":
+            # Ending the session unlocks. Asking would spin for a minute if the connection is dead.
+            self.connection.device.locked = False
+        with suppress(Exception):
+            self.connection.close()
+        # A driver that says goodbye over a dead connection never gets as far as closing it.
+        with suppress(Exception):
+            self.connection._netmiko_close()
+
+
+class Router:
+    """One host of the inventory, as the tasks reach it."""
+
+    def __init__(self, host: Host, config: Config) -> None:
+        self.host, self._config = host, config
+        self.name = host.name
+        self._options = host.get_connection_parameters("napalm")
+        self.username = self._options.username
+        if not self._options.platform:
+            raise InputError(f"{self.name}: the inventory gives it no platform")
+        self.platform = str(self._options.platform)
+        if self.platform in PLATFORMS and self.platform not in REACHABLE:
+            raise InputError(
+                f"{self.name}: NAPALM's {self.platform} driver cannot run show commands, so "
+                "nothing could be read back; use the platform iosxr"
+            )
+        try:
+            self.facts = platform_facts(self.platform)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    @property
+    def connected(self) -> bool:
+        """Whether a connection is cached. It may have died since."""
+        return _CONNECTION in self.host.connections
+
+    @property
+    def driver(self) -> Any:
+        """The open NAPALM driver."""
+        if not self.connected:
+            with reaching(self.host, "connect"):
+                opened: Any = _Opened(self._open())
+            self.host.connections[_CONNECTION] = opened
+        return self.host.connections[_CONNECTION].connection
+
+    def disconnect(self) -> None:
+        """Close the connection, and with it the router's locks and candidates for it."""
+        if self.connected:
+            self.host.close_connection(_CONNECTION)
+
+    def read(self, doing: str, call: Callable[[Any], T], *, quote: bool = True) -> T:
+        """Make a driver call that is safe to repeat; again if a cached connection has died."""
+        cached = self.connected
+        try:
+            with reaching(self.host, doing, quote=quote):
+                return call(self.driver)
+        except TransportFailure:
+            self.disconnect()
+            if not cached:
+                raise
+        return self.read(doing, call, quote=quote)
+
+    def configuration(self, which: str = "running") -> str:
+        """The running or startup configuration. It holds secrets: parse it, and show none of it."""
+        return self.read(
+            f"read its {which} configuration",
+            lambda driver: str(driver.get_config(retrieve=which)[which]),
+            quote=False,
+        )
+
+    def run(self, commands: Iterable[str]) -> Mapping[str, str]:
+        """The output of each operational command."""
+        distinct = list(dict.fromkeys(commands))
+        if not distinct:
+            return {}
+        more = " and others" if len(distinct) > 1 else ""
+        return self.read(f"run `{distinct[0]}`{more}", lambda driver: dict(driver.cli(distinct)))
+
+    def _open(self) -> Any:
+        import napalm
+
+        options = self._options
+        extras = dict(options.extras or {})
+        given = {**(extras.pop("optional_args", None) or {}), **_LOCKING}
+        arguments = _checked_arguments(options.hostname or self.name, self._config, given)
+        if options.port:
+            arguments.setdefault("port", options.port)
+        strict = arguments["ssh_strict"]
+        login = {
+            "hostname": options.hostname or self.name,
+            "username": options.username or "",
+            "password": None if options.password is None else str(options.password),
+        }
+        driver: Any = napalm.get_network_driver(self.platform)(
+            **{**login, **extras}, optional_args=arguments
+        )
+        if self.platform == "junos":
+            # NAPALM does not pass PyEZ's `hostkey_verify` on.
+            driver.device._hostkey_verify = strict
+        try:
+            driver.open()
+        except BaseException:
+            _Opened(driver).close()
+            raise
+        return driver
+
+
+def _checked_arguments(hostname: str, config: Config, given: Mapping[str, Any]) -> dict[str, Any]:
+    """`optional_args` that keep the ssh config, and check keys unless the inventory says not to."""
+    import paramiko
+
+    ssh_file = Path(given.get("ssh_config_file") or config.ssh.config_file).expanduser()
+    arguments: dict[str, Any] = {"keepalive": _KEEPALIVE_S}
+    ssh: Mapping[str, str] = {}
+    if ssh_file.is_file():
+        arguments["ssh_config_file"] = str(ssh_file)
+        ssh = paramiko.SSHConfig.from_path(str(ssh_file)).lookup(hostname)
+    # A file that the inventory names speaks for it. The user's own ~/.ssh/config does not.
+    named = ssh_file != Path(DEFAULT_SSH_CONFIG).expanduser()
+    waived = named and ssh.get("stricthostkeychecking", "").lower() in ("no", "off")
+    strict = bool(given.get("ssh_strict", not waived))
+    verify = bool(given.get("ssl_verify", True))
+    arguments |= {"ssh_strict": strict, "system_host_keys": strict}
+    arguments |= {"ssl_verify": True, "enforce_verification": verify}
+    listed = [Path(each).expanduser() for each in shlex.split(ssh.get("userknownhostsfile", ""))]
+    known = given.get("alt_key_file") or next(filter(Path.is_file, listed), None)
+    if strict and known:
+        arguments["alt_host_keys"] = True
+        given = {**given, "alt_key_file": str(Path(known).expanduser())}
+    return {**arguments, **given}

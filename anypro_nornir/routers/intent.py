@@ -1,0 +1,45 @@
+"""What we can ask of a router: counts, the hook, or its removal."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from anypro_nornir.core.backend_config import Announcing
+from anypro_nornir.core.backends import Wish
+from anypro_nornir.core.site import Ingress, Session, Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.router import RouterPolicy
+from anypro_nornir.platforms.policy.values import ConfigChange, PrefixCounts
+
+
+@dataclass(frozen=True)
+class Intent:
+    """One request, the same for every router.
+
+    Attributes:
+        prefixes: Entries of other prefixes stay as they are.
+        wish: The counts, where the action is `counts`.
+        repair: An earlier commit of ours was cut off, so expect its leftovers.
+    """
+
+    site: Site
+    announcing: Announcing
+    action: Literal["counts", "hook", "unhook"]
+    prefixes: tuple[Prefix, ...]
+    wish: Wish
+    repair: bool = False
+
+    def counts(self, ingress: Ingress) -> PrefixCounts:
+        """The counts wished for one ingress."""
+        return {prefix: setting[ingress.name] for prefix, setting in self.wish.items()}
+
+    def change(
+        self, policy: RouterPolicy, sessions: Sequence[Session], of: Mapping[Session, Ingress]
+    ) -> ConfigChange:
+        """What is left to do on some sessions. Empty once the request is in force."""
+        owner = self.announcing.hook
+        if self.action == "hook":
+            return policy.plan_hook(sessions, self.prefixes, hook=owner)
+        if self.action == "unhook":
+            return policy.plan_unhook(sessions, self.prefixes, hook=owner)
+        return policy.plan({each: self.counts(of[each]) for each in sessions}, hook=owner)

@@ -1,0 +1,273 @@
+"""One router's steps through a change: check again, apply, confirm, or undo."""
+
+import logging
+import re
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
+from anypro_nornir.platforms.policy.router import RouterPolicy
+from anypro_nornir.platforms.policy.values import ConfigChange
+from anypro_nornir.routers.commits import committer_for
+from anypro_nornir.routers.connection import Router
+from anypro_nornir.routers.intent import Intent
+from anypro_nornir.routers.readback import mismatches
+from anypro_nornir.routers.review import (
+    RouterPlan,
+    commit_timer,
+    plan_router,
+    refresh_commands,
+    require_idle,
+    unsaved_work,
+)
+from anypro_nornir.routers.snapshot import Snapshot, read_router_policy, sessions_on, take_snapshot
+
+log = logging.getLogger(__name__)
+
+# Longer than the 30 s that a router may wait between two updates to an eBGP neighbor.
+ADVERTISE_WITHIN_S = 45.0
+RECOVER_WITHIN_S = 180.0
+UNDO_PAUSES_S = (0.0, 1.0, 4.0)
+_REFUSAL = re.compile(r"(?i)invalid (input|command)|incomplete command|authoriz|permission denied")
+
+
+class Push:
+    """A plan on its way to one router. Each step raises one of our errors if it fails.
+
+    Attributes:
+        touched: A candidate may have reached the router.
+        committed: Its running configuration may have changed.
+    """
+
+    def __init__(self, router: Router, intent: Intent, plan: RouterPlan) -> None:
+        self.router, self.intent, self.plan = router, intent, plan
+        self.touched = self.committed = False
+        self._committer = committer_for(router, intent.site.digest)
+        self._timed = False
+        self._way_back = plan.change.inverse
+
+    @property
+    def announces(self) -> bool:
+        """Whether it brings back a prefix that we had withdrawn."""
+        return any(old is None and new is not None for old, new in self._moves())
+
+    @property
+    def withdraws(self) -> bool:
+        """Whether it withdraws a prefix."""
+        return any(old is not None and new is None for old, new in self._moves())
+
+    def recheck(self) -> None:
+        """Make sure that the router is still as it was reviewed; in a repair, tidy it first."""
+        if self.intent.repair:
+            self._clear_leftovers()
+        fresh = plan_router(self.router, self.intent)
+        if not self.intent.repair and self._reviewed(fresh) != self._reviewed(self.plan):
+            raise Refused(
+                f"{self.router.name}: it has changed since the change was prepared; review it again"
+            )
+        self.plan, self._way_back = fresh, fresh.change.inverse
+
+    def apply(self, stop: threading.Event) -> None:
+        """Commit, under a timer where there is one; refresh; and read back. `stop` gives up."""
+        if stop.is_set():
+            raise Stopped
+        try:
+            if self.plan.change:
+                if warning := unsaved_work(self.router):
+                    log.warning("%s: %s", self.router.name, warning)
+                timer = commit_timer(self._committer, self.intent)
+                self._commit(self.plan.before.policy, self.plan.change, timer)
+            self._refresh()
+            self._await_routes(self._require_in_force, stop, must_be_up=True)
+        except Stopped:
+            raise
+        except BaseException:
+            self._committer.release()
+            raise
+
+    def confirm(self) -> None:
+        """Stop the timer, and read back that the change stayed."""
+        try:
+            if self._timed:
+                if not self._committer.awaits_confirmation():
+                    require_idle(self._committer)
+                    raise Unfinished(self._expired)
+                self._committer.confirm()
+            was_timed, self._timed = self._timed, False
+            if self.plan.change:
+                self._committer.finish()
+                policy = read_router_policy(self.router, self.intent.site)
+                self._require_in_force(policy, timer_ended=was_timed)
+        except BaseException:
+            self._committer.release()
+            raise
+
+    def undo(self) -> None:
+        """Go back from wherever the router is, and read that back. Else raise `UnknownState`."""
+        if not self.committed:
+            with suppress(AnyProError):
+                self._committer.drop_candidate()
+            return
+        for pause in UNDO_PAUSES_S:
+            time.sleep(pause)
+            try:
+                self._restore()
+                return
+            except AnyProError as error:
+                self._committer.release()
+                cause = error
+                if isinstance(error, _NotAdvertised):
+                    break
+        raise self.unknown_state(cause)
+
+    def unknown_state(self, cause: object) -> UnknownState:
+        """The error for a change that we could not undo, with the commands that do."""
+        refresh = refresh_commands(self.plan, self.intent)
+        script = self._committer.script(self._way_back, refresh, timed=self._timed)
+        where = "in a shell" if self.router.facts.whole_file else "at its CLI"
+        why = str(cause).removeprefix(f"{self.router.name}: ")
+        if self._timed:
+            why += "; its confirm timer may revert the change by itself"
+        return UnknownState(
+            f"{self.router.name} is in an unknown state ({why}). Paste this {where}; "
+            "a line that finds nothing to remove does no harm:\n" + "\n".join(script)
+        )
+
+    @property
+    def _expired(self) -> str:
+        return (
+            f"{self.router.name}: the confirm timer ran out before we could confirm; "
+            "raise `confirm_within` in the site file"
+        )
+
+    def _moves(self) -> Iterator[tuple[int | None, int | None]]:
+        ingresses = sessions_on(self.intent.site, self.router.name)
+        for session in self.plan.change.sessions:
+            for prefix, count in self.intent.counts(ingresses[session]).items():
+                yield self.plan.before.sessions[session].state.counts[prefix], count
+
+    def _reviewed(self, plan: RouterPlan) -> object:
+        found = [
+            (view.established, view.state.counts[prefix], view.state.treatments[prefix])
+            for view in plan.before.sessions.values()
+            for prefix in self.intent.prefixes
+        ]
+        return plan.change.commands, plan.change.inverse, found
+
+    def _commit(self, policy: RouterPolicy, change: ConfigChange, timer: int | None) -> None:
+        self.touched = True
+        self._committer.load(policy.candidate(change.commands))
+        self.committed = True
+        self._timed |= timer is not None
+        self._committer.commit(timer)
+
+    def _refresh(self) -> None:
+        # Where the router hides the advertised path, nothing else would show a refused refresh.
+        for command, output in self.router.run(refresh_commands(self.plan, self.intent)).items():
+            if _REFUSAL.search(output):
+                raise Unfinished(
+                    f"{self.router.name}: it refused `{command}`; check command authorization"
+                )
+
+    def _require_in_force(self, policy: RouterPolicy, *, timer_ended: bool = False) -> None:
+        ingresses = sessions_on(self.intent.site, self.router.name)
+        try:
+            left = self.intent.change(policy, self.plan.sessions, ingresses)
+        except Refused as refusal:
+            found = str(refusal).partition("; ")[0]
+            raise Unfinished(
+                f"{found}, so the change is not in its configuration as sent"
+            ) from None
+        if left and (timer_ended or (self._timed and not self._committer.awaits_confirmation())):
+            raise Unfinished(self._expired)
+        if left:
+            raise Unfinished(
+                f"{left.sessions[0]}: the router took the change without an error, but it is not "
+                "in its configuration; check command authorization and the router's log"
+            )
+
+    def _await_routes(
+        self, check: Callable[[RouterPolicy], None], stop: threading.Event, *, must_be_up: bool
+    ) -> None:
+        limit = RECOVER_WITHIN_S if self.plan.change.reset_risk else ADVERTISE_WITHIN_S
+        deadline, pause = time.monotonic() + limit, 0.1
+        while True:
+            now = take_snapshot(self.router, self.intent.site)
+            check(now.policy)
+            wrong = self._wrong(now, must_be_up=must_be_up)
+            if not wrong:
+                return
+            if time.monotonic() >= deadline:
+                raise _NotAdvertised(f"{wrong}, {limit:.0f} s after the commit")
+            if stop.wait(pause):
+                raise Stopped
+            pause = min(pause * 2, 5.0)
+
+    def _wrong(self, now: Snapshot, *, must_be_up: bool) -> str:
+        found = mismatches(self.plan.before, now, self.plan.refreshed, must_be_up=must_be_up)
+        return next(found, "")
+
+    def _clear_leftovers(self) -> None:
+        """Bring a router that a crash left half-way to a state that we can plan from."""
+        require_idle(self._committer, repair=True)
+        self._end_our_timer()
+        if self.plan.before.ours_unloaded:
+            self.router.run(["configure"])
+        self._refresh()
+
+    def _end_our_timer(self) -> None:
+        pending = self._committer.pending()
+        if pending and pending.looks_ours:
+            (self._committer.revert if self._committer.can_revert else self._committer.confirm)()
+
+    def _restore(self) -> None:
+        committer = self._committer
+        if self._timed and committer.can_revert:
+            committer.release()
+            self._end_our_timer()
+        policy = read_router_policy(self.router, self.intent.site)
+        change = self._step_back(policy)
+        self._way_back = change.commands
+        if change:
+            require_idle(committer, repair=self._timed)
+            self._commit(policy, change, None)
+        if self._timed:
+            self._end_our_timer()
+            self._timed = False
+        committer.finish()
+        self._refresh()
+        self._await_routes(self._require_restored, threading.Event(), must_be_up=False)
+
+    def _step_back(self, policy: RouterPolicy) -> ConfigChange:
+        sessions = self.plan.change.sessions
+        return policy.plan_restore(self.plan.before.policy, sessions, self.intent.prefixes)
+
+    def _require_restored(self, policy: RouterPolicy) -> None:
+        self._way_back = self._step_back(policy).commands
+        if self._way_back:
+            raise Unfinished("it took the undoing without an error, but still has the change")
+
+
+class Stopped(Unfinished):
+    """A router gave up its step because of Ctrl-C or another router's failure."""
+
+
+class _NotAdvertised(Unfinished):
+    """The configuration is right, but the routes do not follow it."""
+
+
+def after_undo(
+    cause: BaseException, stuck: Iterable[BaseException], *, who: str = "Every router"
+) -> AnyProError:
+    """The error to raise once a failed change has been undone wherever that was possible."""
+    if isinstance(cause, AnyProError):
+        reason = str(cause)
+    elif isinstance(cause, Exception):
+        reason = f"unexpected {type(cause).__name__}"
+    else:
+        reason = "interrupted"
+    if messages := [str(each) for each in stuck]:
+        return UnknownState("\n\n".join([reason, *messages]))
+    return Unfinished(f"{reason}. {who} is as it was")

@@ -1,0 +1,38 @@
+"""Whether a router advertises what its configuration now says, and nothing else has moved."""
+
+from collections.abc import Iterable, Iterator
+
+from anypro_nornir.core.site import Session
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.routers.snapshot import SessionView, Snapshot
+
+
+def mismatches(
+    before: Snapshot, now: Snapshot, sessions: Iterable[Session], *, must_be_up: bool
+) -> Iterator[str]:
+    """What is not yet as it should be on some sessions, for every prefix of the site."""
+    for session in sessions:
+        old, new = before.sessions[session], now.sessions[session]
+        if not new.established and must_be_up:
+            yield f"{session}: the session went down"
+        for prefix in new.advertised:
+            if not _as_expected(old, new, prefix):
+                yield f"{session}: {new.describe(prefix)}"
+
+
+def _as_expected(old: SessionView, new: SessionView, prefix: Prefix) -> bool:
+    count, treatment = new.state.counts[prefix], new.state.treatments[prefix]
+    if new.lagging(prefix):
+        return False
+    # Mending drift lets the operator's present policy act, so the old routes say nothing.
+    if count is None or old.state.drift or not old.established:
+        return True
+    if new.missing(prefix):
+        return old.missing(prefix) or treatment.denied
+    earlier, path = old.path(prefix), new.path(prefix)
+    if earlier is None or path is None or old.lagging(prefix):
+        return True
+    # A path may hold more than the policy's prepends, so it is judged by how much it grew;
+    # unless the old one was stale, and the new one is exactly what the configuration gives.
+    grew_right = len(path) - len(earlier) == count - (old.state.counts[prefix] or 0)
+    return grew_right or (treatment.base is not None and len(path) == treatment.base + count)

@@ -1,0 +1,200 @@
+"""The dry run on one router: what would change, and whether that is safe. It writes nothing."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from anypro_nornir.core.backends import RouterChange
+from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.site import Session
+from anypro_nornir.core.values import format_duration
+from anypro_nornir.platforms.policy.values import ConfigChange
+from anypro_nornir.routers.commits import Committer, committer_for
+from anypro_nornir.routers.connection import Router
+from anypro_nornir.routers.intent import Intent
+from anypro_nornir.routers.snapshot import OUR_FILE, Snapshot, sessions_on, take_snapshot
+
+# Lines that differ between the running and the startup configuration with nobody's doing.
+_NOT_WORK = re.compile(
+    r"\s*(!|$|end$|quit$|Using \d+ out of|Uncompressed configuration|ntp clock-period|certificate "
+    r"|(no )?file prompt quiet|([0-9A-F]{2,8} *)+$)"
+)
+
+
+@dataclass(frozen=True)
+class RouterPlan:
+    """One router's part of a change. It is false if the router would be left alone.
+
+    Attributes:
+        sessions: Those that `change` was planned for.
+        refreshed: Those to refresh and read back.
+        doubts: What is wrong on sessions that the change leaves alone.
+    """
+
+    router: str
+    before: Snapshot
+    change: ConfigChange
+    sessions: tuple[Session, ...]
+    refreshed: tuple[Session, ...]
+    doubts: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.change or self.refreshed)
+
+
+def plan_router(router: Router, intent: Intent) -> RouterPlan:
+    """Read a router and plan its change. Raises `Refused` for what cannot be done safely."""
+    snapshot = take_snapshot(router, intent.site)
+    ingresses = sessions_on(intent.site, router.name)
+    views = snapshot.sessions
+    up = [session for session, view in views.items() if view.established]
+    doubts: list[str] = []
+    if intent.action == "counts":
+        sessions = _sessions_to_set(snapshot, up, intent, doubts)
+    else:
+        sessions = list(views) if intent.action == "unhook" else up
+    change = intent.change(snapshot.policy, sessions, ingresses)
+    if intent.action == "counts" and change.reset_risk:
+        raise Refused(needs_window(change.reset_risk[0]))
+    refreshed = [
+        each
+        for each in up
+        if intent.repair
+        or each in change.sessions
+        or any(views[each].lagging(prefix) for prefix in intent.wish)
+    ]
+    plan = RouterPlan(router.name, snapshot, change, (*sessions,), (*refreshed,), (*doubts,))
+    if plan:
+        require_idle(committer_for(router, intent.site.digest), repair=intent.repair)
+    if plan or snapshot.ours_unloaded:
+        require_loaded(router, snapshot, repair=intent.repair)
+    return plan
+
+
+def require_idle(committer: Committer, *, repair: bool = False) -> None:
+    """Refuse a router on which something is pending, unless we are repairing our own commit."""
+    pending = committer.pending()
+    if pending and not (repair and pending.looks_ours):
+        raise Refused(
+            f"{committer.router.name}: {pending.what} is pending; "
+            "wait until it is committed or given up, then try again"
+        )
+
+
+def describe_plan(router: Router, intent: Intent, plan: RouterPlan) -> RouterChange:
+    """A plan as an engineer reviews it."""
+    ingresses = sessions_on(intent.site, router.name)
+    touched = plan.change.sessions or plan.refreshed
+    notes = [*plan.change.notes]
+    if refresh := refresh_commands(plan, intent):
+        notes.append(f"soft outbound refresh: {'; '.join(refresh)}")
+    if plan.change:
+        notes += _commit_notes(router, intent)
+    else:
+        notes.append("the configuration already agrees; what is advertised is read back")
+    notes += [
+        f"{session} is down, and is left alone"
+        for session, view in plan.before.sessions.items()
+        if not view.established and session not in plan.change.sessions
+    ]
+    return RouterChange(
+        router.name,
+        router.platform,
+        tuple(dict.fromkeys(ingresses[session].name for session in touched)),
+        plan.change.commands,
+        plan.change.inverse,
+        tuple(notes),
+    )
+
+
+def refresh_commands(plan: RouterPlan, intent: Intent) -> list[str]:
+    """The soft refreshes that follow a plan's commit, and its undoing."""
+    policy, version = plan.before.policy, intent.site.version
+    return [line for each in plan.refreshed for line in policy.refresh_commands(each, version)]
+
+
+def commit_timer(committer: Committer, intent: Intent) -> int | None:
+    """The commit-confirm timer in seconds, unless the router has none or the site turns it off."""
+    wanted = intent.announcing.confirm_within
+    return committer.timer(wanted) if wanted else None
+
+
+def unsaved_work(router: Router) -> str:
+    """A warning if our commit would also save what somebody else has left unsaved."""
+    if not router.facts.saves_startup:
+        return ""
+    running, startup = (
+        {line.rstrip() for line in router.configuration(which).splitlines()}
+        for which in ("running", "startup")
+    )
+    lines = sum(not _NOT_WORK.match(line) for line in running ^ startup)
+    if not lines:
+        return ""
+    return (
+        f"the running configuration has unsaved changes ({lines} line{'s' * (lines > 1)}), "
+        "and our commit saves them too"
+    )
+
+
+def not_advertised(session: Session, prefix: object) -> str:
+    """The refusal of a prefix that a session does not carry."""
+    return (
+        f"{session}: {prefix} is not advertised there, and we never start an announcement; "
+        "originate it and permit it in the export policy first"
+    )
+
+
+def needs_window(session: Session) -> str:
+    """The refusal to hook a session that this might reset."""
+    return (
+        f"{session}: it is not hooked yet, and hooking may reset the session; "
+        "run `anypro hook` in a maintenance window"
+    )
+
+
+def _sessions_to_set(
+    snapshot: Snapshot, up: list[Session], intent: Intent, doubts: list[str]
+) -> list[Session]:
+    """The sessions to plan for. A fault on one that keeps its counts is only a doubt."""
+    ingresses = {each: ingress for ingress in intent.site.transits for each in ingress.sessions}
+    sessions = []
+    for session in up:
+        view, counts = snapshot.sessions[session], intent.counts(ingresses[session])
+        moves = any(view.state.counts[prefix] != count for prefix, count in counts.items())
+        for prefix, count in counts.items():
+            # After a crash, the refresh that would announce it again may be what is missing.
+            if count is not None and view.missing(prefix) and not intent.repair:
+                if view.state.counts[prefix] != count:
+                    raise Refused(not_advertised(session, prefix))
+                doubts.append(not_advertised(session, prefix))
+        if moves or not view.state.drift:
+            sessions.append(session)
+        else:
+            doubts.append(f"{session}: {'; '.join(view.state.drift)}; review `anypro hook`")
+    return sessions
+
+
+def require_loaded(router: Router, snapshot: Snapshot, *, repair: bool) -> None:
+    """Refuse a router whose files hold edits that the daemon has not read."""
+    edited = [path for path in snapshot.unloaded if not (repair and path.endswith(f"/{OUR_FILE}"))]
+    if edited:
+        raise Refused(
+            f"{router.name}: {', '.join(edited)} changed after the daemon last loaded it, and any "
+            "reload would put that in force; review it and run `birdc configure` first"
+        )
+
+
+def _commit_notes(router: Router, intent: Intent) -> Iterator[str]:
+    committer = committer_for(router, intent.site.digest)
+    if timer := commit_timer(committer, intent):
+        yield f"the router reverts it by itself unless we confirm within {format_duration(timer)}"
+    else:
+        yield "no confirm timer: a failed change is undone by our own commands"
+    if router.facts.saves_startup:
+        yield "the commit also saves the startup configuration"
+        if warning := unsaved_work(router):
+            yield f"WARNING: {warning}"
+    elif not router.facts.line_by_line:
+        yield "the commit persists: there is no separate startup configuration to save"
+    else:
+        yield "the startup configuration is not saved; `write memory` keeps it over a restart"

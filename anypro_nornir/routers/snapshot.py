@@ -1,0 +1,158 @@
+"""What a router is configured to send to each transit, and what it does send."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.site import Ingress, Session, Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms import read_policy
+from anypro_nornir.platforms.policy.router import RouterPolicy
+from anypro_nornir.platforms.policy.values import Advertised, Neighbor, SessionState
+from anypro_nornir.routers.connection import Router
+
+OUR_FILE = "anypro.conf"
+
+
+@dataclass(frozen=True)
+class SessionView:
+    """One session, from its configuration and from the router's show commands.
+
+    Attributes:
+        advertised: For each prefix that was asked about; empty if the session is down.
+    """
+
+    state: SessionState
+    established: bool
+    advertised: Mapping[Prefix, Advertised]
+
+    def path(self, prefix: Prefix) -> tuple[int, ...] | None:
+        """The advertised path, where there is one and the platform shows it."""
+        sent = self.advertised.get(prefix)
+        return sent.path if sent and sent.present else None
+
+    def base(self, prefix: Prefix) -> int:
+        """What the operator prepends. The path also shows what is added before the export."""
+        seen = (self.path(prefix) or ()).count(self.state.asn) - (self.state.counts[prefix] or 0)
+        return max(self.state.treatments[prefix].base or 0, seen)
+
+    def missing(self, prefix: Prefix) -> bool:
+        """Whether the session is up and lacks the prefix, though we have not withdrawn it."""
+        sent = self.advertised.get(prefix)
+        return sent is not None and not sent.present and self.state.counts[prefix] is not None
+
+    def lagging(self, prefix: Prefix) -> bool:
+        """Whether what is advertised does not yet show the configured count."""
+        count, path = self.state.counts[prefix], self.path(prefix)
+        if count is None:
+            return self.established and self.advertised[prefix].present
+        least = count + (self.state.treatments[prefix].base or 0)
+        return path is not None and (len(path) < least or path.count(self.state.asn) < count)
+
+    def describe(self, prefix: Prefix) -> str:
+        """The configured count beside what is advertised, for an error message."""
+        path = self.path(prefix)
+        if not self.advertised[prefix].present:
+            sent = "is not advertised"
+        elif path is None:
+            sent = "is advertised"
+        else:
+            sent = f"is advertised with the path [{' '.join(map(str, path))}]"
+        return f"{prefix} is set to {format_count(self.state.counts[prefix])} but {sent}"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A router at one moment.
+
+    Attributes:
+        unloaded: Configuration files that were edited since the daemon last read them.
+    """
+
+    policy: RouterPolicy = field(repr=False)
+    sessions: Mapping[Session, SessionView]
+    unloaded: tuple[str, ...] = ()
+
+    @property
+    def ours_unloaded(self) -> bool:
+        """Whether the counts on disk may not be the ones that the daemon uses."""
+        return any(PurePosixPath(path).name == OUR_FILE for path in self.unloaded)
+
+
+def sessions_on(site: Site, router: str) -> dict[Session, Ingress]:
+    """The transit sessions of one router, each with its ingress."""
+    return {
+        session: ingress
+        for ingress in site.transits
+        for session in ingress.sessions
+        if session.router == router
+    }
+
+
+def read_router_policy(router: Router, site: Site | None) -> RouterPolicy:
+    """Fetch and parse the running configuration."""
+    text = router.configuration()
+    asn, templates = (site.asn, site.templates) if site else (None, None)
+    try:
+        return read_policy(router.platform, text, asn=asn, templates=templates)
+    except InputError as error:
+        raise type(error)(f"{router.name}: {error}") from None
+
+
+def view_sessions(
+    router: Router, policy: RouterPolicy, sessions: Sequence[Session], prefixes: Sequence[Prefix]
+) -> dict[Session, SessionView]:
+    """Ask the router about some sessions, for prefixes of one address family."""
+    states = {session: policy.inspect(session, prefixes) for session in sessions}
+    queries = {session: policy.established(session, prefixes[0].version) for session in sessions}
+    answers = router.run(query.command for query in queries.values())
+    up = [session for session, query in queries.items() if query.parse(answers[query.command])]
+    routes = {each: {prefix: policy.advertised(each, prefix) for prefix in prefixes} for each in up}
+    answers = router.run(query.command for each in routes.values() for query in each.values())
+    return {
+        session: SessionView(
+            state,
+            session in up,
+            {
+                prefix: query.parse(answers[query.command])
+                for prefix, query in routes.get(session, {}).items()
+            },
+        )
+        for session, state in states.items()
+    }
+
+
+def carrying_sessions(
+    router: Router, policy: RouterPolicy, neighbors: Iterable[Neighbor], prefixes: Sequence[Prefix]
+) -> dict[Neighbor, tuple[Session, list[Prefix]]]:
+    """The neighbors that are sent any of some prefixes, each with its session and those."""
+    sessions = {}
+    for each in neighbors:
+        # This passes over other families, and names that we would not put in a command.
+        with suppress(ValueError):
+            session = Session(router=router.name, neighbor=each.address, vrf=each.vrf)
+            policy.inspect(session, prefixes)
+            sessions[session] = each
+    return {
+        sessions[session]: (session, sent)
+        for session, view in view_sessions(router, policy, list(sessions), prefixes).items()
+        if (sent := [prefix for prefix, route in view.advertised.items() if route.present])
+    }
+
+
+def take_snapshot(router: Router, site: Site, prefixes: Sequence[Prefix] = ()) -> Snapshot:
+    """Read a router's transit sessions, by default for all the site's prefixes."""
+    policy = read_router_policy(router, site)
+    sessions = list(sessions_on(site, router.name))
+    views = view_sessions(router, policy, sessions, prefixes or site.prefixes.all)
+    return Snapshot(policy, views, unloaded_files(router))
+
+
+def unloaded_files(router: Router) -> tuple[str, ...]:
+    """Files that the daemon has yet to read, on a platform that is configured by files."""
+    if not router.facts.whole_file:
+        return ()
+    return router.read("list its files", lambda driver: tuple(driver.unloaded_files()))

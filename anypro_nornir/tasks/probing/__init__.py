@@ -1,1 +1,0 @@
-"""Runs the prober on a probe host."""

@@ -1,1 +1,0 @@
-from tests.tasks.devices.network import network  # noqa: F401

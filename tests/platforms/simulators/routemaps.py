@@ -1,0 +1,259 @@
+"""FRR, IOS, NX-OS and EOS. Where the documents leave room, these take the unkind reading."""
+
+import json
+import re
+from dataclasses import replace
+from typing import ClassVar
+
+from tests.platforms.simulators.base import Rejected, asn_of, in_range, remembered, spaced
+from tests.platforms.simulators.modal import Modal, found, value
+
+NAME = r"[\w.-]+"
+LIST_RULE = r"seq \d+ (?:permit|deny) \S+/\d+(?: [gl]e \d+)*"
+TOP = {
+    rf"(ip|ipv6) prefix-list {NAME} {LIST_RULE}": None,
+    rf"no (ip|ipv6) prefix-list {NAME}( {LIST_RULE})?": None,
+    rf"route-map {NAME} (permit|deny) \d+": "entry",
+    rf"no route-map {NAME}( (permit|deny) \d+)?": None,
+    r"router bgp [\d.]+( vrf \S+)?": "bgp",
+}
+ENTRY = {
+    r"description .{1,90}": None,
+    r"(no )?match \S.*": None,
+    r"(no )?set (community|metric) \S.*": None,
+    r"set as-path prepend( [\d.]+)+|no set as-path prepend( [\d.]+)*": None,
+}
+NEIGHBOR_LINE = {r"(no )?neighbor \S+ \S.*": None}
+
+
+class RouteMapDevice(Modal):
+    MISSING_LIST_MATCHES = True
+    MISSING_MAP_PERMITS = False
+    # Whether a route that continued, and matched nothing more, is permitted.
+    FALLS_THROUGH = True
+    PREPENDS_ADD_UP = True
+
+    def add(self, node, line):
+        if header := re.fullmatch(r"(route-map \S+) (permit|deny) (\d+)", line):
+            other = "deny" if header[2] == "permit" else "permit"
+            node.pop(f"{header[1]} {other} {header[3]}", None)
+        return super().add(node, line)
+
+    def sent(self, neighbor, prefix, vrf, route):
+        router_asn, local_as, name = self.session(neighbor, prefix.version, vrf)
+        if name and self.entries(name):
+            route = self.evaluate(name, prefix, route)
+        elif name and not self.MISSING_MAP_PERMITS:
+            return None
+        return route and route.prepended([asn_of(local_as or router_asn)])
+
+    @remembered
+    def entries(self, name):
+        headers = found(self.root, rf"route-map {re.escape(name)} (permit|deny) (\d+)")
+        return sorted((int(each[2]), each[1], self.root[each[0]]) for each in headers)
+
+    @remembered
+    def evaluate(self, name, prefix, route):
+        original, resume, permitted = route, 0, False
+        for sequence, action, lines in self.entries(name):
+            if sequence < resume:
+                continue
+            matched = all(self.matches(line, prefix, route) for line in lines) and route
+            if matched and (sub := value([lines], r"sub-route-map (\S+)")) and self.entries(sub):
+                matched = self.evaluate(sub, prefix, route)
+            if not matched:
+                permitted = permitted and self.FALLS_THROUGH
+                continue
+            if action == "deny":
+                return None
+            route = self.act(lines, matched, original)
+            if (called := value([lines], r"call (\S+)")) and self.entries(called):
+                route = self.evaluate(called, prefix, route)
+            jump = found(lines, r"(?:continue|on-match next|on-match goto) ?(\d*)")
+            if not route or not jump:
+                return route
+            resume, permitted = int(jump[0][1] or 0), True
+        return route if permitted else None
+
+    def act(self, lines, route, original):
+        for match in found(lines, r"set as-path prepend (.*)"):
+            route = route if self.PREPENDS_ADD_UP else replace(route, path=original.path)
+            route = route.prepended(map(asn_of, match[1].split()))
+        for match in found(lines, r"set community (\S+) additive"):
+            route = route.tagged(match[1])
+        for match in found(lines, r"set metric (\d+)"):
+            route = replace(route, med=int(match[1]))
+        return route
+
+    @remembered
+    def matches(self, line, prefix, route):
+        match line.split():
+            case ["match", family, "address", "prefix-list", *names]:
+                return any(self.listed(family, name, prefix) for name in names)
+            case ["match", "community", name]:
+                wanted = value([self.root], rf"\w+ community-list standard {name} .*permit (\S+)")
+                return wanted in route.communities
+            case ["match", "as-path", name]:
+                pattern = value([self.root], rf"\w+ as-path access-list {name} .*permit (\S+)")
+                return bool(re.search(pattern, spaced(route.path)))
+            case ["match", "route-type" | "tag", _]:
+                return False
+            case ["match", "metric", med]:
+                return route.med == int(med)
+            case ["match", *_]:
+                raise Rejected(line)
+        return True
+
+    @remembered
+    def listed(self, family, name, prefix):
+        header = f"{family} prefix-list {name}"
+        rules = [each[1] for each in found(self.root, rf"{re.escape(header)} (seq .*)")]
+        rules = [rule.split() for rule in (*rules, *self.root.get(header, ()))]
+        if not rules:
+            return self.MISSING_LIST_MATCHES
+        for _, _, action, network, *options in sorted(rules, key=lambda rule: int(rule[1])):
+            if in_range(prefix, network, options):
+                return action == "permit"
+        return False
+
+    def bgp(self, suffix=""):
+        header = found(self.root, rf"router bgp (\S+){suffix}")[0]
+        return header[1], self.root[header[0]]
+
+    def table(self, routes, vrf):
+        """The path column is pre-policy, and IOS omits a classful length."""
+        rows = (f" *>   {self.spell(prefix):18} 0.0.0.0        0     32768 i" for prefix in routes)
+        return "\n".join(["     Network          Next Hop    Metric LocPrf Weight Path", *rows, ""])
+
+    def spell(self, prefix):
+        return prefix
+
+
+def flat_lookup(scopes, neighbor, pattern):
+    """A `neighbor X ...` value: the neighbor's own, else its group's."""
+    group = value(scopes, rf"neighbor {neighbor} peer.group (\S+)")
+    return value(scopes, rf"neighbor {neighbor} {pattern}") or value(
+        scopes, rf"neighbor {group} {pattern}"
+    )
+
+
+class Frr(RouteMapDevice):
+    MISSING_LIST_MATCHES = False
+    FALLS_THROUGH = False
+    SINGLE = (*Modal.SINGLE, r"(set as-path prepend) .*", r"(match \S+ address prefix-list) .*")
+    GRAMMAR: ClassVar = {
+        "top": TOP,
+        "entry": {
+            **ENTRY,
+            rf"(no )?call {NAME}|(no )?on-match (next|goto \d+)|no on-match goto": None,
+        },
+        "bgp": {r"address-family ipv[46] unicast": "family", **NEIGHBOR_LINE},
+        "family": NEIGHBOR_LINE,
+    }
+
+    def lines(self, node, depth):
+        for line, below in node.items():
+            yield from super().lines({line: below}, depth)
+            if line.startswith("address-family"):
+                yield " exit-address-family"
+
+    @remembered
+    def session(self, neighbor, version, vrf):
+        asn, bgp = self.bgp(f" vrf {vrf}" if vrf else "")
+        scopes = [bgp.get(f"address-family ipv{version} unicast", {}), bgp]
+        name = flat_lookup(scopes, neighbor, r"route-map (\S+) out")
+        unfiltered = None if "no bgp ebgp-requires-policy" in bgp else "(nothing)"
+        return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name or unfiltered
+
+    def state(self, neighbor, state):
+        return json.dumps({neighbor: {"bgpState": state}})
+
+    def table(self, routes, vrf):
+        paths = {prefix: {"path": spaced(route.path[1:])} for prefix, route in routes.items()}
+        return json.dumps({"advertisedRoutes": paths})
+
+
+class Ios(RouteMapDevice):
+    """A second `set as-path prepend` or `match` adds to the first."""
+
+    GRAMMAR: ClassVar = {
+        "top": TOP,
+        "entry": {**ENTRY, r"continue( \d+)?|no continue": None},
+        "bgp": {r"address-family ipv[46]( vrf \S+)?": "family", **NEIGHBOR_LINE},
+        "family": NEIGHBOR_LINE,
+    }
+
+    def add(self, node, line):
+        if line.startswith("set as-path prepend") and len(line.split()) > 13:
+            raise Rejected(line)
+        bound = re.fullmatch(r"neighbor (\S+) route-map \S+ out", line)
+        if bound and value([node, self.bgp()[1]], rf"neighbor {bound[1]} peer-group (\S+)"):
+            raise Rejected("% Invalid command for a peer-group member")
+        return super().add(node, line)
+
+    @remembered
+    def session(self, neighbor, version, vrf):
+        asn, bgp = self.bgp()
+        family = bgp.get(f"address-family ipv{version}" + (f" vrf {vrf}" if vrf else ""), {})
+        scopes = [family] if vrf else [family, bgp]
+        template = flat_lookup(scopes, neighbor, r"inherit peer-policy (\S+)")
+        name = flat_lookup(scopes, neighbor, r"route-map (\S+) out") or value(
+            [bgp.get(f"template peer-policy {template}", {})], r"route-map (\S+) out"
+        )
+        return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name
+
+    def spell(self, prefix):
+        return prefix.removesuffix("/24").upper()
+
+
+class Nxos(RouteMapDevice):
+    """Of the prepends in two entries, only the last counts."""
+
+    INDENT = "  "
+    PREPENDS_ADD_UP = False
+    GRAMMAR: ClassVar = {
+        "top": TOP,
+        "entry": {**ENTRY, r"(no )?continue \d+": None},
+        "bgp": {r"vrf \S+": "bgp", r"neighbor \S+": "neighbor"},
+        "neighbor": {r"address-family ipv[46] unicast": "family", r"(no )?shutdown": None},
+        "family": {rf"(no )?route-map {NAME} out": None},
+    }
+
+    @remembered
+    def session(self, neighbor, version, vrf):
+        asn, bgp = self.bgp()
+        own = (bgp[f"vrf {vrf}"] if vrf else bgp)[f"neighbor {neighbor}"]
+        template = value([own], r"inherit peer (\S+)")
+        levels = [own, bgp.get(f"template peer {template}", {})]
+        families = [each.get(f"address-family ipv{version} unicast", {}) for each in levels]
+        return asn, value(levels, r"local-as (\S+).*"), value(families, r"route-map (\S+) out")
+
+
+class Eos(RouteMapDevice):
+    INDENT = "   "
+    MISSING_MAP_PERMITS = True
+    PREPENDS_ADD_UP = False
+    STATE = "  BGP state is {}, up for 00:10:00"
+    SINGLE = Frr.SINGLE
+    GRAMMAR: ClassVar = {
+        "top": {**TOP, rf"(ip|ipv6) prefix-list {NAME}": "list"},
+        "list": {LIST_RULE: None},
+        "entry": {**ENTRY, rf"sub-route-map {NAME}|(no )?continue( \d+)?": None},
+        "bgp": {r"vrf \S+": "bgp", r"address-family ipv[46]": "family", **NEIGHBOR_LINE},
+        "family": NEIGHBOR_LINE,
+    }
+
+    @remembered
+    def session(self, neighbor, version, vrf):
+        asn, bgp = self.bgp()
+        scope = bgp[f"vrf {vrf}"] if vrf else bgp
+        scopes = [scope.get(f"address-family ipv{version}", {}), scope, bgp]
+        name = flat_lookup(scopes, neighbor, r"route-map (\S+) out")
+        return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name
+
+    def table(self, routes, vrf):
+        entries = {
+            prefix: {"bgpRoutePaths": [{"asPathEntry": {"asPath": f"{spaced(route.path)} i"}}]}
+            for prefix, route in routes.items()
+        }
+        return json.dumps({"vrfs": {vrf or "default": {"bgpRouteEntries": entries}}})
