@@ -1,10 +1,11 @@
 """What a platform has to provide. `RouterPolicy` does the rest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, Protocol, TypeVar
 
+from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import COUNT_CEILING, Prefix
 from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
@@ -83,6 +84,23 @@ class Dialect(ABC, Generic[T]):
     @abstractmethod
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> T:
         """Our objects as they would be with these entries, or with no hook."""
+
+    def amended(self, peering: Peering, counts: PrefixCounts) -> T:
+        """A hook that has drifted, with only these counts changed. Every other line stays.
+
+        A withdrawal must hold whatever stands before our entry, and `hook` must then read exactly
+        these counts. A line that is not ours is never read as a count or a withdrawal.
+        """
+        raise Refused(
+            f"{'; '.join(self.hook(peering).drift)}; review `anypro hook`, which mends it"
+        )
+
+    def newly_exported(self, step: Step[T]) -> Iterable[str]:
+        """Each way in which a step from what is there may export what is filtered today.
+
+        Ending a withdrawal of ours is not one of them.
+        """
+        return ()
 
     @abstractmethod
     def commands(self, steps: Sequence[Step[T]]) -> list[str]:

@@ -74,12 +74,17 @@ class RouterPolicy:
                 obstacle=self._obstacle(peering, hook) or next(filter(None, objections), ""),
             )
 
-    def plan(self, wishes: Wishes, *, hook: HookOwner = "ours") -> ConfigChange:
-        """Put counts in force, hooking a session if one of its counts is not zero."""
+    def plan(
+        self, wishes: Wishes, *, hook: HookOwner = "ours", emergency: bool = False
+    ) -> ConfigChange:
+        """Put counts in force, hooking a session if one of its counts is not zero.
+
+        In an emergency, neither drift nor a policy that no longer permits the prefix stops it.
+        Only our own counts and withdrawals are edited, around whatever else the hook now holds.
+        """
+        step = self._emergency_step if emergency else self._counts_step
         return self._change(
-            (session, self._counts_step(session, counts, hook))
-            for session, counts in wishes.items()
-            if counts
+            (session, step(session, counts, hook)) for session, counts in wishes.items() if counts
         )
 
     def plan_hook(
@@ -206,11 +211,14 @@ class RouterPolicy:
         if obstacle := self._obstacle(peering, found):
             raise Refused(obstacle)
 
-    def _require_counts(self, peering: Peering, counts: PrefixCounts) -> None:
+    def _require_range(self, counts: PrefixCounts) -> None:
         most = self._dialect.most_prepends
+        if any(count is not None and parse_count(count) > most for count in counts.values()):
+            raise Refused(f"{self.facts.name} takes at most {most} prepends; lower max_prepend")
+
+    def _require_counts(self, peering: Peering, counts: PrefixCounts) -> None:
+        self._require_range(counts)
         for prefix, count in counts.items():
-            if count is not None and parse_count(count) > most:
-                raise Refused(f"{self.facts.name} takes at most {most} prepends; lower max_prepend")
             if count and not self._dialect.flow(peering, prefix):
                 raise Refused(
                     f"its export policy does not permit {prefix}, and we never start an "
@@ -222,9 +230,7 @@ class RouterPolicy:
     def _counts_step(self, session: Session, counts: PrefixCounts, owner: HookOwner) -> Step[Any]:
         with self._at(session, next(iter(counts)).version) as peering:
             found = self._dialect.hook(peering)
-            moved = {
-                each: count for each, count in counts.items() if found.counts.get(each, 0) != count
-            }
+            moved = _moved(found, counts)
             if moved or found.hooked:
                 self._require_hookable(peering, found)
                 _require_no_drift(found)
@@ -234,6 +240,24 @@ class RouterPolicy:
                 owned = self._dialect.owned(peering, ())
                 return Step(peering, owned, owned)
             return self._step(peering, None, list(counts), owner)
+
+    def _emergency_step(
+        self, session: Session, counts: PrefixCounts, owner: HookOwner
+    ) -> Step[Any]:
+        with self._at(session, next(iter(counts)).version) as peering:
+            found = self._dialect.hook(peering)
+            moved = _moved(found, counts)
+            self._require_range(moved)
+            before = self._dialect.owned(peering, list(counts))
+            if not moved:
+                return Step(peering, before, before)
+            if found.hooked and found.drift:
+                return Step(peering, before, self._dialect.amended(peering, moved))
+            self._require_hookable(peering, found)
+            for prefix in (each for each, count in moved.items() if count != 0):
+                if objection := self._dialect.objection(peering, prefix):
+                    raise Refused(objection)
+            return self._step(peering, {**found.counts, **moved}, list(counts), owner)
 
     def _step(
         self,
@@ -281,6 +305,12 @@ class RouterPolicy:
         touched = [session for session, step in pairs if step.before != step.after]
         rebinds = tuple(each for each, step in pairs if step.before.binding != step.after.binding)
         risky = rebinds if self._dialect.rebinding_may_reset else ()
+        announcing = [
+            f"{session}: {sentence}"
+            for session, step in pairs
+            if step.before != step.after
+            for sentence in self._dialect.newly_exported(step)
+        ]
         notes = [f"{each}: changing its export policy list may reset the session" for each in risky]
         if self.facts.whole_file:
             notes.append("these lines are the whole new content of anypro.conf")
@@ -290,8 +320,13 @@ class RouterPolicy:
             tuple(dict.fromkeys(touched or (session for session, _ in pairs))),
             rebinds,
             risky,
-            tuple(notes),
+            (*notes, *announcing),
+            tuple(announcing),
         )
+
+
+def _moved(found: Hook, counts: PrefixCounts) -> PrefixCounts:
+    return {each: count for each, count in counts.items() if found.counts.get(each, 0) != count}
 
 
 def _without(counts: PrefixCounts, prefixes: Sequence[Prefix]) -> Mapping[Prefix, int | None]:

@@ -111,6 +111,8 @@ class ConfigChange:
         sessions: The sessions that it touches.
         rebinds: Those among them whose neighbor statement changes: a hook goes on or comes off.
         reset_risk: Those among them that the router may reset.
+        starts_announcing: Each way in which it may export what is filtered today, other than a
+            prefix that was withdrawn and is wished back. These sentences are in `notes` too.
     """
 
     commands: tuple[str, ...] = ()
@@ -119,6 +121,7 @@ class ConfigChange:
     rebinds: tuple[Session, ...] = ()
     reset_risk: tuple[Session, ...] = ()
     notes: tuple[str, ...] = ()
+    starts_announcing: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.commands)
