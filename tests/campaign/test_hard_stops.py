@@ -28,7 +28,8 @@ def test_sigterm_puts_the_test_prefix_back(toy):
     process = start_and_wait_for_a_hang(toy, *toy.tune("--commit"))
     assert toy.in_force(TEST) != ALL_ZERO
     process.send_signal(signal.SIGTERM)
-    assert (process.wait(), toy.in_force(TEST)) == (3, ALL_ZERO)
+    assert process.wait() == 3
+    assert toy.in_force(TEST) == ALL_ZERO
 
 
 def test_a_hung_command_keeps_its_time_limit_after_kill_9(anypro, toy):
@@ -38,7 +39,8 @@ def test_a_hung_command_keeps_its_time_limit_after_kill_9(anypro, toy):
     process = start_and_wait_for_a_hang(toy, *arguments)
     process.kill()
     process.wait()
-    assert (anypro(*arguments).code, toy.in_force(LIVE)["fra-1"]) == (0, 1)
+    assert anypro(*arguments).code == 0
+    assert toy.in_force(LIVE)["fra-1"] == 1
 
 
 @pytest.mark.parametrize(("faults", "code"), [([], 0), (["fail", "fail"], 4)])
@@ -72,5 +74,6 @@ def test_on_a_full_disk_nothing_new_starts_and_a_rollback_is_recorded(toy):
         capture_output=True,
         text=True,
     )
-    assert "apply: 3" in done.stdout and "rollback: 0" in done.stdout, done.stderr
+    assert "apply: 3" in done.stdout, done.stderr
+    assert "rollback: 0" in done.stdout, done.stderr
     assert toy.in_force(LIVE) == ALL_ZERO | {"sin-3": None}

@@ -41,7 +41,8 @@ def test_a_session_that_goes_down_counts_as_withdrawn_and_keeps_its_count(simula
     ]
     assert withdrawn[:2] == [False, False]
     assert all(withdrawn[2:])
-    assert (plan.setting["fra-1299"], plan.status) == (0, "measured")
+    assert plan.setting["fra-1299"] == 0
+    assert plan.status == "measured"
 
 
 @pytest.mark.parametrize("as_measured", [lambda heard: heard, lambda heard: Void("few", heard)])
@@ -84,7 +85,8 @@ def test_ctrl_c_between_stages_takes_the_plan_back(simulated):
     plan = Plan(backends.site.setting({"fra-1299": 2, "sin-7473": 1}))
     with pytest.raises(Unfinished, match="back as it was"):
         applying.apply(backends, plan, applying.Rollout(stages=2))
-    assert (len(network.announced), network.settings) == (2, start)
+    assert len(network.announced) == 2
+    assert network.settings == start
 
 
 @pytest.mark.parametrize("writes", range(1, 16))

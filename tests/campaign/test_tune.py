@@ -15,8 +15,10 @@ def test_a_campaign_finds_the_gain_and_leaves_both_prefixes_as_they_were(anypro,
     toy.put("routers.json", {TEST: found})
     result = anypro(*toy.tune("--commit", "--strategy", "paper"))
     plan = load_plan(toy.run / "plan.yaml")
-    assert (result.code, plan.status) == (0, "measured")
-    assert (plan.baseline_objective, plan.objective) == pytest.approx((40 / 60, 1))
+    assert result.code == 0
+    assert plan.status == "measured"
+    assert plan.baseline_objective == pytest.approx(40 / 60)
+    assert plan.objective == pytest.approx(1)
     assert "66.7% → 100.0%" in result.out
     assert {each["prefix"] for each in toy.logged()} == {TEST}
     assert toy.in_force(TEST) == found
@@ -49,7 +51,8 @@ def test_a_finished_run_does_nothing_more(anypro, toy):
 def test_several_test_prefixes_try_that_many_settings_at_once(anypro, toy):
     toy.edit(prefixes={"test": [TEST, "198.19.0.0/24"], "live": LIVE})
     assert "setting 1-2 of" in anypro(*toy.tune("--commit")).err
-    assert toy.in_force(TEST) == toy.in_force("198.19.0.0/24") == ALL_ZERO
+    assert toy.in_force(TEST) == ALL_ZERO
+    assert toy.in_force("198.19.0.0/24") == ALL_ZERO
     assert toy.mislabelled() == []
 
 
@@ -58,8 +61,10 @@ def test_a_broken_measurement_is_retried_and_never_data(anypro, toy, fault):
     toy.edit(measure=toy.data["measure"] | {"timeout": "2s" if fault == "hang" else "60s"})
     toy.fail("measure", None, fault)
     result = anypro(*toy.tune("--commit", "--budget", 5))
-    assert (result.code, "void round" in result.err) == (0, True)
-    assert (len(Run(toy.run).rounds) >= 3, toy.mislabelled()) == (True, [])
+    assert result.code == 0
+    assert "void round" in result.err
+    assert len(Run(toy.run).rounds) >= 3
+    assert toy.mislabelled() == []
 
 
 @pytest.mark.parametrize("fault", ["fail", "half"])
@@ -67,7 +72,8 @@ def test_a_measurement_that_stays_broken_is_exit_3_and_resumes(anypro, toy, faul
     toy.fail("measure", None, None, *[fault] * 20)
     assert anypro(*toy.tune("--commit")).code == 3
     kept = [stored.path.read_bytes() for stored in Run(toy.run).rounds]
-    assert (len(kept), toy.in_force(TEST)) == (2, ALL_ZERO)
+    assert len(kept) == 2
+    assert toy.in_force(TEST) == ALL_ZERO
     toy.fail("measure")
     assert anypro(*toy.tune("--commit")).code == 0
     assert [stored.path.read_bytes() for stored in Run(toy.run).rounds[:2]] == kept
@@ -85,7 +91,8 @@ def test_half_a_first_round_is_found_out_by_the_second(anypro, toy):
 def test_a_setting_wiped_while_measuring_voids_the_round(anypro, toy_with_status):
     toy_with_status.fail("measure", None, "wipe")
     result = anypro(*toy_with_status.tune("--commit", "--budget", 5))
-    assert (result.code, "no longer in force" in result.err) == (0, True)
+    assert result.code == 0
+    assert "no longer in force" in result.err
 
 
 @pytest.mark.parametrize(
@@ -99,7 +106,8 @@ def test_a_failed_announcement_is_taken_back(anypro, toy, faults, code):
     assert (toy.in_force(TEST) == ALL_ZERO) == (code == 3)
     assert ("ANYPRO_PREFIX=198.51.100.0/24" in result.err) == (code == 4)
     assert anypro(*toy.tune("--commit")).code == 0
-    assert (toy.in_force(TEST), toy.mislabelled()) == (ALL_ZERO, [])
+    assert toy.in_force(TEST) == ALL_ZERO
+    assert toy.mislabelled() == []
 
 
 def test_a_commands_arguments_are_not_stored_or_shown(anypro, toy):
@@ -119,13 +127,15 @@ def test_the_test_prefix_makes_up_for_hand_set_prepends_on_the_live_one(anypro, 
     assert {each["prepends"]["fra-1"] for each in toy.logged()[:-1]} <= {1, 2, 3}
     assert toy.mislabelled() == []
     plan = load_plan(toy.run / "plan.yaml")
-    assert (plan.bases["fra-1"], plan.objective) == (1, 1)
+    assert plan.bases["fra-1"] == 1
+    assert plan.objective == 1
 
 
 def test_a_test_prefix_that_behaves_differently_stops_the_campaign(anypro, toy):
     toy.put("bases.json", {LIVE: {"fra-1": 3}})  # With no `status`, we cannot see this.
     result = anypro(*toy.tune("--commit"))
-    assert (result.code, "does not behave like" in result.err) == (1, True)
+    assert result.code == 1
+    assert "does not behave like" in result.err
     assert Run(toy.run).rounds == []
 
 
@@ -134,7 +144,8 @@ def test_two_processes_cannot_drive_one_prefix(anypro, toy):
     with Backends(site) as other, other.driving(site.prefixes.test):
         result = anypro(*toy.tune("--commit"))
         assert anypro("apply", toy.file, toy.plan({"fra-1": 1}), "--commit").code == 0
-    assert (result.code, f"{TEST} is locked by process" in result.err) == (3, True)
+    assert result.code == 3
+    assert f"{TEST} is locked by process" in result.err
 
 
 def test_a_run_refuses_changes_that_would_falsify_it(anypro, toy):
@@ -161,7 +172,8 @@ def test_a_run_stops_when_the_live_setting_has_changed_under_it(anypro, toy):
     anypro(*toy.tune("--commit", "--budget", 4))
     anypro("apply", toy.file, toy.plan({"fra-1": 1}), "--commit")
     result = anypro(*toy.tune("--commit"))
-    assert (result.code, "--from" in result.err) == (1, True)
+    assert result.code == 1
+    assert "--from" in result.err
 
 
 def test_an_earlier_run_is_carried_over_to_other_clients(anypro, toy):
@@ -180,7 +192,9 @@ def test_an_approved_envelope_is_kept_to(anypro, toy):
     anypro(*toy.tune("--budget", 5, "--envelope", envelope))
     toy.edit(max_prepend=4)
     refused = anypro(*toy.tune("--commit", "--approved", envelope))
-    assert (refused.code, "envelope: fra-1=4" in refused.err, toy.logged()) == (2, True, [])
+    assert refused.code == 2
+    assert "envelope: fra-1=4" in refused.err
+    assert toy.logged() == []
     toy.edit(max_prepend=3)
     larger = envelope.read_text()
     envelope.write_text(larger.replace("budget: 5", "budget: 1"))
@@ -205,5 +219,6 @@ def test_a_second_test_prefix_that_behaves_differently_stops_the_campaign(anypro
     toy.edit(prefixes={"test": [TEST, "198.19.0.0/24"], "live": LIVE})
     toy.put("bases.json", {"198.19.0.0/24": {"fra-1": 3}})
     result = anypro(*toy.tune("--commit"))
-    assert (result.code, "does not behave like 198.19.0.0/24" in result.err) == (1, True)
+    assert result.code == 1
+    assert "does not behave like 198.19.0.0/24" in result.err
     assert Run(toy.run).rounds == []

@@ -71,17 +71,16 @@ def windowed(toy, fake_clock):
 
 def test_a_campaign_stops_with_its_window_and_goes_on_in_the_next(anypro, windowed, fake_clock):
     early = anypro(*windowed.tune("--commit"))
-    assert (early.code, "opens Tue 2027-01-05 23:30" in early.err, windowed.logged()) == (
-        3,
-        True,
-        [],
-    )
+    assert early.code == 3
+    assert "opens Tue 2027-01-05 23:30" in early.err
+    assert windowed.logged() == []
     fake_clock.set("2027-01-05 23:30")
     assert anypro(*windowed.tune("--commit", "--budget", 5)).code == 3
     assert windowed.in_force(TEST) == ALL_ZERO
     fake_clock.set("2027-01-12 23:30")
     later = anypro(*windowed.tune("--commit", "--budget", 5, "--wait"))
-    assert (later.code, "still behaves as it did" in later.err) == (0, True)
+    assert later.code == 0
+    assert "still behaves as it did" in later.err
 
 
 def test_a_waiting_campaign_changes_nothing_outside_a_window(anypro, windowed):
@@ -90,7 +89,8 @@ def test_a_waiting_campaign_changes_nothing_outside_a_window(anypro, windowed):
     times = [datetime.fromtimestamp(moment, UTC) for moment in change_times(windowed)]
     assert (times[-1] - times[0]).days >= 7
     assert all("Tue 23:30" <= f"{time:%a %H:%M}" <= "Wed 00:05" for time in times)
-    assert (windowed.in_force(TEST), windowed.mislabelled()) == (ALL_ZERO, [])
+    assert windowed.in_force(TEST) == ALL_ZERO
+    assert windowed.mislabelled() == []
 
 
 def test_a_network_that_changed_between_windows_stops_the_run(anypro, windowed, fake_clock):
@@ -99,12 +99,14 @@ def test_a_network_that_changed_between_windows_stops_the_run(anypro, windowed, 
     windowed.put("bases.json", {TEST: {"fra-1": 3}})
     fake_clock.set("2027-01-12 23:30")
     result = anypro(*windowed.tune("--commit"))
-    assert (result.code, "the network has changed" in result.err) == (1, True)
+    assert result.code == 1
+    assert "the network has changed" in result.err
 
 
 def test_only_rollback_and_drain_ignore_the_window(anypro, windowed):
     toy, plan = windowed, windowed.plan({"fra-1": 1})
-    assert (anypro("apply", toy.file, plan, "--commit").code, toy.logged()) == (3, [])
+    assert anypro("apply", toy.file, plan, "--commit").code == 3
+    assert toy.logged() == []
     assert anypro("apply", toy.file, plan, "--commit", "--outside-window").code == 0
     assert "outside the window" in anypro("history", toy.file).out
     assert anypro("rollback", toy.file, "--commit").code == 0
@@ -134,4 +136,5 @@ def test_ten_minutes_apart_needs_no_extra_wait(anypro, toy, fake_clock):
 
 def test_a_window_that_could_never_finish_a_campaign_is_refused(anypro, windowed):
     windowed.edit(settle="20m")
-    assert anypro("check", windowed.file).code == anypro(*windowed.tune("--commit")).code == 2
+    assert anypro("check", windowed.file).code == 2
+    assert anypro(*windowed.tune("--commit")).code == 2

@@ -35,7 +35,8 @@ def test_every_command_opens_what_the_demo_leaves(anypro, tiny):
     data = json.loads(ok("demo", "--json"))
     site, plan_file = tiny / "anypro.yaml", tiny / "plan.yaml"
     setting = load_plan(plan_file).setting
-    assert data["simulated"] and data["objective"] > data["baseline_objective"]
+    assert data["simulated"]
+    assert data["objective"] > data["baseline_objective"]
     assert "Simulated Internet" in (tiny / "report.html").read_text()
 
     change = data["routers"][0]
@@ -77,7 +78,8 @@ def test_it_runs_again_from_the_start_and_ends_on_figures_and_a_diff(anypro, tin
 def test_it_never_overwrites_what_it_did_not_write(anypro, tmp_path, name):
     (tmp_path / name).write_text("asn: 64496\n")
     outcome = anypro("demo", "--run", tmp_path)
-    assert outcome.code == 2 and name in outcome.err
+    assert outcome.code == 2
+    assert name in outcome.err
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [
         (name, "asn: 64496\n")
     ]

@@ -26,5 +26,6 @@ def test_a_column_behaves_as_its_addresses_do(version, data):
 
 def test_the_families_never_match():
     four, six = pack([ip_address("0.0.0.1")], 4), pack([ip_address("::1")], 6)
-    assert locate(four, six).tolist() == locate(four[:0], four).tolist() == [-1]
+    assert locate(four, six).tolist() == [-1]
+    assert locate(four[:0], four).tolist() == [-1]
     assert not within(four, ip_network("::/0")).any()

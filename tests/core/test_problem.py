@@ -34,7 +34,8 @@ def test_bounds(scope, low, high):
 def test_only_free_transits_may_be_withdrawn_and_only_on_request():
     assert problem(may_withdraw=True).withdrawable.tolist() == [True, True, False, True, False]
     lengths = np.int16([OFF, 3, 3, OFF, 0])
-    assert problem(may_withdraw=True).allows(lengths) and not problem().allows(lengths)
+    assert problem(may_withdraw=True).allows(lengths)
+    assert not problem().allows(lengths)
 
 
 @given(st.tuples(*[st.integers(-1, 10)] * 2, st.integers(2, 4), st.integers(-1, 10), st.just(0)))
@@ -48,7 +49,8 @@ def test_what_is_allowed_is_a_setting_that_the_site_accepts(lengths):
 
 def test_an_ingress_that_is_down_keeps_its_count():
     down = problem(down=("fra-a",))
-    assert down.today[0] == OFF and down.setting(down.today) == BASELINE
+    assert down.today[0] == OFF
+    assert down.setting(down.today) == BASELINE
 
 
 def test_whose_weight_counts():

@@ -13,7 +13,8 @@ def test_the_old_content_stays_until_the_end(tmp_path):
         stream.write(b"new")
         stream.flush()
         assert path.read_bytes() == b"old"
-    assert (path.read_bytes(), path.stat().st_mode & 0o777) == (b"new", 0o600)
+    assert path.read_bytes() == b"new"
+    assert path.stat().st_mode & 0o777 == 0o600
     assert list(tmp_path.iterdir()) == [path]
 
 
@@ -42,7 +43,8 @@ def test_a_link_is_followed(tmp_path):
     (tmp_path / "link").symlink_to("real")
     with replace_atomically(tmp_path / "link") as stream:
         stream.write(b"new")
-    assert (tmp_path / "link").is_symlink() and (tmp_path / "real").read_bytes() == b"new"
+    assert (tmp_path / "link").is_symlink()
+    assert (tmp_path / "real").read_bytes() == b"new"
 
 
 def test_a_pipe_is_written_to_and_not_replaced(tmp_path):

@@ -62,7 +62,8 @@ def test_rows_that_cannot_count_are_reported(read, caplog, row, message):
     expected, found = read(WHOLE), read(f"{WHOLE}{row}\n")
     np.testing.assert_array_equal(found.landing, expected.landing)
     np.testing.assert_array_equal(found.rtt_ms, expected.rtt_ms)
-    assert len(caplog.messages) == 1 and caplog.messages[0].startswith(f"probe:5: {message}")
+    assert len(caplog.messages) == 1
+    assert caplog.messages[0].startswith(f"probe:5: {message}")
 
 
 def test_thousands_in_an_rtt(read):

@@ -110,7 +110,8 @@ def test_however_it_was_saved(load, content, caplog, any_blocks):
 )
 def test_a_plain_list(load, text, caplog):
     clients = load(text)
-    assert (addresses(clients), clients.weight.tolist()) == (["192.0.2.1", "192.0.2.2"], [1, 1])
+    assert addresses(clients) == ["192.0.2.1", "192.0.2.2"]
+    assert clients.weight.tolist() == [1, 1]
     assert not caplog.messages
 
 
@@ -155,7 +156,8 @@ WARNED = {
 @pytest.mark.parametrize(("text", "message"), WARNED.values(), ids=WARNED)
 def test_nothing_is_set_aside_in_silence(load, caplog, text, message):
     assert addresses(load(text)) == ["192.0.2.1"]
-    assert len(caplog.messages) == 1 and f"clients.csv{message}" in caplog.text
+    assert len(caplog.messages) == 1
+    assert f"clients.csv{message}" in caplog.text
 
 
 def test_a_blank_weight(load, caplog):

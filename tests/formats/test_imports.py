@@ -95,7 +95,8 @@ def read(tmp_path, site):
 @pytest.mark.parametrize(("content", "tool", "rtt_ms"), FILES.values(), ids=FILES)
 def test_each_format_is_told_by_content(site, read, content, tool, rtt_ms):
     imported = read(content)
-    assert (imported.tool, landings(site, imported.catchment)) == (tool, ["fra", "sin-7473"])
+    assert imported.tool == tool
+    assert landings(site, imported.catchment) == ["fra", "sin-7473"]
     np.testing.assert_array_equal(imported.catchment.rtt_ms, rtt_ms)
 
 
@@ -151,7 +152,8 @@ def test_the_command_adds_to_a_run(anypro, tmp_path, site):
     )
     assert json.loads(done.out).items() >= {"replies": 2, "pop_only": 1, "timed": 2}.items()
     (observation,) = open_run(site, run).history
-    assert (observation.source, observation.lengths.tolist()) == ("imported", [0, 0, 2, 0])
+    assert observation.source == "imported"
+    assert observation.lengths.tolist() == [0, 0, 2, 0]
     assert observation.landing().tolist() == [4, 2]
 
 
@@ -160,7 +162,8 @@ def test_replies_where_the_setting_withdraws(anypro, tmp_path, site):
     done = anypro(
         "import", tmp_path / "anypro.yaml", "--run", run, "--setting", "sin-7473=off", file
     )
-    assert (done.code, run.exists()) == (2, False)
+    assert done.code == 2
+    assert not run.exists()
     assert "1 replies came in at sin-7473, which --setting withdraws" in done.err
 
 
@@ -176,7 +179,8 @@ def test_real_verfploeter_runs(shared, tmp_path):
     site = site_with(tmp_path, (folder / "hitlist_example.txt.gz").read_bytes(), text)
     clients = load_clients(site)
     hosts, runs = addresses(clients), [folder / "baseline.csv.gz", *folder.glob("*[123]x*.csv.gz")]
-    assert (len(hosts), len(runs)) == (9996, 19)
+    assert len(hosts) == 9996
+    assert len(runs) == 19
     for path in runs:
         expected = {}
         with gzip.open(path, "rt") as file:
@@ -184,4 +188,5 @@ def test_real_verfploeter_runs(shared, tmp_path):
                 expected.setdefault(row["meta_destination_address"], aliases[row["client_id"]])
         catchment = read_import(path, site, clients).catchment
         assert landings(site, catchment) == [expected.get(host) for host in hosts]
-        assert (catchment.replies, catchment.rtt_ms) == (len(expected), None)
+        assert catchment.replies == len(expected)
+        assert catchment.rtt_ms is None

@@ -36,7 +36,8 @@ def site(tmp_path):
 def test_round_trip(tmp_path):
     save_plan(PLAN, tmp_path / "plan.yaml")
     loaded = load_plan(tmp_path / "plan.yaml")
-    assert (loaded, loaded.source) == (PLAN, tmp_path / "plan.yaml")
+    assert loaded == PLAN
+    assert loaded.source == tmp_path / "plan.yaml"
     stored = yaml.safe_load((tmp_path / "plan.yaml").read_text())
     assert json.loads(json.dumps(plan_data(PLAN))) == stored
     assert stored["prepends"] == dict(PLAN.setting)

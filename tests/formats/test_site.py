@@ -51,13 +51,16 @@ def test_paths_start_from_the_files_folder(tmp_path, monkeypatch):
     write(tmp_path / "sub", "s.yaml", SITE)
     monkeypatch.chdir(tmp_path)
     site = load_site("sub/s.yaml")
-    assert (site.folder, site.clients) == (tmp_path / "sub", tmp_path / "sub/clients.csv")
+    assert site.folder == tmp_path / "sub"
+    assert site.clients == tmp_path / "sub/clients.csv"
 
 
 def test_airport_and_metro_codes_give_coordinates(load):
     pops = load(SITE.replace("pops:\n", "pops:\n  SYD: {}\n  tyo: {capacity: 5}\n  hq: {}\n")).pops
-    assert (pops["SYD"].lat, pops["SYD"].lon) == pytest.approx((-33.9, 151.2), abs=0.1)
-    assert (pops["tyo"].lat, pops["tyo"].lon) == pytest.approx((35.7, 140.1), abs=0.1)
+    assert pops["SYD"].lat == pytest.approx(-33.9, abs=0.1)
+    assert pops["SYD"].lon == pytest.approx(151.2, abs=0.1)
+    assert pops["tyo"].lat == pytest.approx(35.7, abs=0.1)
+    assert pops["tyo"].lon == pytest.approx(140.1, abs=0.1)
     assert pops["hq"].lat is None
     assert pops["fra"].lat == 50.12
 

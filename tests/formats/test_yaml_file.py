@@ -49,7 +49,8 @@ def test_plain_values(read):
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(read, encoding, line_end):
     content = "# café\nname: São Paulo\nn: 1\n".replace("\n", line_end).encode(encoding)
-    assert read(content) == read(gzip.compress(content)) == {"name": "São Paulo", "n": 1}
+    assert read(content) == {"name": "São Paulo", "n": 1}
+    assert read(gzip.compress(content)) == {"name": "São Paulo", "n": 1}
 
 
 @pytest.mark.parametrize("indent", ["\t", "\xa0\xa0"])
@@ -61,7 +62,8 @@ def test_other_indentation(read, indent):
 def test_anchors_and_merges(read):
     data = read("a: &x {p: 1, q: 2}\nb: {q: 3, <<: *x}\nc: *x")
     assert data["b"] == {"p": 1, "q": 3}
-    assert data["c"] == data["a"] and data["c"] is not data["a"]
+    assert data["c"] == data["a"]
+    assert data["c"] is not data["a"]
 
 
 ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(

@@ -52,10 +52,12 @@ def killed_tune(lab, folder, has_come, *, whole_group=False, name="anypro.yaml",
 
     _finish(lab, *words)
     assert stored_rounds(run).items() >= finished.items()
-    assert len(stored_rounds(run)) >= 2 and mislabelled_rounds(site, run, bases) == []
+    assert len(stored_rounds(run)) >= 2
+    assert mislabelled_rounds(site, run, bases) == []
     assert (run / "plan.yaml").exists()
     assert updates.changed_prefixes() == {str(TEST[4])}
-    assert (all_routes(lab), lab.sessions()) == (start, sessions)
+    assert all_routes(lab) == start
+    assert lab.sessions() == sessions
     return left and f"{len(finished)} rounds stored, {left}"
 
 
@@ -68,7 +70,8 @@ def killed_apply(lab, folder, has_come, *, whole_group=False):
     _finish(lab, *words)
     assert prepends_seen(lab, LIVE[4]) == ALL_ZERO | COUNTS
     _finish(lab, "rollback", site, "--commit")
-    assert (all_routes(lab), lab.sessions()) == (start, sessions)
+    assert all_routes(lab) == start
+    assert lab.sessions() == sessions
     return left
 
 

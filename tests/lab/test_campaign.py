@@ -24,9 +24,11 @@ def test_tune_diff_apply_and_rollback(anypro, lab, tmp_path):
     lab.settle()
     assert updates.changed_prefixes() == {str(TEST[4])}
     assert all_routes(lab) == start
-    assert len(stored_rounds(run)) >= 3 and mislabelled_rounds(site, run) == []
+    assert len(stored_rounds(run)) >= 3
+    assert mislabelled_rounds(site, run) == []
     plan = load_plan(run / "plan.yaml")
-    assert (plan.status, plan.baseline_objective) == ("measured", pytest.approx(all_zero, abs=0.01))
+    assert plan.status == "measured"
+    assert plan.baseline_objective == pytest.approx(all_zero, abs=0.01)
     assert plan.objective > all_zero + 0.1
 
     configs = lab.configs()
@@ -46,7 +48,8 @@ def test_tune_diff_apply_and_rollback(anypro, lab, tmp_path):
     updates, configs = UpdateLog(lab), lab.configs()
     again = json.loads(succeeded(anypro("apply", site, plan.source, "--commit", "--json")))
     assert not again["routers"]
-    assert (updates.changed_prefixes(), lab.configs()) == (set(), configs)
+    assert updates.changed_prefixes() == set()
+    assert lab.configs() == configs
 
     succeeded(anypro("rollback", site, "--commit"))
     lab.settle()
@@ -90,7 +93,8 @@ def test_what_was_measured_on_test_is_what_ships_over_hand_set_prepends(anypro, 
     assert mislabelled_rounds(site, run, bases=HANDSET) == []
 
     too_long = anypro("apply", site, write_plan(tmp_path, {"iad-64502": 3}), "--commit")
-    assert too_long.code == 2 and "iad-64502" in too_long.err
+    assert too_long.code == 2
+    assert "iad-64502" in too_long.err
     counts = {"iad-64502": 2, "gru-64502": 2, "fra-64501": 1}
     succeeded(anypro("apply", site, write_plan(tmp_path, counts), "--commit"))
     assert prepends_seen(lab, HANDSET_LIVE) == ALL_ZERO | counts | {"iad-64502": 4, "gru-64502": 3}

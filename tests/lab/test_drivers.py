@@ -76,14 +76,13 @@ def test_getters_describe_the_router(lab, router):
         peers = device.get_bgp_neighbors()["global"]["peers"].values()
         assert device.is_alive() == {"is_alive": True}
     assert device.is_alive() == {"is_alive": False}
-    assert facts["hostname"] == router and facts["os_version"][0].isdigit()
+    assert facts["hostname"] == router
+    assert facts["os_version"][0].isdigit()
     assert "as64502" in facts["interface_list"]
     peer = next(each for each in peers if each["remote_as"] == 64502)
-    assert (peer["local_as"], peer["is_up"], peer["description"]) == (
-        64500,
-        True,
-        "transit AS64502",
-    )
+    assert peer["local_as"] == 64500
+    assert peer["is_up"] is True
+    assert peer["description"] == "transit AS64502"
     assert peer["uptime"] >= 0
     assert peer["address_family"]["ipv6"]["sent_prefixes"] == 2
 
@@ -170,7 +169,8 @@ def test_frr_commits_and_rolls_back(lab, shell):
     finally:
         accounts.write_text(original)
     assert seen(lab) == {}
-    assert (lab.configs(), lab.sessions()) == (lab.first_configs, sessions)
+    assert lab.configs() == lab.first_configs
+    assert lab.sessions() == sessions
 
 
 def test_frr_stops_at_the_first_line_that_the_daemon_rejects(lab):
@@ -185,7 +185,8 @@ def test_frr_stops_at_the_first_line_that_the_daemon_rejects(lab):
         with pytest.raises(CommitError, match="remote-as"):
             device.commit_config()
         running = device.get_config()["running"]
-        assert "FIRST" in running and "LAST" not in running
+        assert "FIRST" in running
+        assert "LAST" not in running
         device.rollback()
     assert lab.configs() == lab.first_configs
 
@@ -204,7 +205,8 @@ def test_bird_keeps_a_confirmed_commit_and_rolls_it_back(lab):
         assert device.has_pending_commit()
         device.confirm_commit()
         assert not device.has_pending_commit()
-        assert (bird_file(lab).read_text(), device.unloaded_files()) == (change, [])
+        assert bird_file(lab).read_text() == change
+        assert device.unloaded_files() == []
         device.rollback()
     assert seen(lab) == {}
     assert lab.configs() == lab.first_configs

@@ -48,7 +48,8 @@ def assert_as_it_began(lab):
 def assert_unfinished(outcome, *words):
     assert outcome.code == 3, outcome.err
     assert all(word in outcome.err for word in words), outcome.err
-    assert "Traceback" not in outcome.err and "unexpected" not in outcome.err
+    assert "Traceback" not in outcome.err
+    assert "unexpected" not in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,8 @@ def test_ctrl_c_in_mid_push(lab, tmp_path, assert_as_it_began):
         wait_for(lambda: [] if faults.fired(lab, "iad1") else ["iad1"], "the push")
         os.killpg(apply.pid, signal.SIGINT)
         err = apply.stderr.read()
-    assert apply.returncode == 3 and "Traceback" not in err, err
+    assert apply.returncode == 3, err
+    assert "Traceback" not in err, err
     assert_as_it_began()
 
 

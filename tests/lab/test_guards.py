@@ -18,7 +18,8 @@ TOWARDS_GRU = {"iad-64502": 1}
 def assert_taken_back(anypro, lab, site, plan, reason):
     start, updates = all_routes(lab), UpdateLog(lab)
     outcome = anypro("apply", site, plan, "--commit")
-    assert outcome.code == 1 and reason in outcome.err, outcome.err
+    assert outcome.code == 1, outcome.err
+    assert reason in outcome.err, outcome.err
     lab.settle()
     assert updates.changed_prefixes() == {str(LIVE[4])}
     assert all_routes(lab) == start
@@ -55,7 +56,8 @@ def test_a_configuration_replace_in_mid_round_voids_it(anypro, lab, tmp_path, mo
     succeeded(outcome)
     assert wiped == [True]
     assert "void round (the setting is no longer in force" in outcome.err
-    assert len(stored_rounds(run)) >= 2 and mislabelled_rounds(site, run) == []
+    assert len(stored_rounds(run)) >= 2
+    assert mislabelled_rounds(site, run) == []
     lab.settle()
     assert prepends_seen(lab, TEST[4]) == ALL_ZERO
 

@@ -60,7 +60,8 @@ class TestWithNamespaces:
             assert lab.sandbox.run(None, ["ip", "-brief", "link"]).count("\n") == 1
 
             again = anypro("lab", "up", folder)
-            assert again.code == 2 and "already up" in again.err
+            assert again.code == 2
+            assert "already up" in again.err
             routes = json.loads(anypro("lab", "routes", folder, "--json").out)["routes"]
             assert [route["router"] for route in routes["fra-64511"]] in (
                 ["fra1", "fra2"],
@@ -77,7 +78,8 @@ class TestWithNamespaces:
             assert {row[0]: row[1] for row in rows} == lab.catchment(LIVE[4])
         finally:
             down = anypro("lab", "down", folder)
-        assert (down.code, down.out) == (0, "The lab is down.\n")
+        assert down.code == 0
+        assert down.out == "The lab is down.\n"
         assert survivors(processes) == []
         assert anypro("lab", "down", folder).out == "The lab was already down.\n"
         assert "no lab is up" in anypro("lab", "routes", folder).err
@@ -116,7 +118,8 @@ def test_down_spares_a_process_that_was_given_the_labs_pid(anypro, tmp_path):
         Sandbox(own, bystander.pid, start_of(os.getpid())).destroy()
         alive = bystander.poll() is None
         bystander.kill()
-    assert alive and outcome.out == "The lab was already down.\n"
+    assert alive
+    assert outcome.out == "The lab was already down.\n"
 
 
 def test_missing_packages_and_privileges_are_named(anypro, tmp_path, monkeypatch):
@@ -126,7 +129,8 @@ def test_missing_packages_and_privileges_are_named(anypro, tmp_path, monkeypatch
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
     outcome = anypro("lab", "up", tmp_path / "new")
     assert outcome.code == 2
-    assert "apt-get install bird2 openssh-server)" in outcome.err and "sudo" in outcome.err
+    assert "apt-get install bird2 openssh-server)" in outcome.err
+    assert "sudo" in outcome.err
     assert not (tmp_path / "new").exists()
 
 
@@ -134,7 +138,8 @@ def test_up_does_not_overwrite_somebodys_own_site(anypro, tmp_path, monkeypatch)
     monkeypatch.setattr(lifecycle, "obstacle", lambda delay: None)
     (tmp_path / "inventory").mkdir()
     outcome = anypro("lab", "up", tmp_path)
-    assert outcome.code == 2 and "inventory is not from a lab" in outcome.err
+    assert outcome.code == 2
+    assert "inventory is not from a lab" in outcome.err
     assert [path.name for path in tmp_path.iterdir()] == ["inventory"]
 
 
@@ -145,7 +150,8 @@ def test_a_bad_delay_is_refused(anypro, tmp_path, delay):
 
 def test_down_in_the_wrong_folder_says_so(anypro, tmp_path):
     outcome = anypro("lab", "down", tmp_path)
-    assert outcome.code == 2 and "no lab was made there" in outcome.err
+    assert outcome.code == 2
+    assert "no lab was made there" in outcome.err
 
 
 @pytest.mark.parametrize("command", ["down", "routes"])
@@ -158,4 +164,5 @@ def test_a_running_lab_asks_other_users_for_sudo(anypro, tmp_path, monkeypatch, 
         Sandbox(own, init.pid, start_of(init.pid)).save()
         outcome = anypro("lab", command, tmp_path)
         init.kill()
-    assert outcome.code == 2 and "use sudo" in outcome.err
+    assert outcome.code == 2
+    assert "use sudo" in outcome.err

@@ -58,7 +58,8 @@ def test_the_campaign_example_applies_a_better_plan_and_rolls_it_back(lab, tmp_p
     out = example(lab, "campaign.py", tmp_path, "--budget", "4", answers="y\nn\n")
     plan = load_plan(tmp_path / "plan.yaml")
     assert plan.objective > plan.baseline_objective
-    assert "sin-peers: 8 clients" in out and "rolled back" in out
+    assert "sin-peers: 8 clients" in out
+    assert "rolled back" in out
     lab.settle()
     assert updates.changed_prefixes() == {str(TEST[4]), str(LIVE[4])}
     assert all_routes(lab) == start
@@ -68,7 +69,8 @@ def test_the_recipes_run_in_order(lab):
     start, updates = all_routes(lab), UpdateLog(lab)
     site_with(lab)
     out = output_of(lab.folder, sys.executable, "-c", "\n".join(blocks("runbooks.md", "python")))
-    assert "refused: " in out and "FRRouting" in out
+    assert "refused: " in out
+    assert "FRRouting" in out
     assert "ERROR" not in out
     lab.settle()
     assert updates.changed_prefixes() == {str(TEST[4]), str(LIVE[4])}

@@ -23,18 +23,18 @@ def test_apply_twice_and_roll_back_twice(anypro, toy):
     assert anypro("rollback", toy.file, "--commit").out == "No change.\n"
     assert [each["prepends"] for each in toy.logged()] == [ALL_ZERO | GOOD, ALL_ZERO]
     applied, undone = json.loads(anypro("history", toy.file, "--json").out)
-    assert (applied["ticket"], applied["source"], undone["kind"]) == (
-        "CHG-7",
-        str(plan),
-        "rollback",
-    )
+    assert applied["ticket"] == "CHG-7"
+    assert applied["source"] == str(plan)
+    assert undone["kind"] == "rollback"
     assert f"fra-1: 3 → 0 on {LIVE}" in anypro("history", toy.file).out
 
 
 def test_the_public_functions_do_the_same(toy):
     site, plan = load_site(toy.file), load_plan(toy.plan(GOOD))
     dry = apply_plan(None, site, plan)
-    assert (dry.changed, dry.committed, toy.logged()) == (True, False, [])
+    assert dry.changed is True
+    assert dry.committed is False
+    assert toy.logged() == []
     assert apply_plan(None, site, plan, commit=True).diff == dry.diff
     assert [rollback(None, site, commit=True).changed for _ in range(2)] == [True, False]
     with pytest.raises(InputError, match="20912"):
@@ -48,7 +48,9 @@ def test_the_public_functions_do_the_same(toy):
 )
 def test_a_bad_plan_is_refused(anypro, toy, counts):
     result = anypro("apply", toy.file, toy.plan(counts), "--commit")
-    assert (result.code, toy.logged(), "Traceback" in result.err) == (2, [], False)
+    assert result.code == 2
+    assert toy.logged() == []
+    assert "Traceback" not in result.err
 
 
 def test_the_undo_plan_works_without_the_state_folder(anypro, toy_with_status):
@@ -66,7 +68,8 @@ def test_a_reviewed_change_is_refused_once_its_commands_differ(anypro, toy):
     assert anypro("diff", toy.file, toy.plan(GOOD), "--out", reviewed, "--exit-code").code == 1
     anypro("apply", toy.file, toy.plan({"sin-3": 1}, "other.yaml"), "--commit")
     result = anypro("apply", toy.file, reviewed, "--commit")
-    assert (result.code, "no longer those that were reviewed" in result.err) == (2, True)
+    assert result.code == 2
+    assert "no longer those that were reviewed" in result.err
     anypro("rollback", toy.file, "--commit")
     assert anypro("apply", toy.file, reviewed, "--commit").code == 0
     assert anypro("diff", toy.file, reviewed, "--exit-code").code == 0
@@ -87,7 +90,8 @@ def test_each_live_prefix_gets_the_planned_length_whatever_its_base(anypro, toy_
     plan = toy.plan({"fra-1": 2})
     plan.write_text(plan.read_text() + "bases: {fra-1: 1}\n")
     assert "(base 1, so 3 in all)" in anypro("apply", toy.file, plan, "--commit").out
-    assert (toy.in_force(LIVE)["fra-1"], toy.in_force(second)["fra-1"]) == (2, 3)
+    assert toy.in_force(LIVE)["fra-1"] == 2
+    assert toy.in_force(second)["fra-1"] == 3
     assert "2 + base 1" in anypro("status", toy.file).out
     assert "above max_prepend 3" in anypro("apply", toy.file, toy.plan(GOOD), "--commit").err
 
@@ -112,7 +116,8 @@ def test_a_guard_that_trips_rolls_back(anypro, toy, keys, faults, words):
     toy.edit(notify=command("notify"), **keys)
     toy.fail(*faults or ["none"])
     result = anypro("apply", toy.file, toy.plan(GOOD), "--commit")
-    assert (result.code, words in result.err) == (1, True)
+    assert result.code == 1
+    assert words in result.err
     assert [each["prepends"] for each in toy.logged()] == [ALL_ZERO | GOOD, ALL_ZERO]
     assert [each["event"] for each in toy.logged("notified.log")] == ["start", "rollback", "finish"]
     assert anypro("rollback", toy.file, "--commit").out == "No change.\n"
@@ -122,7 +127,8 @@ def test_the_objective_guard_undoes_every_stage(anypro, toy):
     toy.edit(guards={"stages": 2, "max_objective_loss": 5})
     plan = toy.plan({"iad-2": 1, "sin-3": None})
     result = anypro("apply", toy.file, plan, "--commit")
-    assert (result.code, "stage 2 of 2: 203.0.113.0/24: match fell" in result.err) == (1, True)
+    assert result.code == 1
+    assert "stage 2 of 2: 203.0.113.0/24: match fell" in result.err
     assert [each["prepends"]["iad-2"] for each in toy.logged()] == [1, 1, 0]
     assert toy.in_force(LIVE) == ALL_ZERO
     assert anypro("apply", toy.file, plan, "--commit", "--no-guards").code == 0
@@ -164,7 +170,8 @@ def test_verify_names_drift_in_routers_and_in_clients(anypro, toy_with_status):
     assert f'anypro_drift{{prefix="{LIVE}"}} 0' in metrics.read_text()
     toy.put("routers.json", {})
     result = anypro("verify", *arguments, "--metrics", metrics)
-    assert (result.code, "found 0" in result.out) == (1, True)
+    assert result.code == 1
+    assert "found 0" in result.out
     assert "33.3% of the weight lands elsewhere: 198.18.0.2 iad-2 → fra-1" in result.out
     assert f'anypro_drift{{prefix="{LIVE}"}} 1' in metrics.read_text()
     assert toy.logged("notified.log")[-1]["event"] == "drift"
@@ -180,7 +187,8 @@ def test_measure_and_check(anypro, toy):
     assert "60 clients" in anypro("check", toy.file, "--online").out
     toy.fail("measure", "fail", "fail", "fail")
     result = anypro("check", toy.file, "--online")
-    assert (result.code, "it broke" in result.out) == (1, True)
+    assert result.code == 1
+    assert "it broke" in result.out
 
 
 def test_verify_measures_again_before_it_reports_drift(anypro, toy):
@@ -202,7 +210,8 @@ def test_a_drain_is_kept_for_each_prefix_when_site_files_share_one(anypro, toy):
     for prefixes, action in ((both, "drain"), (second, "undrain"), (both, "undrain")):
         toy.edit(prefixes=prefixes)
         anypro(action, toy.file, "fra", "--commit")
-    assert toy.in_force(LIVE) == toy.in_force("198.19.0.0/24") == ALL_ZERO
+    assert toy.in_force(LIVE) == ALL_ZERO
+    assert toy.in_force("198.19.0.0/24") == ALL_ZERO
 
 
 def test_with_no_live_back_end_a_campaign_runs_but_nothing_changes_live(anypro, toy):
@@ -211,4 +220,5 @@ def test_with_no_live_back_end_a_campaign_runs_but_nothing_changes_live(anypro, 
     plan = toy.plan(GOOD)
     for words in (["apply", plan], ["verify", plan], ["rollback"], ["drain", "fra"]):
         result = anypro(words[0], toy.file, *words[1:])
-        assert (result.code, "no `announce` for the live prefix" in result.err) == (2, True)
+        assert result.code == 2
+        assert "no `announce` for the live prefix" in result.err

@@ -124,7 +124,8 @@ REFUSED = {
 @pytest.mark.parametrize(("words", "message"), REFUSED.values(), ids=REFUSED)
 def test_refused(hitlist, words, message):
     done = hitlist(*words)
-    assert (done.code, done.out) == (2, "")
+    assert done.code == 2
+    assert done.out == ""
     assert message in done.err
 
 
@@ -139,7 +140,9 @@ def test_traffic_is_shared_within_the_longest_prefix(hitlist, tmp_path):
     assert "f2:7: not an IPv4 prefix" in done.err
     options = "--column", "gb", "--default", 0.1, "--json", "-o", tmp_path / "out"
     counts = json.loads(hitlist("weigh", clients, traffic, *options).out)
-    assert (counts["traffic"], counts["unplaced"], counts["without_traffic"]) == (5, 1, 1)
+    assert counts["traffic"] == 5
+    assert counts["unplaced"] == 1
+    assert counts["without_traffic"] == 1
     assert (tmp_path / "out").read_text().endswith("203.0.113.1,0.1\n")
 
 
@@ -183,12 +186,14 @@ def test_a_sample_stands_for_all():
     clients.weight[:] = np.random.default_rng(1).pareto(1.1, 3000) * (clients.address % 7 > 0)
     samples = [weighted_sample(clients, 200, seed=seed) for seed in range(200)]
     for sample in samples:
-        assert len(sample) == 200 and (sample.address % 7 > 0).all()
+        assert len(sample) == 200
+        assert (sample.address % 7 > 0).all()
         assert sample.weight.sum() == pytest.approx(clients.weight.sum())
         assert sample.weight.max() == clients.weight.max()
     thirds = [sample.weight[sample.address % 3 == 0].sum() for sample in samples]
     assert np.mean(thirds) == pytest.approx(clients.weight[::3].sum(), rel=0.02)
-    assert samples[0].digest == weighted_sample(clients, 200).digest != samples[1].digest
+    assert samples[0].digest == weighted_sample(clients, 200).digest
+    assert samples[0].digest != samples[1].digest
     assert len(weighted_sample(clients, 5000)) == np.count_nonzero(clients.weight)
 
 
@@ -239,7 +244,8 @@ def test_real_hitlists(shared, name, length):
         firsts.setdefault(ip_network((line, length), strict=False), ip_address(line))
     built = build_hitlist([shared / "data" / name])
     assert addresses(built.clients) == list(map(str, sorted(firsts.values())))
-    assert (built.read, built.repeated) == (len(lines), len(lines) - len(set(lines)))
+    assert built.read == len(lines)
+    assert built.repeated == len(lines) - len(set(lines))
 
 
 def test_a_real_verfploeter_run_as_a_hitlist(shared):

@@ -68,7 +68,8 @@ def test_a_broken_round_counts_against_nobody_and_the_run_resumes(bench):
     options = "--rounds", 4, "--period", "3h"
     assert bench.stable(["12345678", "", "12345678", "", ""], *options).code == 3
     deaf = bench.stable(["1"], *options)
-    assert deaf.code == 3 and "1 replies where 8 are usual" in deaf.err
+    assert deaf.code == 3
+    assert "1 replies where 8 are usual" in deaf.err
     assert kept(bench.stable(["12345678", "1234567"], *options)) == "1234567"
 
 
@@ -76,7 +77,8 @@ def test_from_a_timer(bench):
     options = "--rounds", 2, "--period", "2h", "--no-wait"
     for _ in range(2):
         early = bench.stable(["123", "123"], *options)
-        assert early.code == 3 and "1 of 2 rounds are done; run this again after" in early.err
+        assert early.code == 3
+        assert "1 of 2 rounds are done; run this again after" in early.err
     bench.now += 2 * HOUR
     assert kept(bench.stable(["124"], *options)) == "12"
 
@@ -85,7 +87,8 @@ def test_other_addresses_are_refused(bench):
     assert kept(bench.stable(["12"], "--rounds", 1)) == "12"
     bench.clients("023456789")
     done = bench.stable(["12"], "--rounds", 2)
-    assert done.code == 2 and "started with other addresses" in done.err
+    assert done.code == 2
+    assert "started with other addresses" in done.err
 
 
 def test_a_damaged_record_is_named(bench):
@@ -93,4 +96,5 @@ def test_a_damaged_record_is_named(bench):
     record = bench.folder / "week/attendance.npz"
     record.write_bytes(record.read_bytes()[:-30])
     done = bench.stable([], "--rounds", 1)
-    assert done.code == 2 and f"{record}: damaged" in done.err
+    assert done.code == 2
+    assert f"{record}: damaged" in done.err

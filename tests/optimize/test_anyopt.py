@@ -62,7 +62,9 @@ def test_it_keeps_the_only_pop_that_a_client_can_reach():
     far = UNREACHABLE
     offsets = [[1, 2, 2, 0, 0]] * 3 + [[2, 1, 2, 2, 0]] * 3 + [[2, 2, 1, 2, 0]] * 3
     plan = tuned("anyopt", problem, shortest_path([*offsets, [far, far, far, 0, far]]))[0]
-    assert (plan.objective, plan.setting["e"], plan.setting["d"]) == (0.7, None, 0)
+    assert plan.objective == 0.7
+    assert plan.setting["e"] is None
+    assert plan.setting["d"] == 0
 
 
 def test_peers_and_pins_stay_and_nothing_goes_without_leave():
@@ -80,7 +82,8 @@ def test_a_combination_withdraws_what_prepending_cannot_fix_and_prepends_the_res
     route = shortest_path([[22, 20, 0], [UNREACHABLE, 20, 0]] * 5)
     assert tuned("anyopt", problem, route)[0].objective == 0.5
     plan, _, figures = tuned(name, problem, route)
-    assert (plan.objective, plan.setting["c"]) == (1, None)
+    assert plan.objective == 1
+    assert plan.setting["c"] is None
     assert figures["anyopt"]["pops_compared"] == 3
 
 

@@ -59,7 +59,8 @@ def test_loss_is_shared_fairly_when_a_group_splits():
     score = Scorer(problem, [seen([0, 0], lossy([0] * 50_000, 0.03, 0)), after]).score(
         after.lengths
     )
-    assert (score.objective, score.cut_off) == (pytest.approx(0.6, abs=0.002), 0)
+    assert score.objective == pytest.approx(0.6, abs=0.002)
+    assert score.cut_off == 0
 
 
 def test_a_lossy_baseline_does_not_make_a_change_look_good():
@@ -101,7 +102,8 @@ def test_a_scope_narrows_the_objective_and_not_the_loads():
     scope = Scope(clients=Selector.parse("SG"))
     problem = toy_problem("AAA", country=["SG", "DE", "DE"], scope=scope)
     score = Scorer(problem, [seen([0, 0], "abb")]).score(problem.today)
-    assert (score.objective, score.load.sum()) == (1, 3)
+    assert score.objective == 1
+    assert score.load.sum() == 3
 
 
 def test_landings_known_only_by_pop():
@@ -115,7 +117,10 @@ def test_comparing_two_catchments():
     problem = toy_problem("B" * 3000, site={"pops": {"A": {}, "B": {"capacity": 1500}}})
     before = catchment(lossy([0] * 2000 + [1] * 1000, 0.02, 0))
     same = compare_catchments(problem, before, catchment(lossy([0] * 2000 + [1] * 1000, 0.02, 1)))
-    assert (same.cut_off, same.moved, same.gain, same.over_capacity) == (0, 0, 0, [])
+    assert same.cut_off == 0
+    assert same.moved == 0
+    assert same.gain == 0
+    assert same.over_capacity == []
     after = catchment(lossy([SILENT] * 600 + [1] * 2400, 0.02, 1))
     changed = compare_catchments(problem, before, after)
     assert changed.cut_off == pytest.approx(0.2, abs=0.015)

@@ -26,9 +26,13 @@ def test_a_clear_gain_needs_no_repeat():
     verdict = judge(problem, [TODAY, seen([2, 0], "bbbb")])
     plan = verdict.plan
     assert verdict.repeat is None
-    assert (dict(plan.setting), plan.status, plan.metric) == ({"a": 2, "b": 0}, "measured", "match")
-    assert (plan.objective, plan.baseline_objective) == (0.75, 0.25)
-    assert (plan.load, plan.baseline_load) == ({"a": 0, "b": 1}, {"a": 1, "b": 0})
+    assert dict(plan.setting) == {"a": 2, "b": 0}
+    assert plan.status == "measured"
+    assert plan.metric == "match"
+    assert plan.objective == 0.75
+    assert plan.baseline_objective == 0.25
+    assert plan.load == {"a": 0, "b": 1}
+    assert plan.baseline_load == {"a": 1, "b": 0}
     assert plan.evidence["losers"] == {
         "country": [{"name": "DE", "loss": 100, "share": 0.25}],
         "asn": [{"name": "AS7", "loss": 100, "share": 0.25}],
@@ -53,7 +57,8 @@ def test_a_small_gain_in_a_quiet_world_is_confirmed_once_and_taken():
     better = "a" * 9999 + "b"
     history = [seen([0, 0], "a" * 10_000), seen([0, 1], "a" * 10_000), seen([1, 0], better)]
     plan, history = settle(problem, history, lambda lengths: seen(lengths, better))
-    assert (plan.setting["a"], len(history)) == (1, 4)
+    assert plan.setting["a"] == 1
+    assert len(history) == 4
 
 
 @pytest.mark.parametrize("together", [1, 40])
@@ -156,7 +161,9 @@ def test_a_baseline_over_capacity_gives_way_to_a_worse_setting_or_is_named():
 
 
 def test_the_registry():
-    assert (default_budget("adaptive"), default_budget("paper")) == (24, None)
-    assert (withdraws("anyopt+paper"), withdraws("paper")) == (True, False)
+    assert default_budget("adaptive") == 24
+    assert default_budget("paper") is None
+    assert withdraws("anyopt+paper")
+    assert not withdraws("paper")
     with pytest.raises(InputError, match="did you mean 'paper'"):
         make_strategy("papr", toy_problem("A"), seed=0)

@@ -78,7 +78,8 @@ def campaign(problem, strategy, route, *, width=1, budget=None, history=()):
             break
         most = min(width, room or width)
         batch = list(strategy.propose(history, width=most, room=room))
-        assert len(batch) == len({tuple(each) for each in batch} - tried) <= most
+        assert len(batch) == len({tuple(each) for each in batch} - tried)
+        assert len({tuple(each) for each in batch} - tried) <= most
         assert all(problem.allows(each) and each.dtype == np.int16 for each in batch)
     return history
 

@@ -68,7 +68,8 @@ def test_one_change_covers_several_sessions_and_prefixes(platform):
     both.push(change.inverse)
     assert both.exports() == start
     bench.push(bench.policy.plan_unhook([bench.session], bench.prefixes).commands)
-    assert (len(bench.path(bench.test)), len(bench.path(bench.test, bench.other))) == (1, 4)
+    assert len(bench.path(bench.test)) == 1
+    assert len(bench.path(bench.test, bench.other)) == 4
     assert not bench.policy.inspect(bench.other, bench.prefixes).drift
 
 
@@ -99,7 +100,8 @@ def test_an_undo_keeps_what_another_site_did_meanwhile(platform):
     bench.set({bench.test: 3})
     bench.set({bench.live: 2})
     bench.push(bench.policy.plan_restore(earlier, [bench.session], [bench.test]).commands)
-    assert (len(bench.path(bench.test)), len(bench.path(bench.live))) == (1, 3)
+    assert len(bench.path(bench.test)) == 1
+    assert len(bench.path(bench.live)) == 3
     assert not bench.policy.plan_restore(earlier, [bench.session], [bench.test])
 
 
@@ -137,7 +139,8 @@ def test_bird_adoption_is_advice_and_then_our_file():
     bench.edit("out1 {\n  bgp_path.prepend(64500);", f"out1 {{\n  {guarded}")
     bench.push(ours)
     assert bench.exports() == start
-    assert (bench.state.counts[bench.live], bench.state.treatments[bench.live].base) == (1, 0)
+    assert bench.state.counts[bench.live] == 1
+    assert bench.state.treatments[bench.live].base == 0
 
 
 @pytest.mark.parametrize("operator", [Operator(), Operator((Rule(),), version=6, vrf="inet")])

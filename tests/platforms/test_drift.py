@@ -114,7 +114,8 @@ def test_a_hook_that_was_unbound_does_not_bring_old_counts_back(platform):
     bench.edit("ANYPRO-198-18-0-1 out", "OUT(50) out" if platform == "iosxr" else "OUT out")
     assert not bench.state.hooked
     bench.set({bench.test: 1})
-    assert (len(bench.path(bench.test)), len(bench.path(bench.live))) == (2, 1)
+    assert len(bench.path(bench.test)) == 2
+    assert len(bench.path(bench.live)) == 1
 
 
 @pytest.mark.parametrize("platform", ["frr", "ios", "eos"])

@@ -97,11 +97,9 @@ def test_frr_objects_exist_for_as_long_as_anything_uses_them():
         "route-map W permit 10\n match ip address prefix-list T\nexit\n"
     )
     added = [line.split()[:2] for line in frr_lines.additions(RUNNING, hooked)]
-    assert (added[0], added[1], added[-1][0]) == (
-        ["ip", "prefix-list"],
-        ["route-map", "W"],
-        "neighbor",
-    )
+    assert added[0] == ["ip", "prefix-list"]
+    assert added[1] == ["route-map", "W"]
+    assert added[-1][0] == "neighbor"
     assert frr_lines.removals(hooked, RUNNING)[-2:] == [
         "no route-map W permit 10",
         "no ip prefix-list T seq 5 permit 198.51.100.0/24",

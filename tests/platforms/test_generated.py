@@ -146,7 +146,8 @@ def test_adopting_hand_set_prepends_changes_no_route(platform):
         bench.push(adoption.commands)
         assert bench.exports() == start, bench.operator
         for prefix, count in adoption.counts.get(bench.session, {}).items():
-            assert (bench.state.counts[prefix], bench.state.treatments[prefix].base) == (count, 0)
+            assert bench.state.counts[prefix] == count
+            assert bench.state.treatments[prefix].base == 0
             assert not bench.state.drift
             adopted += 1
     assert adopted >= 3

@@ -172,7 +172,8 @@ def test_eos_a_sub_route_map_of_the_operators_is_copied_as_it_stands():
     bench = Bench("eos", text=f"route-map SUB permit 10\n match community TAGGED\n{text}")
     start = bench.exports()
     bench.set({TEST: 2})
-    assert bench.exports() == bench.expected(start, {TEST: 2}) != start
+    assert bench.exports() == bench.expected(start, {TEST: 2})
+    assert bench.exports() != start
     assert not bench.state.drift
 
 
@@ -214,7 +215,8 @@ def test_two_families_on_one_session_are_independent(platform):
     bench.set({TEST: 1})
     bench.set({six: 3})
     bench.push(bench.policy.plan_unhook([SESSION], [TEST]).commands)
-    assert (len(bench.path(TEST)), len(bench.path(six))) == (1, 4)
+    assert len(bench.path(TEST)) == 1
+    assert len(bench.path(six)) == 4
     bench.push(bench.policy.plan_unhook([SESSION], [six]).commands)
     assert bench.statements() == statements
 
@@ -225,6 +227,9 @@ def test_neighbors_are_listed_with_the_asn_that_they_see(platform):
     first, second = read_policy(
         platform, sample(platform, operator).replace("\n", "\r\n")
     ).neighbors()
-    assert (str(first.address), first.vrf, first.local_asn) == ("2001:db8:f::1", "inet", 64499)
-    assert (first.remote_asn, second.remote_asn) == (64501, 64502)
+    assert str(first.address) == "2001:db8:f::1"
+    assert first.vrf == "inet"
+    assert first.local_asn == 64499
+    assert first.remote_asn == 64501
+    assert second.remote_asn == 64502
     assert 6 in first.versions

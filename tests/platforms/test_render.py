@@ -62,7 +62,8 @@ def render(anypro, tmp_path):
 
 def test_the_frr_lines_are_these(render):
     outcome = render("frr", sample("frr"), "fra-1=2,fra-3=5", encoding="utf-16")
-    assert (outcome.code, outcome.out) == (0, FRR)
+    assert outcome.code == 0
+    assert outcome.out == FRR
     assert "clear bgp ipv4 unicast 198.18.0.1 soft out" in outcome.err
 
 
@@ -73,7 +74,8 @@ def test_the_output_can_be_fed_to_the_router_and_then_there_is_none(render, plat
         arguments = "fra-1=3,fra-2=off", f"--prefix={prefix}"
         device.apply(render(platform, device.text(), *arguments).out.splitlines())
         again = render(platform, device.text(), *arguments)
-        assert (again.code, again.out) == (0, "")
+        assert again.code == 0
+        assert again.out == ""
         assert device.export("198.18.0.3", address) is None
     assert device.export("198.18.0.1", "198.51.100.0/24").path == (64500,) * 4
 
@@ -90,7 +92,8 @@ def test_the_cap_applies_to_base_and_count_together(render):
     text = sample("frr", Operator((Rule(prepend=(64500,) * 3),)))
     assert "on top of the policy's own 3" in render("frr", text, "fra-1=6").err
     refused = render("frr", text, "fra-1=7")
-    assert (refused.code, refused.out) == (2, "")
+    assert refused.code == 2
+    assert refused.out == ""
     assert "above max_prepend 9" in refused.err
 
 
@@ -106,5 +109,6 @@ def test_the_cap_applies_to_base_and_count_together(render):
 )
 def test_bad_input_prints_no_command(render, platform, setting, router, message):
     outcome = render(platform, sample("frr"), setting, router=router)
-    assert (outcome.code, outcome.out) == (2, "")
+    assert outcome.code == 2
+    assert outcome.out == ""
     assert message in outcome.err

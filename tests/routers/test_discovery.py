@@ -25,7 +25,9 @@ def test_sessions_are_grouped_by_pop_and_transit_and_the_draft_works(network, an
     ingresses = {each.name: [*map(str, each.sessions)] for each in site.ingresses}
     assert ingresses["fra-64501"] == [f"r1 neighbor {A}", f"r2 neighbor {A}"]
     assert ingresses["sin-64501"] == [f"r5 neighbor {A} vrf inet"]
-    assert (site.asn, len(ingresses), [*site.pops]) == (64500, 7, ["ams-2", "fra", "lax", "sin"])
+    assert site.asn == 64500
+    assert len(ingresses) == 7
+    assert [*site.pops] == ["ams-2", "fra", "lax", "sin"]
     assert round(site.pops["ams-2"].lat) == 52
     assert f"# Left out: r5 neighbor {B} (AS 64502): it is down" in out.read_text()
     assert anypro("status", out).code == 0
@@ -45,14 +47,16 @@ def test_a_description_picks_peers_and_stays_a_comment(network, anypro, tmp_path
     )
     (tmp_path / "draft.yaml").write_text(filled)
     site = load_site(tmp_path / "draft.yaml")
-    assert (site.asn, [each.kind for each in site.ingresses]) == (64500, ["transit", "peer"])
+    assert site.asn == 64500
+    assert [each.kind for each in site.ingresses] == ["transit", "peer"]
 
 
 def test_an_unreachable_router_leaves_a_draft_that_says_so(network, anypro):
     net = network("eos", "eos")
     net.r2.reachable = False
     outcome = anypro("discover", net.config, *PREFIXES, "--json")
-    assert (outcome.code, len(json.loads(outcome.out)["ingresses"])) == (3, 2)
+    assert outcome.code == 3
+    assert len(json.loads(outcome.out)["ingresses"]) == 2
     assert "r2: cannot connect" in outcome.err
 
 

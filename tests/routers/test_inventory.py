@@ -19,7 +19,8 @@ def test_the_sample_serves_its_site_from_any_folder_and_leaves_no_log(tmp_path, 
     with open_nornir(site.announce.live.nornir) as nr:
         NornirAnnouncer(nr, site, site.announce.live)
         host = nr.inventory.hosts["edge1-fra"]
-        assert (host.username, host.password) == ("anypro", "from-the-environment")
+        assert host.username == "anypro"
+        assert host.password == "from-the-environment"
     assert not list(tmp_path.iterdir())
 
 

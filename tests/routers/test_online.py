@@ -96,5 +96,7 @@ def test_the_printed_edit_turns_hand_set_prepends_into_counts_and_moves_no_route
     assert f"neighbor {A}: 2 on {LIVE}" in found
     net.r1.edit(*found.partition("changes no route:\n")[2].splitlines())
     now = net.announcer.read([LIVE])
-    assert (now.settings[LIVE]["r1-a"], now.base(LIVE, "r1-a")) == (2, 0)
-    assert (net.copies("r1", A, LIVE), net.copies("r1", A, TEST)) == (2, 0)
+    assert now.settings[LIVE]["r1-a"] == 2
+    assert now.base(LIVE, "r1-a") == 0
+    assert net.copies("r1", A, LIVE) == 2
+    assert net.copies("r1", A, TEST) == 0

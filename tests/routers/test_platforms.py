@@ -64,7 +64,9 @@ def test_what_reaches_the_device(network, platform, expected):
     net = network(platform).hook()
     net.put(r1_a=3)
     assert steps(net.r1) == expected
-    assert [net.copies("r1"), net.copies("r1", B), net.copies("r1", A, LIVE)] == [3, 0, 0]
+    assert net.copies("r1") == 3
+    assert net.copies("r1", B) == 0
+    assert net.copies("r1", A, LIVE) == 0
     net.assert_at_rest()
 
 
@@ -107,7 +109,9 @@ def test_a_dry_run_writes_nothing_and_shows_no_secret(network, platform, caplog)
     net.nr.close_connections()
     net.assert_untouched()
     (change,) = proposal.routers
-    assert change.commands and change.backout and change.ingresses == ("r1-a", "r1-b")
+    assert change.commands
+    assert change.backout
+    assert change.ingresses == ("r1-a", "r1-b")
     saves = "the commit also saves the startup configuration" in change.notes
     assert saves == (platform in ("ios", "eos", "nxos_ssh"))
     assert any("startup" in note for note in change.notes)
@@ -204,7 +208,8 @@ def test_those_commands_and_a_repair_are_right_wherever_the_push_stopped(network
         net.r1.reachable, count = True, 2 * (row % 2)
         net.r1.load(half_way)
         net.announcer.commit(net.announcer.prepare(net.wish(r1_a=count), repair=True))
-        assert (net.copies("r1"), net.copies("r1", A, LIVE)) == (count, 0)
+        assert net.copies("r1") == count
+        assert net.copies("r1", A, LIVE) == 0
 
 
 @every_platform
@@ -284,7 +289,8 @@ def test_repair_sends_the_refresh_that_a_killed_process_missed(network):
     assert not net.announcer.prepare(net.wish(r1_a=3)).changes_anything
     net.mark()
     net.announcer.commit(net.announcer.prepare(net.wish(r1_a=3), repair=True))
-    assert (net.copies("r1"), net.r1.commits) == (3, [])
+    assert net.copies("r1") == 3
+    assert net.r1.commits == []
 
 
 def test_ios_without_archive_commits_without_a_timer_and_says_so(network):
@@ -292,7 +298,8 @@ def test_ios_without_archive_commits_without_a_timer_and_says_so(network):
     net.r1.archive = False
     proposal = net.put(r1_a=2)
     assert any(note.startswith("no confirm timer") for note in proposal.routers[0].notes)
-    assert (net.copies("r1"), net.r1.commits) == (2, ["final"])
+    assert net.copies("r1") == 2
+    assert net.r1.commits == ["final"]
 
 
 def test_ios_keeps_the_operators_own_file_prompt_quiet(network):

@@ -124,11 +124,14 @@ def test_an_ingress_is_down_only_with_all_its_sessions_and_unsettled_if_they_dif
     net.r2.down.add(A)
     net.put(two=2)
     found = net.announcer.read([TEST])
-    assert (found.down, found.unsettled[TEST], found.settings[TEST]["two"]) == (set(), set(), 2)
+    assert found.down == set()
+    assert found.unsettled[TEST] == set()
+    assert found.settings[TEST]["two"] == 2
     net.r2.down.clear()
     assert net.announcer.read([TEST]).unsettled[TEST] == {"two"}
     net.put(two=2)
-    assert [net.copies("r1"), net.copies("r2")] == [2, 2]
+    assert net.copies("r1") == 2
+    assert net.copies("r2") == 2
 
 
 @pytest.mark.parametrize("platform", ["eos", "ios"])
@@ -164,7 +167,8 @@ def test_drift_under_a_hook_is_refused_until_hook_mends_it(network):
         with pytest.raises(Refused, match="anypro hook"):
             net.put(**counts)
     net.hook().put(r1_a=1)
-    assert (net.copies("r1"), net.r1.route(A, TEST).med) == (1, 7)
+    assert net.copies("r1") == 1
+    assert net.r1.route(A, TEST).med == 7
 
 
 def test_a_prefix_comes_back_somewhere_before_it_is_withdrawn_elsewhere(network):
@@ -198,7 +202,9 @@ def test_the_callers_nornir_is_left_as_it_was(network):
     net.r2.reject = "prepend"
     with pytest.raises(Unfinished):
         net.put(r2_a=1)
-    assert (net.copies("r1"), net.nr.data.failed_hosts, net.nr.data.dry_run) == (1, {"r1"}, False)
+    assert net.copies("r1") == 1
+    assert net.nr.data.failed_hosts == {"r1"}
+    assert net.nr.data.dry_run is False
 
 
 def test_nothing_is_committed_under_nornirs_global_dry_run(network):

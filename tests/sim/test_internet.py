@@ -19,7 +19,8 @@ def internet():
 
 
 def test_it_has_the_papers_deployment_and_no_real_host(internet):
-    assert (len(internet.site.pops), len(internet.site.transits)) == (20, 38)
+    assert len(internet.site.pops) == 20
+    assert len(internet.site.transits) == 38
     address = internet.clients.address
     assert within(address, ip_network("240.0.0.0/4")).all()
     assert (np.diff(address.astype(np.int64)) > 0).all()
@@ -34,7 +35,8 @@ def test_ipv6_prefixes_get_documentation_clients():
 
 def test_a_seed_fixes_everything():
     one, same, other = (Internet.generate(seed, size="tiny") for seed in (1, 1, 2))
-    assert one.clients.digest == same.clients.digest != other.clients.digest
+    assert one.clients.digest == same.clients.digest
+    assert same.clients.digest != other.clients.digest
     assert (one.catchment({}).landing == same.catchment({}).landing).all()
 
 
@@ -96,7 +98,8 @@ def test_with_only_peers_left_most_clients_are_cut_off():
 
 def test_clients_can_be_kept_to_some_countries():
     clients = Internet.generate(size="small", countries=("VN", "TH"), clients=50).clients
-    assert (len(clients), set(clients.country)) == (50, {b"VN", b"TH"})
+    assert len(clients) == 50
+    assert set(clients.country) == {b"VN", b"TH"}
 
 
 def test_unknown_names_are_refused(internet):

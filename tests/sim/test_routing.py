@@ -126,4 +126,5 @@ def test_it_agrees_with_routers_that_exchange_paths_until_they_settle(seed):
     assert len(table) > 300
     for place, router in routing.router.items():
         ingress, path, *_ = table.get(place, (SILENT, ()))
-        assert (routes.ingress[router], routes.hops[router]) == (ingress, len(path))
+        assert routes.ingress[router] == ingress
+        assert routes.hops[router] == len(path)

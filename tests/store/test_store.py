@@ -29,7 +29,9 @@ def test_a_round_reads_back_with_rtts_to_a_tenth_of_a_millisecond(tmp_path):
     landing = np.array([0, -1, 300, 1], np.int16)
     Round.write(tmp_path / "r", label, Catchment(landing, np.float32([12.34, np.nan, 9000, 0])))
     stored = Round.open(tmp_path / "r")
-    assert (stored.label, stored.replies, stored.landing().dtype) == (label, 3, np.int16)
+    assert stored.label == label
+    assert stored.replies == 3
+    assert stored.landing().dtype == np.int16
     np.testing.assert_array_equal(stored.landing(), landing)
     np.testing.assert_allclose(stored.rtt_ms(), [12.3, np.nan, 6553.4, 0], rtol=1e-6)
 
@@ -46,7 +48,9 @@ def imported(tmp_path):
 
 def test_importing_a_catchment_twice_stores_it_once(imported):
     (seen,) = open_run(load_site(imported.file), imported.run).history
-    assert (seen.lengths.tolist(), seen.source, seen.rtt_ms()) == ([0, 1, 0], "imported", None)
+    assert seen.lengths.tolist() == [0, 1, 0]
+    assert seen.source == "imported"
+    assert seen.rtt_ms() is None
 
 
 @pytest.mark.parametrize("name", ["run.json", "addresses.npy", "rounds/0001.parquet"])
@@ -69,7 +73,8 @@ def test_newer_formats_are_refused(imported, tmp_path):
 
 def test_the_journal_keeps_sites_that_share_it_apart(tmp_path):
     journal, wish = Journal(tmp_path / "state"), {PREFIX: Setting({"a": None})}
-    assert (journal.entries([PREFIX]), journal.path.parent.exists()) == ([], False)
+    assert journal.entries([PREFIX]) == []
+    assert not journal.path.parent.exists()
     entry = Entry("drain", 1.0, wish, wish, ("a",), backout={"r": ["x"]}, id=1)
     journal.begin(entry)
     assert journal.entries([PREFIX]) == [entry]

@@ -29,13 +29,18 @@ def test_the_public_names():
 
 def test_changed_and_diff_are_true_and_a_repeat_changes_nothing(net):
     results = run(net)
-    assert (results.failed, results["r1"].changed, results["r2"].changed) == (False, True, False)
+    assert results.failed is False
+    assert results["r1"].changed is True
+    assert results["r2"].changed is False
     assert "set as-path prepend 64500 64500 64500" in results["r1"].diff
     assert f"r1-a: 0 → 3 prepends on {TEST}" in results["r1"].result
-    assert (net.copies("r1"), net.copies("r1", A, LIVE)) == (3, 0)
+    assert net.copies("r1") == 3
+    assert net.copies("r1", A, LIVE) == 0
     net.mark()
     again = run(net)["r1"]
-    assert (again.changed, again.diff, again.result) == (False, "", "no change")
+    assert again.changed is False
+    assert again.diff == ""
+    assert again.result == "no change"
     net.assert_untouched()
 
 
@@ -76,7 +81,9 @@ def test_it_works_under_a_filter_and_passes_over_other_hosts(net):
     net.hosts["prober"] = {"platform": "linux"}
     net.reopen()
     results = run(net, nr=net.nr.filter(filter_func=lambda host: host.name != "r2"))
-    assert (results.failed, results["prober"].changed, net.copies("r1")) == (False, False, 3)
+    assert results.failed is False
+    assert results["prober"].changed is False
+    assert net.copies("r1") == 3
     assert not net.r2.log
 
 
@@ -90,14 +97,17 @@ def test_the_cap_applies_to_base_plus_count(network):
 def test_a_failure_is_undone_on_that_router_or_says_how(net):
     net.hook().r1.swallow = "prepend"
     result = run(net)["r1"]
-    assert (type(result.exception), result.failed, result.changed) == (Unfinished, True, False)
+    assert type(result.exception) is Unfinished
+    assert result.failed is True
+    assert result.changed is False
     assert "Every router" not in result.result
     net.assert_as_it_began()
     net.nr.data.reset_failed_hosts()
     net.r1.swallow = None
     net.r1.when("^clear", net.r1.vanish)
     result = run(net)["r1"]
-    assert (type(result.exception), result.changed) == (UnknownState, True)
+    assert type(result.exception) is UnknownState
+    assert result.changed is True
 
 
 def test_read_prepends(net):
@@ -115,5 +125,6 @@ def test_read_prepends(net):
         "established": True,
         "advertised": True,
     }
-    assert (second["count"], second["advertised"]) == (None, False)
+    assert second["count"] is None
+    assert second["advertised"] is False
     net.assert_untouched()

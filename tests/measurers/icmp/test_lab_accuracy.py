@@ -73,4 +73,5 @@ def test_a_password_alone_logs_in_and_a_wrong_one_is_reported(lab, nr, tmp_path)
     finally:
         for name in ("iad1", "sin1"):
             del nr.inventory.hosts[name].connection_options["anypro_probe"]
-    assert finding.place == "sin1" and "Permission denied" in finding.message
+    assert finding.place == "sin1"
+    assert "Permission denied" in finding.message

@@ -29,7 +29,8 @@ def test_a_dry_run_contacts_nothing(run):
 
 def test_each_host_finds_its_own_catchment(run, capsys):
     results = run()
-    assert not results.failed and not any(each.changed for each in results.values())
+    assert not results.failed
+    assert not any(each.changed for each in results.values())
     assert results["router"].result == "not a probe host"
     for host, ingresses in HOSTS.items():
         expected = [name if name in ingresses else None for name in TRUTH]
@@ -47,4 +48,5 @@ def test_it_works_under_a_filter(run):
 )
 def test_a_failure_is_a_failed_result_with_its_reason(run, prefix, message):
     result = run(prefix=prefix)["edge"]
-    assert result.failed and message in result.result
+    assert result.failed
+    assert message in result.result

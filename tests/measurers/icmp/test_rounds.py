@@ -113,7 +113,8 @@ def test_the_key_reaches_no_log(network, monkeypatch, caplog):
     monkeypatch.setattr("secrets.token_bytes", lambda size: b"SECRET".ljust(size, b"!"))
     with caplog.at_level(logging.DEBUG):
         assert names(network.measure()) == TRUTH
-    assert caplog.text and "SECRET" not in caplog.text
+    assert caplog.text
+    assert "SECRET" not in caplog.text
 
 
 def test_sessions_are_kept_and_a_dead_one_is_replaced(network):
@@ -122,7 +123,8 @@ def test_sessions_are_kept_and_a_dead_one_is_replaced(network):
     kept, killed = pid_on(network, "edge"), pid_on(network, "behind")
     network.rig.sh("behind", f"kill -9 {killed}")
     assert names(network.measure(measurer)) == TRUTH
-    assert pid_on(network, "edge") == kept and pid_on(network, "behind") != killed
+    assert pid_on(network, "edge") == kept
+    assert pid_on(network, "behind") != killed
 
 
 def test_a_host_marked_failed_still_listens_under_a_serial_runner(network):
@@ -232,4 +234,5 @@ def test_probing_stops_when_the_controller_is_killed(network):
     time.sleep(1)
     stopped = probes_seen(network)
     time.sleep(1.5)
-    assert probes_seen(network) == stopped < before + len(TRUTH)
+    assert probes_seen(network) == stopped
+    assert stopped < before + len(TRUTH)

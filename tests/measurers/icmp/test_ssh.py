@@ -32,7 +32,9 @@ def test_our_own_connection_options_go_before_the_others(tmp_path):
         "anypro_probe": {"username": "prober"},
     }
     seen = understood(launch_for(connections=connections, username="admin", port=2222))
-    assert (seen["user"], seen["port"], seen["proxyjump"]) == ("prober", "2222", "bastion.invalid")
+    assert seen["user"] == "prober"
+    assert seen["port"] == "2222"
+    assert seen["proxyjump"] == "bastion.invalid"
     assert seen["userknownhostsfile"].startswith(str(known))
 
 
@@ -40,7 +42,8 @@ def test_our_own_connection_options_go_before_the_others(tmp_path):
 def test_host_keys_are_checked_unless_the_inventory_says_otherwise(strict, checking):
     extras = {"ssh_strict": strict, "ssh_config_file": "/dev/null"}
     seen = understood(launch_for(connections={"netmiko": {"extras": extras}}))
-    assert (seen["stricthostkeychecking"], seen["batchmode"]) == (checking, "yes")
+    assert seen["stricthostkeychecking"] == checking
+    assert seen["batchmode"] == "yes"
 
 
 def test_the_site_files_text_stays_text():

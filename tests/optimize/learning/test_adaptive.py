@@ -72,7 +72,8 @@ def test_a_seed_replays():
     runs = [
         [each.lengths for each in tuned(net, problem, seed=seed, budget=5)[1]] for seed in (1, 1, 2)
     ]
-    assert np.array_equal(runs[0], runs[1]) and not np.array_equal(runs[0], runs[2])
+    assert np.array_equal(runs[0], runs[1])
+    assert not np.array_equal(runs[0], runs[2])
 
 
 def earlier(history):

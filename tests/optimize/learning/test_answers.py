@@ -49,13 +49,12 @@ def test_solve_writes_a_predicted_plan_with_its_bound(ask, tmp_path):
     found = ask("solve")
     plan = yaml.safe_load((tmp_path / "run" / "plan.yaml").read_text())
     assert plan["prepends"] == {"fra-1299": 2, "sin-7473": 0}
-    assert (plan["status"], plan["baseline_objective"], plan["objective"]) == (
-        "predicted",
-        0.25,
-        0.5,
-    )
+    assert plan["status"] == "predicted"
+    assert plan["baseline_objective"] == 0.25
+    assert plan["objective"] == 0.5
     assert plan["evidence"]["bound"] == pytest.approx(0.5, abs=0.001)
-    assert "fra-1299: 0 → 2" in found.out and "not measured" in found.out
+    assert "fra-1299: 0 → 2" in found.out
+    assert "not measured" in found.out
 
 
 def test_solve_keeps_a_plan_that_it_did_not_predict(ask, tmp_path):
@@ -78,14 +77,17 @@ def test_solve_keeps_to_its_scope(ask):
 
 def test_solve_without_a_pop_says_where_the_load_goes(ask):
     out = ask("solve", "--without", "fra").out
-    assert "fra-1299: 0 → off" in out and "100.0% of the load must move" in out
-    assert "goes to sin-7473 100%" in out and "50.0% of the weight was never seen" in out
+    assert "fra-1299: 0 → off" in out
+    assert "100.0% of the load must move" in out
+    assert "goes to sin-7473 100%" in out
+    assert "50.0% of the weight was never seen" in out
 
 
 def test_solve_names_a_limit_that_cannot_hold_and_writes_nothing(ask, tmp_path):
     (tmp_path / "anypro.yaml").write_text(SITE.replace("fra: {}", "fra: {capacity: 5}"))
     found = ask("solve")
-    assert found.code == 1 and "PoP fra's capacity of 5" in found.err
+    assert found.code == 1
+    assert "PoP fra's capacity of 5" in found.err
     assert not (tmp_path / "run" / "plan.yaml").exists()
 
 
@@ -132,4 +134,5 @@ def test_bad_questions_exit_2(ask, tmp_path):
         (["predict", "--setting", "fra-1299=7"], "above max_prepend"),
     ]:
         found = ask(*words)
-        assert (found.code, message in found.err) == (2, True), found.err
+        assert found.code == 2, found.err
+        assert message in found.err, found.err

@@ -99,7 +99,8 @@ def test_a_seed_gives_the_same_model():
     net, problem = world()
     history = sampled(net, problem, 3)
     one, again, other = (fit(problem, history, seed=seed).routing.offset for seed in (1, 1, 2))
-    assert np.array_equal(one, again) and not np.array_equal(one, other)
+    assert np.array_equal(one, again)
+    assert not np.array_equal(one, other)
 
 
 def test_prepends_that_a_network_cuts_are_learnt():
@@ -118,7 +119,8 @@ def test_a_client_that_a_withdrawal_cut_off_is_predicted_to_have_no_route():
     both = "a" * 50 + "b" * 50
     history = [seen((0, 0), both), seen((0, 5), "a" * 100), seen((OFF, 0), "." * 50 + "b" * 50)]
     landing = fit(problem, history).predict(lengths(OFF, 2)).landing
-    assert (landing[0], landing[-1]) == (SILENT, 1)
+    assert landing[0] == SILENT
+    assert landing[-1] == 1
 
 
 def test_an_empty_run_is_bad_input():
@@ -144,7 +146,8 @@ def test_a_transit_asn_is_believed_until_contradicted(landings, family, ceiling)
     settings = [(0, 0), (1, 0), (3, 5), (8, 4)]
     history = [seen(each, landing * 50) for each, landing in zip(settings, landings, strict=True)]
     routing = fit(toy_problem("AB" * 50, ingresses=ONE_TRANSIT), history).routing
-    assert (routing.family.tolist(), routing.ceiling[0]) == (family, ceiling)
+    assert routing.family.tolist() == family
+    assert routing.ceiling[0] == ceiling
 
 
 def test_names_hint_at_transits_but_serial_numbers_do_not():

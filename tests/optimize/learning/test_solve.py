@@ -40,7 +40,8 @@ def test_it_finds_what_brute_force_finds(name):
     net, problem = world(**(GOALS | LIMITS)[name])
     plan, lengths = solved(net, problem)
     best = brute_force(net, problem)
-    assert problem.allows(lengths) and keeps_limits(net, problem, lengths)
+    assert problem.allows(lengths)
+    assert keeps_limits(net, problem, lengths)
     assert true_objective(net, problem, lengths) == pytest.approx(best, rel=0.005)
     assert plan.objective == pytest.approx(best, rel=0.02)
     assert plan.evidence["solver"]["status"] == "optimal"
@@ -74,7 +75,9 @@ def test_among_equal_plans_it_takes_the_fewest_changes_and_prepends():
     tried = {(0, 0, 5): "a", (1, 0, 9): "a", (2, 0, 4): "b", (4, 1, 0): "c", (9, 0, 3): "b"}
     plan = solve(problem, [seen(each, landing * 20) for each, landing in tried.items()])
     assert dict(plan.setting) == {"a": 2, "b": 0, "c": 5}
-    assert (plan.status, plan.baseline_objective, plan.objective) == ("predicted", 0, 1)
+    assert plan.status == "predicted"
+    assert plan.baseline_objective == 0
+    assert plan.objective == 1
 
 
 def test_a_plan_is_measured_once_the_run_has_its_catchment():
@@ -102,7 +105,9 @@ def test_an_outage_takes_the_peers_too_and_says_where_the_load_goes():
     load = np.bincount(truth(net, problem, problem.today).landing, net.clients.weight, len(names))
     lost = sum(share for name, share in zip(names, load / load.sum(), strict=True) if "fra" in name)
     assert [name for name, count in plan.setting.items() if count is None] == ["fra-1299"]
-    assert plan.load["fra-1299"] == plan.load["fra-peers"] == 0 < plan.baseline_load["fra-peers"]
+    assert plan.load["fra-1299"] == 0
+    assert plan.load["fra-peers"] == 0
+    assert plan.baseline_load["fra-peers"] > 0
     assert outage["displaced"] == pytest.approx(lost, abs=0.01)
     assert sum(outage["goes_to"].values()) == pytest.approx(1, abs=1e-4)
     assert not any("fra" in name for name in outage["goes_to"])
@@ -113,7 +118,8 @@ def test_it_never_withdraws_the_only_route_that_some_clients_have():
     history = [seen(each, "a" * 100) for each in [(0, 0), (9, 0)]]
     rescued = solve(problem, [*history, seen((OFF, 0), "b" * 100)])
     stranding = solve(problem, [*history, seen((OFF, 0), "b" * 70 + "." * 30)])
-    assert (rescued.setting["a"], stranding.setting["a"]) == (None, 0)
+    assert rescued.setting["a"] is None
+    assert stranding.setting["a"] == 0
 
 
 @pytest.mark.parametrize(

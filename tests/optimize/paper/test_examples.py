@@ -113,7 +113,8 @@ def test_where_they_do_not_the_heavier_group_wins():
     route = shortest_path([[6, 0], [3, 0]])
     for weight, gap in (([3, 2], 6), ([2, 3], 0)):
         plan = tuned(toy_problem("AB", weight=weight), route)[0]
-        assert (plan.objective, plan.setting["b"] >= 6) == (0.6, gap == 6)
+        assert plan.objective == 0.6
+        assert (plan.setting["b"] >= 6) == (gap == 6)
 
 
 def test_the_chain_through_frankfurt_conflicts_with_no_pair_in_conflict():
@@ -123,7 +124,8 @@ def test_the_chain_through_frankfurt_conflicts_with_no_pair_in_conflict():
     history = polled(problem, route)
     assert spelled(problem, history) == {"a<=b-9", "b<=c-9"}
     [conflict] = find_conflicts(problem, derive_constraints(problem, history), lengths(0, 1, 2))
-    assert (round(conflict.weight * 1855), len(conflict.loose)) == (467, 2)
+    assert round(conflict.weight * 1855) == 467
+    assert len(conflict.loose) == 2
     assert tuned(problem, route, resolve=False)[0].objective == round(1388 / 1855, 6)
     assert tuned(problem, route)[0].objective == 1
 
@@ -146,4 +148,5 @@ def test_an_isp_that_cuts_prepends_to_three():
         return shortest_path([[2, 0], [3, 0]])(np.minimum(setting, 3))
 
     plan = tuned(problem, route)[0]
-    assert (plan.objective, dict(plan.setting)) == (1, {"a": 0, "b": 2})
+    assert plan.objective == 1
+    assert dict(plan.setting) == {"a": 0, "b": 2}

@@ -147,5 +147,6 @@ def test_landings_known_only_by_pop():
 def test_nothing_to_gain_means_no_change(offsets):
     problem = toy_problem("A")
     verdict, history = tuned(problem, shortest_path(offsets))
-    assert (verdict.plan.setting, len(history)) == (problem.baseline, 4)
+    assert verdict.plan.setting == problem.baseline
+    assert len(history) == 4
     assert Paper(problem, seed=0).figures(history)["polling_settings"] == 3

@@ -41,7 +41,8 @@ def truth(tmp_path_factory):
 def test_winners_and_losers(truth):
     was, now = truth.met(truth.before.landing), truth.met(truth.after.landing)
     summary = truth.report.summary
-    assert summary.worse == pytest.approx(truth.share[was & ~now].sum()) and summary.worse > 0
+    assert summary.worse == pytest.approx(truth.share[was & ~now].sum())
+    assert summary.worse > 0
     assert summary.better == pytest.approx(truth.share[now & ~was].sum())
     assert summary.warnings == []
     table = breakdown.break_down(truth.review, "country")
@@ -58,7 +59,9 @@ def test_a_long_table_is_cut_and_keeps_its_losers(truth, monkeypatch):
     monkeypatch.setattr(breakdown, "_MOST_ROWS", 2 * whole.losing)
     cut = breakdown.break_down(truth.review, "asn")
     assert cut.rows == whole.rows[: 2 * whole.losing]
-    assert cut.total == len(whole.rows) > len(cut.rows) > 0
+    assert cut.total == len(whole.rows)
+    assert len(whole.rows) > len(cut.rows)
+    assert len(cut.rows) > 0
 
 
 def test_flows_account_for_every_change_of_load(truth):
@@ -114,40 +117,52 @@ def test_the_command_names_what_a_plan_breaks(anypro, tmp_path):
     plan = world.write_plan(dict.fromkeys(each.name for each in world.site.transits))
     outcome = anypro("report", *world.arguments, "--plan", plan, "--json")
     data = json.loads(outcome.out)
-    assert (outcome.code, data["status"], data["objective"]) == (0, "predicted", 0)
+    assert outcome.code == 0
+    assert data["status"] == "predicted"
+    assert data["objective"] == 0
     page = (tmp_path / "report.html").read_text()
     for words in "max_changes is 1", "100.0% of the traffic has no route":
-        assert words in outcome.err and words in page
+        assert words in outcome.err
+        assert words in page
 
 
 def test_the_command_refuses_what_is_not_a_run(anypro, truth, tmp_path):
     outcome = anypro("report", truth.world.arguments[0], "--run", tmp_path)
-    assert (outcome.code, list(tmp_path.iterdir())) == (2, [])
+    assert outcome.code == 2
+    assert list(tmp_path.iterdir()) == []
     assert "not a run folder" in outcome.err
 
 
 def test_thinning_keeps_the_total_and_the_heavy():
     weight = np.array([1.0] * 1000 + [1000.0])
     chosen, thinned = what_if._thinned(weight, 100)
-    assert (len(chosen), chosen[-1], thinned[-1], thinned.sum()) == (51, 1000, 1000, 2000)
+    assert len(chosen) == 51
+    assert chosen[-1] == 1000
+    assert thinned[-1] == 1000
+    assert thinned.sum() == 2000
 
 
 def test_land_is_where_it_should_be():
     land = land_grid(-180, 90, 2, 90, 180)
     at = lambda lat, lon: land[(90 - lat) // 2, (lon + 180) // 2]  # noqa: E731
-    assert at(50, 8) and at(-25, 140) and at(40, -100)
+    assert at(50, 8)
+    assert at(-25, 140)
+    assert at(40, -100)
     assert not (at(30, -40) or at(-30, 80) or at(35, -150))
 
 
 @pytest.mark.parametrize(("low", "high"), [(0, 0), (0.31, 0.58), (0, 2431), (5, 5)])
 def test_an_axis_covers_its_range(low, high):
     axis = Axis.covering(low, high, 0, 100, finest=0.01)
-    assert 0 <= axis.at(low) <= axis.at(high) <= 100 and 2 <= len(axis.ticks) <= 10
+    assert 0 <= axis.at(low) <= axis.at(high) <= 100
+    assert 2 <= len(axis.ticks) <= 10
 
 
 def test_small_figures_keep_their_meaning():
-    assert [percent(0), percent(0.0001)] == ["0.0%", "<0.1%"]
-    assert [rtt_change(-0.01), rtt_change(-2)] == ["0.0 ms", "−2.0 ms"]
+    assert percent(0) == "0.0%"
+    assert percent(0.0001) == "<0.1%"
+    assert rtt_change(-0.01) == "0.0 ms"
+    assert rtt_change(-2) == "−2.0 ms"
 
 
 def test_the_models_errors_do_not_show_as_moves(tmp_path):
@@ -156,7 +171,9 @@ def test_the_models_errors_do_not_show_as_moves(tmp_path):
     report = report_run(world.site, tmp_path, plan_file=longer)
     review = report.review
     assert (review.before.catchment.landing != review.after.catchment.landing).any()
-    assert (report.summary.moved, report.summary.worse, flows(review)) == (0, 0, [])
+    assert report.summary.moved == 0
+    assert report.summary.worse == 0
+    assert flows(review) == []
 
 
 def test_a_plan_is_judged_in_the_scope_that_it_was_solved_for(anypro, tmp_path):

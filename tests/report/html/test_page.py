@@ -54,7 +54,8 @@ def test_the_four_answers_fit_a_laptops_first_screen(browser, world):
 def test_a_table_starts_on_its_regressions_and_sorts_and_filters(browser, world):
     browser.open(world.folder / "report.html")
     effects = browser.numbers("#networks td:nth-child(6)")
-    assert effects[0] == min(effects) < 0
+    assert effects[0] == min(effects)
+    assert min(effects) < 0
     for order in (-1, 1):
         browser.click("#networks th:nth-child(2)")
         shares = browser.numbers("#networks td:nth-child(2)")
@@ -84,7 +85,8 @@ def test_print_shows_every_diff_and_no_control(browser, tmp_path, world):
     browser.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     text = browser.run("return document.body.innerText")
     browser.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
-    assert "line 4" in text and "Export as a plan" not in text
+    assert "line 4" in text
+    assert "Export as a plan" not in text
 
 
 def only_once(fit):
@@ -145,17 +147,16 @@ def test_the_panel_exports_a_plan_that_the_commands_take(browser, anypro, world,
     browser.slide(setting)
     path = browser.export(tmp_path)
     plan = load_plan(path, world.site)
-    assert (plan.setting, plan.status, plan.site_digest) == (
-        setting,
-        "predicted",
-        world.site.digest,
-    )
+    assert plan.setting == setting
+    assert plan.status == "predicted"
+    assert plan.site_digest == world.site.digest
     output = tmp_path / "other.html"
     report = report_run(world.site, world.folder, plan_file=path, output=output)
     assert report.review.after.objective == pytest.approx(plan.objective, abs=1e-6)
     browser.open(output)
     assert "is predicted to" in browser.one("h1").text
-    assert browser.all("h1 .predicted") and browser.all(".map.forecast")
+    assert browser.all("h1 .predicted")
+    assert browser.all(".map.forecast")
 
 
 def test_the_panel_warns_of_overload_and_of_no_route(browser, tmp_path):
@@ -177,7 +178,8 @@ def test_a_model_too_large_for_the_page_is_cut_down_and_says_so(browser, tmp_pat
     report = report_run(world.site, world.folder)
     browser.open(report.path)
     note = browser.one("#what-if .note").text
-    assert "only part of the model" in note and "a sample of the clients" in note
+    assert "only part of the model" in note
+    assert "a sample of the clients" in note
     (shown,) = browser.numbers("#what-if-objective")
     assert shown == pytest.approx(report.review.after.objective, rel=0.15)
 
