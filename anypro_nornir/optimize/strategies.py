@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from anypro_nornir.core.errors import InputError, nearest_hint
+from anypro_nornir import plugins
+from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.problem import Problem, Strategy
 
 DEFAULT_STRATEGY = "adaptive"
@@ -46,29 +47,33 @@ def _after_anyopt(then: _Factory, own_budget: int | None) -> _Factory:
 
 
 @dataclass(frozen=True)
-class _Entry:
+class StrategyPlugin:
+    """What an entry point in `anypro.strategies` names.
+
+    Attributes:
+        make: Gives the strategy for a problem and a seed.
+        budget: The most settings, unless the user says; `None` if it ends by itself.
+        withdraws: Whether choosing it lets the plan withdraw ingresses.
+    """
+
     make: _Factory
     budget: int | None = None
     withdraws: bool = False
 
 
-_ADAPTIVE_BUDGET = 24
-_ENTRIES = {
-    "adaptive": _Entry(_adaptive, budget=_ADAPTIVE_BUDGET),
-    "paper": _Entry(_paper),
-    "preliminary": _Entry(_preliminary),
-    "anyopt": _Entry(_anyopt, withdraws=True),
-    "anyopt+paper": _Entry(_after_anyopt(_paper, None), withdraws=True),
-    "anyopt+adaptive": _Entry(_after_anyopt(_adaptive, _ADAPTIVE_BUDGET), withdraws=True),
-}
-STRATEGIES = tuple(_ENTRIES)
+ADAPTIVE = StrategyPlugin(_adaptive, budget=24)
+PAPER = StrategyPlugin(_paper)
+PRELIMINARY = StrategyPlugin(_preliminary)
+ANYOPT = StrategyPlugin(_anyopt, withdraws=True)
+ANYOPT_PAPER = StrategyPlugin(_after_anyopt(_paper, None), withdraws=True)
+ANYOPT_ADAPTIVE = StrategyPlugin(_after_anyopt(_adaptive, ADAPTIVE.budget), withdraws=True)
 
 
-def _entry(name: str) -> _Entry:
-    if name not in _ENTRIES:
-        hint = nearest_hint(name, STRATEGIES) or f"; choose from {', '.join(STRATEGIES)}"
-        raise InputError(f"no strategy is called {name!r}{hint}")
-    return _ENTRIES[name]
+def _entry(name: str) -> StrategyPlugin:
+    entry = plugins.load(plugins.STRATEGIES, name)
+    if not isinstance(entry, StrategyPlugin):
+        raise InputError(f"the entry point of strategy {name!r} must name a StrategyPlugin")
+    return entry
 
 
 def make_strategy(name: str, problem: Problem, *, seed: int) -> Strategy:
