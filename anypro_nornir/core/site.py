@@ -17,6 +17,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from anypro_nornir.core.backend_config import Announce, Measuring
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.core.goal import Desired, Limits, Objective
+from anypro_nornir.core.neighbors import NeighborKey
 from anypro_nornir.core.operations import Guards, Windows
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import (
@@ -25,7 +26,6 @@ from anypro_nornir.core.values import (
     Count,
     Duration,
     Frozen,
-    Host,
     Name,
     Network,
     OneOrMore,
@@ -84,7 +84,7 @@ class Session(Frozen):
     """One BGP session: a host of the inventory and its neighbor."""
 
     router: Name
-    neighbor: Host
+    neighbor: NeighborKey
     vrf: Name | None = None
 
     def __str__(self) -> str:

@@ -8,8 +8,9 @@ from typing import Literal
 from anypro_nornir.core.backend_config import Announcing
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.site import Ingress, Session, Site
-from anypro_nornir.core.values import Address, Prefix
+from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.routers.commits import committer_for
 from anypro_nornir.routers.connection import Router
@@ -126,7 +127,7 @@ def _wrong_transit(policy: RouterPolicy, session: Session, ingress: Ingress) -> 
         yield finding("warning", session, message)
 
 
-def _neighbor_of(session: Session) -> tuple[Address, str | None]:
+def _neighbor_of(session: Session) -> tuple[NeighborAddress, str | None]:
     return session.neighbor, None if session.vrf == "default" else session.vrf
 
 

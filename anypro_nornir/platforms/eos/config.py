@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from anypro_nornir.core.values import Address, Prefix
+from anypro_nornir.core.neighbors import NeighborAddress
+from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.bgp_section import (
     NeighborLines,
@@ -87,7 +88,7 @@ def _peerings(bgp: Block) -> Iterator[Peering]:
                 yield replace(peering, place=(*peering.place, "flat")) if flat else peering
 
 
-def _active(bgp: Block, scope: Block, version: int) -> dict[Address, list[list[Words]]]:
+def _active(bgp: Block, scope: Block, version: int) -> dict[NeighborAddress, list[list[Words]]]:
     """Each active neighbor's lines in the family and at router level, then its group's."""
     general, family = NeighborLines(scope), NeighborLines(unicast_family(scope, version))
     # Groups are defined once, for all VRFs.

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from anypro_nornir.core.values import Address
+from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.platforms.policy.names import read_address
 from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 
@@ -12,14 +12,14 @@ class NeighborLines:
     """The `neighbor` lines directly in some blocks, by neighbor or group, less those two words."""
 
     def __init__(self, *blocks: Block) -> None:
-        self._lines: dict[Address | str, list[Words]] = defaultdict(list)
+        self._lines: dict[NeighborAddress | str, list[Words]] = defaultdict(list)
         for words in (each for block in blocks for each in block.statements):
             negation = words[:1] if words[0] == "no" else ()
             keyword, who, *rest = (*words[len(negation) :], "", "")
             if keyword == "neighbor" and rest[:-2]:
                 self._lines[read_address(who) or who].append((*negation, *rest[:-2]))
 
-    def of(self, who: Address | str | None, version: int = 4) -> list[Words]:
+    def of(self, who: NeighborAddress | str | None, version: int = 4) -> list[Words]:
         """One neighbor's or group's statements. Of two about one thing the later comes first.
 
         Args:
@@ -30,11 +30,11 @@ class NeighborLines:
         lines = self._lines.get(who or "", [])[::-1]
         return [each for each in lines if version == 4 or each[-1] not in ("out", "activate")]
 
-    def addresses(self) -> Iterator[Address]:
+    def addresses(self) -> Iterator[NeighborAddress]:
         """The neighbors that have an address, unlike groups and interfaces."""
         return (who for who in self._lines if not isinstance(who, str))
 
-    def group_of(self, address: Address) -> str | None:
+    def group_of(self, address: NeighborAddress) -> str | None:
         """A neighbor's peer-group."""
         lines = self.of(address)
         return value_of(lines, "peer-group") or value_of(lines, "peer", "group")
@@ -84,9 +84,9 @@ def vrf_blocks(bgp: Block) -> Iterator[tuple[str | None, Block]]:
             yield name, bgp.merged("vrf", name)
 
 
-def neighbor_blocks(scope: Block) -> Iterator[tuple[Address, Block]]:
+def neighbor_blocks(scope: Block) -> Iterator[tuple[NeighborAddress, Block]]:
     """Each neighbor that is a block of its own, as on NX-OS and IOS-XR."""
-    found: dict[Address, Block] = {}
+    found: dict[NeighborAddress, Block] = {}
     for block in scope.find("neighbor"):
         if address := read_address("".join(block.words[1:2])):
             on_first_line = [Block(block.words[2:])] if block.words[2:] else []

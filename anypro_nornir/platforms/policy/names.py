@@ -4,10 +4,17 @@ import hashlib
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from ipaddress import ip_address, ip_network
+from ipaddress import ip_network
 
 from anypro_nornir.core.errors import Refused
-from anypro_nornir.core.values import Address, Prefix, parse_asn
+from anypro_nornir.core.neighbors import (
+    Interface,
+    NeighborAddress,
+    parse_neighbor,
+    without_zone,
+    zone_of,
+)
+from anypro_nornir.core.values import Prefix, parse_asn
 
 OURS = "ANYPRO"
 _NAME = re.compile(r"\w[\w.:+@/=-]*", re.ASCII)
@@ -41,10 +48,15 @@ def digest(*parts: str) -> str:
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:6]
 
 
-def hook_name(address: Address, vrf: str | None, version: int) -> str:
+def hook_name(address: NeighborAddress, vrf: str | None, version: int) -> str:
     """The name of a session's hook in one family. It is the same on every run."""
     family = "" if address.version == version else f"-v{version}"
-    return f"{OURS}-{_dashed(address)}{family}" + (f"-vrf{digest(vrf)}" if vrf else "")
+    if isinstance(address, Interface):
+        who = _interface_part(address.name)
+    else:
+        zone = zone_of(address)
+        who = _dashed(without_zone(address)) + (f"-{_interface_part(zone)}" if zone else "")
+    return f"{OURS}-{who}{family}" + (f"-vrf{digest(vrf)}" if vrf else "")
 
 
 def prefix_name(prefix: Prefix) -> str:
@@ -62,12 +74,18 @@ def named_prefix(name: str) -> Prefix | None:
     return None
 
 
-def read_address(word: str) -> Address | None:
-    """The address that a word spells, if it does."""
+def read_neighbor(word: str) -> NeighborAddress | None:
+    """The address or the interface that a word spells, if it does."""
     try:
-        return None if "%" in word else ip_address(word)
+        return parse_neighbor(word)
     except ValueError:
         return None
+
+
+def read_address(word: str) -> NeighborAddress | None:
+    """The address that a word spells, if it does. A link-local one keeps its zone."""
+    neighbor = read_neighbor(word)
+    return None if isinstance(neighbor, Interface) else neighbor
 
 
 @lru_cache(maxsize=1 << 18)
@@ -96,5 +114,10 @@ def read_asns(words: Iterable[str]) -> tuple[int, ...] | None:
     return None if None in asns else tuple(asn for asn in asns if asn)
 
 
-def _dashed(address: Address) -> str:
+def _interface_part(name: str) -> str:
+    """A name that is long, or has more than small letters and digits, is told apart by a digest."""
+    return name if re.fullmatch("[a-z0-9]{1,10}", name) else f"if{digest(name)}"
+
+
+def _dashed(address: NeighborAddress) -> str:
     return re.sub("[.:]", "-", str(address))

@@ -1,9 +1,10 @@
 """One BGP neighbor in one address family, with inheritance resolved."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from anypro_nornir.core.values import Address
+from anypro_nornir.core.neighbors import NeighborAddress, parse_neighbor
 from anypro_nornir.platforms.policy.names import hook_name, read_asn
 from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 
@@ -13,6 +14,8 @@ class Peering:
     """What a configuration says of one neighbor in one family.
 
     Attributes:
+        address: As the platform's commands spell it. The hook is named after it.
+        interface: That of a link-local neighbor whose `address` is spelled without it.
         local_asn: The ASN that the neighbor sees.
         own: The export policies bound on the neighbor itself, in order.
         inherited: Those that would apply without them.
@@ -21,7 +24,7 @@ class Peering:
         obstacle: Why it cannot be hooked, and the edit that would allow it.
     """
 
-    address: Address
+    address: NeighborAddress
     vrf: str | None
     version: int
     router_asn: int | None
@@ -36,6 +39,15 @@ class Peering:
     shutdown: bool = False
     removes_private: bool = False
     obstacle: str = ""
+    interface: str = ""
+
+    @property
+    def neighbor(self) -> NeighborAddress:
+        """What a site file calls it: `address`, with the interface of a link-local one."""
+        if self.interface:
+            with suppress(ValueError):
+                return parse_neighbor(f"{self.address}%{self.interface}")
+        return self.address
 
     @property
     def in_vrf(self) -> str:
@@ -66,7 +78,7 @@ class Speaker:
 
     def peering(
         self,
-        address: Address,
+        address: NeighborAddress,
         vrf: str | None,
         version: int,
         *,

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.neighbors import NeighborAddress, without_zone, zone_of
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.platforms.policy.adoption import adopt
@@ -38,16 +39,19 @@ class RouterPolicy:
         self.facts = dialect.facts
         self._dialect = dialect
         self._asn = asn
+        self._by_address: dict[NeighborAddress, list[Peering]] = {}
+        for peering in dialect.peerings:
+            self._by_address.setdefault(without_zone(peering.address), []).append(peering)
 
     def neighbors(self) -> tuple[Neighbor, ...]:
         """The eBGP sessions that carry a unicast family."""
         families: dict[object, list[Peering]] = {}
         for peering in self._dialect.peerings:
             if peering.external:
-                families.setdefault((peering.address, peering.vrf), []).append(peering)
+                families.setdefault((peering.neighbor, peering.vrf), []).append(peering)
         return tuple(
             Neighbor(
-                first.address,
+                first.neighbor,
                 first.vrf,
                 first.remote_asn,
                 first.local_asn,
@@ -175,7 +179,9 @@ class RouterPolicy:
 
     def _peering(self, session: Session, version: int) -> Peering:
         vrf = None if session.vrf in (None, "default") else plain_name(session.vrf or "")
-        anywhere = [each for each in self._dialect.peerings if each.address == session.neighbor]
+        zone = zone_of(session.neighbor)
+        alike = self._by_address.get(without_zone(session.neighbor), [])
+        anywhere = [each for each in alike if not zone or zone_of(each.neighbor) == zone]
         here = [each for each in anywhere if each.vrf == vrf]
         active = [each for each in here if each.version == version]
         if anywhere and not here:
@@ -183,6 +189,9 @@ class RouterPolicy:
             raise Refused(
                 f"the neighbor is in another VRF, {where}; correct `vrf` in the site file"
             )
+        spellings = " or ".join(sorted({str(each.neighbor) for each in active or alike}))
+        if (alike and not anywhere) or len({each.neighbor for each in active}) > 1:
+            raise Refused(f"the configuration has it as {spellings}; write that in the site file")
         if not active:
             raise Refused(
                 f"the configuration has no such neighbor with IPv{version} unicast active; "

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
+from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.site import Session
-from anypro_nornir.core.values import Address, Prefix
+from anypro_nornir.core.values import Prefix
 
 T = TypeVar("T")
 
@@ -45,7 +46,7 @@ class Neighbor:
         versions: The unicast address families that are active: 4, 6 or both.
     """
 
-    address: Address
+    address: NeighborAddress
     vrf: str | None
     remote_asn: int | None
     local_asn: int | None
