@@ -3,7 +3,8 @@
 from collections.abc import Sequence, Set
 
 from anypro_nornir.core.errors import Refused, Unfinished
-from anypro_nornir.core.problem import Lengths, Observation, Problem, Strategy
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem, Strategy
 from anypro_nornir.store.open_run import OpenRun
 
 

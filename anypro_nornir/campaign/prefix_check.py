@@ -6,7 +6,7 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.testbed import Testbed
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.errors import CheckFailed
-from anypro_nornir.core.problem import Lengths
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.measurers.attempts import NoCatchment
 from anypro_nornir.optimize.shift import shift_between

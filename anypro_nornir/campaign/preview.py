@@ -14,7 +14,8 @@ from anypro_nornir.campaign.testbed import wish_for
 from anypro_nornir.changes import damping
 from anypro_nornir.changes.windows import next_opening
 from anypro_nornir.core.backends import Proposal
-from anypro_nornir.core.problem import OFF, Lengths, Problem, Strategy
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Problem, Strategy
 from anypro_nornir.live.state import read_live
 from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import MOST_REPEATS

@@ -2,7 +2,7 @@
 
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.errors import CheckFailed
-from anypro_nornir.core.problem import Lengths
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.optimize.shift import shift_between
 from anypro_nornir.store.open_run import OpenRun
 from anypro_nornir.system import clock

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from anypro_nornir.campaign.testbed import Testbed
 from anypro_nornir.core.catchment import Catchment, Void
-from anypro_nornir.core.problem import Lengths
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.measurers.attempts import NoCatchment, collapsed, pause_before_retry
 from anypro_nornir.store.open_run import OpenRun
 from anypro_nornir.store.rounds import Round, RoundPurpose

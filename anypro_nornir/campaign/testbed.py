@@ -12,7 +12,7 @@ from anypro_nornir.changes.windows import WindowClosed, local_time, next_opening
 from anypro_nornir.core.backends import Proposal, Reading, Wish
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
-from anypro_nornir.core.problem import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, format_duration

@@ -19,8 +19,9 @@ from anypro_nornir.changes import damping
 from anypro_nornir.changes.notify import notifying
 from anypro_nornir.changes.windows import WindowClosed
 from anypro_nornir.core.errors import AnyProError, CheckFailed, InputError
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.problem import Lengths, Problem
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.formats.plan import load_plan, save_plan
 from anypro_nornir.live.prepare import prepare_plan

@@ -11,7 +11,8 @@ from anypro_nornir.campaign.sampler import Sampler
 from anypro_nornir.campaign.testbed import Testbed
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import Lengths, Observation, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.shift import shift_between

@@ -13,12 +13,9 @@ from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.desires import Desires, resolve_desires
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
+from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
-
-# What routing sees: base plus count for each of `site.ingresses` (0 for peers), or OFF.
-Lengths = NDArray[np.int16]
-OFF = -1
 
 # `earlier` came with `--from`: it may be out of date, and is never grounds for a recommendation.
 Origin = Literal["measured", "imported", "earlier"]
@@ -99,7 +96,7 @@ class Problem:
             if without[row]:
                 low[row] = high[row] = OFF
             elif self._open[row] and (self.today[row] != OFF or self.scope.may_withdraw):
-                low[row] = self.base[row] + (ingress.pinned or 0)
+                low[row] = length_of(ingress.pinned or 0, base=self.base[row])
                 free = ingress.pinned is None
                 high[row] = max(low[row], self.site.cap(ingress)) if free else low[row]
         return low, high
@@ -121,8 +118,7 @@ class Problem:
         """What routing sees under a setting."""
         lengths = self.base.copy()
         for row, ingress in enumerate(self.site.ingresses):
-            count = setting.get(ingress.name, 0)
-            lengths[row] = OFF if count is None else lengths[row] + count
+            lengths[row] = length_of(setting.get(ingress.name, 0), base=self.base[row])
         lengths[self._named(self.scope.down)] = OFF
         return lengths
 
@@ -132,7 +128,7 @@ class Problem:
         counts: dict[str, int | None] = {}
         for row, ingress in enumerate(self.site.ingresses):
             if ingress.kind == "transit":
-                count = None if lengths[row] == OFF else int(lengths[row] - self.base[row])
+                count = count_of(lengths[row], base=self.base[row])
                 counts[ingress.name] = self.baseline[ingress.name] if down[row] else count
         return Setting(counts)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from anypro_nornir.core.problem import Lengths, Observation, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.compare import moved_share
 from anypro_nornir.optimize.limits import setting_violations, violations
 from anypro_nornir.optimize.model import Modeller

@@ -9,7 +9,8 @@ import numpy as np
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model import Model, fit
 from anypro_nornir.optimize.model.routing import vote

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.goal import Protection
-from anypro_nornir.core.problem import OFF, Lengths, Problem
+from anypro_nornir.core.lengths import OFF, Lengths, count_of
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
 from anypro_nornir.optimize.objective import Values, sign
 from anypro_nornir.optimize.score import Scorer
@@ -71,7 +72,7 @@ def setting_violations(problem: Problem, lengths: Lengths) -> list[str]:
     allowed = ((low <= lengths) & (lengths <= high)) | (problem.withdrawable & (lengths == OFF))
     broken = []
     for row in np.flatnonzero(~allowed):
-        least, most = low[row] - problem.base[row], high[row] - problem.base[row]
+        least, most = (count_of(bound[row], base=problem.base[row]) for bound in (low, high))
         span = str(least) if least == most else f"{least} to {most}"
         name = problem.site.ingresses[row].name
         broken.append(f"{name} must be {'withdrawn' if low[row] == OFF else f'at {span}'}")

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Catchment
-from anypro_nornir.core.problem import Lengths, Observation, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.objective import client_values, percentile_of, quantiles
 from anypro_nornir.optimize.score import Scorer
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import Lengths, Observation, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
 from anypro_nornir.optimize.objective import Values, client_values, loads, objective, sign
 from anypro_nornir.optimize.silence import Silence

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
-from anypro_nornir.core.problem import OFF, Observation, Problem
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import EVEN_STEP, Groups
 
 # How often a round of plain loss may be mistaken for one with a black hole.

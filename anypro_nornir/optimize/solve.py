@@ -8,8 +8,9 @@ import numpy as np
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import CheckFailed, InputError
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.limits import losers, violations
 from anypro_nornir.optimize.model import Model, fit
 from anypro_nornir.optimize.objective import client_values, load_shares, objective, sign

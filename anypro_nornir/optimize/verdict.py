@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.lengths import OFF, Lengths, counts_of
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.limits import changes, losers, setting_violations, stranded, violations
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
 from anypro_nornir.optimize.objective import load_shares, sign
@@ -112,9 +113,9 @@ class _Judge:
         )
 
     def _intrusion(self, lengths: Lengths) -> tuple[int, int, int]:
-        announced = lengths != OFF
-        prepends = (lengths - self.problem.base)[announced].sum()
-        return changes(self.problem, lengths), int((~announced).sum()), int(prepends)
+        withdrawals = (lengths == OFF).sum()
+        prepends = counts_of(lengths, bases=self.problem.base).sum()
+        return changes(self.problem, lengths), int(withdrawals), int(prepends)
 
     def _doubt(self, lengths: Lengths) -> Lengths | None:
         """The setting, if measuring it again could move its gain across the margin."""

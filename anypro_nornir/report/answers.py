@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.problem import Lengths
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.optimize.explain import Case, Explanation
 from anypro_nornir.optimize.limits import capacity_violations

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from anypro_nornir.core.backends import Proposal, RouterChange
+from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.forecast import Traffic
@@ -25,7 +26,7 @@ class IngressChange:
         unit = "" if self.after is None else " prepends"
         counts = f"{format_count(self.before)} → {format_count(self.after)}{unit}"
         base = (
-            f" (base {self.base}, so {self.base + self.after} in all)"
+            f" (base {self.base}, so {length_of(self.after, base=self.base)} in all)"
             if self.base and self.after is not None
             else ""
         )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import InputError, nearest_hint
-from anypro_nornir.core.problem import OFF, Lengths
+from anypro_nornir.core.lengths import Lengths, length_of
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.sim import testbed
 from anypro_nornir.sim.cities import CITY_INDEX
@@ -159,7 +159,7 @@ class Internet:
             raise InputError(f"unknown ingress {name!r}{nearest_hint(name, names)}")
         counts = {name: setting.get(name, 0) for name in names}
         return np.array(
-            [OFF if n is None else n + self.bases.get(name, 0) for name, n in counts.items()],
+            [length_of(n, base=self.bases.get(name, 0)) for name, n in counts.items()],
             dtype=np.int16,
         )
 

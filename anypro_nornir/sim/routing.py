@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT
-from anypro_nornir.core.problem import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.sim.cities import KM, REGION
 from anypro_nornir.sim.graph import AutonomousSystem, Feed, Graph, Preference
 

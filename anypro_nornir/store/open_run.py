@@ -14,8 +14,9 @@ from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
+from anypro_nornir.core.lengths import OFF, Lengths, count_of, rebase
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem, Scope
+from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.clients import load_clients
@@ -62,7 +63,7 @@ class OpenRun:
     def label(self, lengths: Lengths, **details: Any) -> Label:
         """The label for a catchment that has just been measured under these lengths."""
         counts = {
-            ingress.name: None if length == OFF else int(length - base)
+            ingress.name: count_of(length, base=base)
             for ingress, length, base in zip(
                 self.problem.site.ingresses, lengths, self.problem.base, strict=True
             )
@@ -92,9 +93,11 @@ class OpenRun:
         for stored in old.rounds:
             counts: dict[str, int | None] = dict.fromkeys(today.ingresses)
             for name in kept:
-                if (count := stored.label.setting.get(name, 0)) is not None:
-                    shift = old.manifest.bases.get(name, 0) - self.problem.bases.get(name, 0)
-                    counts[name] = count + shift
+                counts[name] = rebase(
+                    stored.label.setting.get(name, 0),
+                    old_base=old.manifest.bases.get(name, 0),
+                    new_base=self.problem.bases.get(name, 0),
+                )
             landing = np.where(rows < 0, SILENT, codes[stored.landing()[rows]]).astype(np.int16)
             if (rtt_ms := stored.rtt_ms()) is not None:
                 rtt_ms = np.where(landing == SILENT, np.nan, rtt_ms[rows]).astype(np.float32)

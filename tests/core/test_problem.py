@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.problem import OFF, Problem, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Problem, Scope
 from tests.core.network import make_clients, make_site
 
 SITE = make_site()

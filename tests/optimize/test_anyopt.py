@@ -3,7 +3,8 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from anypro_nornir.core.problem import OFF, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Scope
 from anypro_nornir.optimize.anyopt.subsets import comparisons
 from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import judge

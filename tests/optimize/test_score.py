@@ -4,7 +4,8 @@ import pytest
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.problem import OFF, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Scope
 from anypro_nornir.optimize.compare import compare_catchments
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, load_shares
 from anypro_nornir.optimize.score import Scorer

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import OFF, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Scope
 from anypro_nornir.optimize.strategies import default_budget, make_strategy, withdraws
 from anypro_nornir.optimize.verdict import judge
 from tests.optimize.toy import seen, toy_problem

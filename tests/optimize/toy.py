@@ -7,7 +7,8 @@ import numpy as np
 
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.clients import Clients
-from anypro_nornir.core.problem import OFF, Observation, Problem, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.core.site import Site
 
 UNREACHABLE = 1000

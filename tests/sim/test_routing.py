@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from anypro_nornir.core.catchment import SILENT
-from anypro_nornir.core.problem import OFF
+from anypro_nornir.core.lengths import OFF
 from anypro_nornir.sim.cities import CITY_INDEX, KM, REGION
 from anypro_nornir.sim.graph import AutonomousSystem, Feed, Graph, Preference
 from anypro_nornir.sim.routing import Propagation

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem, Strategy
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Observation, Problem, Strategy
 from anypro_nornir.optimize.anyopt.strategy import AnyOpt
 from anypro_nornir.optimize.limits import changes
 from anypro_nornir.optimize.score import of_this_run, setting_key, spent_settings

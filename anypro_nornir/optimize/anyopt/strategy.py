@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT, Landings
-from anypro_nornir.core.problem import Lengths, Observation, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.anyopt.orders import Orders
 from anypro_nornir.optimize.anyopt.subsets import Subset, Switches, comparisons
 from anypro_nornir.optimize.limits import changes, setting_violations

@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.problem import OFF, Lengths, Problem
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Problem
 
 # For each PoP that can be withdrawn, whether it announces.
 Subset = NDArray[np.bool_]

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
-from anypro_nornir.core.problem import Lengths, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.model.evidence import Evidence
 from anypro_nornir.optimize.model.latency import Latency, chunks
 from anypro_nornir.optimize.model.routing import Routing, vote

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import OFF, Observation, Problem
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
 from anypro_nornir.optimize.model.geography import Geography
 from anypro_nornir.optimize.score import Scorer, of_this_run

@@ -9,7 +9,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.problem import OFF
+from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.optimize.model.evidence import Evidence
 from anypro_nornir.optimize.model.routing import UNCUT, Families

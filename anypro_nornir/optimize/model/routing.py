@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
-from anypro_nornir.core.problem import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.optimize.jit import Array, compiled
 
 # An offset is hops times HOP, plus the group's order for breaking ties.

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
-from anypro_nornir.core.problem import Lengths, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.paper.constraints import Constraints
 from anypro_nornir.optimize.paper.maxsat import LengthModel, new_solver
 from anypro_nornir.optimize.paper.preferences import NEVER

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.sat.python import cp_model
 
-from anypro_nornir.core.problem import OFF, Lengths, Problem
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.paper.constraints import Constraints, Gaps
 from anypro_nornir.optimize.paper.preferences import NEVER
 from anypro_nornir.optimize.worth import CHANGE_COST, PREPEND_COST

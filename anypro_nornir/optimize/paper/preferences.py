@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups
 from anypro_nornir.optimize.jit import compiled_with_runtime
 from anypro_nornir.optimize.paper.polling import polled_ingresses

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.problem import Lengths, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.paper.conflicts import Conflict, options_at_stake
 from anypro_nornir.optimize.paper.constraints import Constraints
 from anypro_nornir.optimize.paper.preferences import NEVER

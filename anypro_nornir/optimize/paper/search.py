@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.problem import Lengths, Problem
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.jit import compiled_with_runtime
 from anypro_nornir.optimize.objective import Values
 from anypro_nornir.optimize.paper.constraints import Constraints, Gaps

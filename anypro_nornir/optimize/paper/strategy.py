@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import group_clients
 from anypro_nornir.optimize.paper.conflicts import find_conflicts
 from anypro_nornir.optimize.paper.constraints import Constraints, Gaps, derive_constraints

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anypro_nornir.core.problem import OFF, Lengths, Problem
+from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model.routing import Routing
 from anypro_nornir.optimize.search.moves import Rows, Space, descend, make_board

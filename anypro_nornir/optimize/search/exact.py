@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from anypro_nornir.core.problem import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE, UNCUT
 from anypro_nornir.optimize.search.climb import importance

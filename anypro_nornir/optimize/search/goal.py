@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import Lengths
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.limits import (
     ProtectedSets,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anypro_nornir.core.problem import OFF
+from anypro_nornir.core.lengths import OFF
 from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE
 

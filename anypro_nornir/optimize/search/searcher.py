@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anypro_nornir.core.problem import Lengths, Observation
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.limits import changes
 from anypro_nornir.optimize.model import Model

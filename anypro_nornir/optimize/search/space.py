@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from anypro_nornir.core.problem import OFF, Lengths, Problem
+from anypro_nornir.core.lengths import OFF, Lengths, counts_of
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.model.routing import Families
 from anypro_nornir.optimize.search.moves import IMPOSSIBLE, Space
 
@@ -28,7 +29,7 @@ def make_space(problem: Problem, families: Families) -> Space:
     count, levels = len(problem.today), max(int(problem.bounds[1].max()), 0) + 1
     every = np.append(np.arange(levels), OFF)
     change = (every != problem.today[:, None]) & (problem.bounds[0] != OFF)[:, None]
-    prepends = _PREPEND_COST * (every - problem.base[:, None])
+    prepends = _PREPEND_COST * counts_of(every, bases=problem.base[:, None])
     cost = CHANGE_COST * change + np.where(every == OFF, _WITHDRAWAL_COST, prepends)
     ceiling = families.ceiling[families.family].astype(np.int16)
     length = np.full((2, count, levels + 1), IMPOSSIBLE, np.int16)

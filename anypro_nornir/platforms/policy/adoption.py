@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.lengths import length_of, rebase
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Dialect, Step
@@ -24,7 +25,7 @@ def adopt(dialect: Dialect[Any], found: Inspected, prefixes: Sequence[Prefix]) -
         for session, prepends in _movable(dialect, found, prefix, notes).items():
             state = found[session][1]
             count, base = state.counts[prefix], state.treatments[prefix].base or 0
-            counts.setdefault(session, {})[prefix] = None if count is None else count + base
+            counts.setdefault(session, {})[prefix] = rebase(count, old_base=base, new_base=0)
             for prepend in prepends:
                 if prefix not in spared.setdefault(prepend, []):
                     spared[prepend].append(prefix)
@@ -85,7 +86,7 @@ def _objection(
         return treatment.reason
     if any(set(each.asns or ()) != {state.asn} for each in prepends):
         return f"they hold an ASN other than {state.asn}"
-    if treatment.base + (state.counts[prefix] or 0) > dialect.most_prepends:
+    if length_of(state.counts[prefix] or 0, base=treatment.base) > dialect.most_prepends:
         return f"a count is at most {dialect.most_prepends}"
     return state.obstacle or "; ".join(state.drift)
 

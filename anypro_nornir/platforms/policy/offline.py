@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
+from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
@@ -31,7 +32,7 @@ def plan_offline(
             base, place = treatment.base, f"{session}: {prefix}"
             if base is None:
                 notes.append(f"{place}: its base is unknown: {treatment.reason}")
-            elif base + count > site.cap(ingress):
+            elif length_of(count, base=base) > site.cap(ingress):
                 raise Refused(
                     f"{place}: {count} on top of the policy's own {base} is above max_prepend "
                     f"{site.cap(ingress)}; lower the count"

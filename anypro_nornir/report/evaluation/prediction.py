@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.desires import Desires
-from anypro_nornir.core.problem import Lengths
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.optimize.groups import group_clients
 from anypro_nornir.optimize.paper.preferences import learn_preferences
 from anypro_nornir.report.evaluation.tree import tree_predictions

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from anypro_nornir.campaign.batches import next_batch
 from anypro_nornir.campaign.options import Options
 from anypro_nornir.core.catchment import Catchment
-from anypro_nornir.core.problem import Lengths, Observation, Problem, Scope
+from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, objective, quantiles
 from anypro_nornir.optimize.score import observed
 from anypro_nornir.optimize.strategies import make_strategy

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT
-from anypro_nornir.core.problem import Lengths
+from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.optimize.limits import violations
 from anypro_nornir.optimize.objective import quantiles

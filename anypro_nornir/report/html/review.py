@@ -11,8 +11,9 @@ from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.desires import Desires
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.problem import OFF, Lengths, Observation, Problem, Scope
+from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.objective import Values, client_values, loads, objective, sign
 from anypro_nornir.optimize.score import Scorer

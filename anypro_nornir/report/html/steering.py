@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.desires import Desires
-from anypro_nornir.core.problem import OFF
+from anypro_nornir.core.lengths import OFF
 from anypro_nornir.optimize.limits import label_clients
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.tally import tally

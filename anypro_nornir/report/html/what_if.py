@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.lengths import count_of
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.formats.yaml_file import dump_yaml
@@ -84,7 +85,7 @@ def _ingresses(review: Review) -> list[dict[str, Any]]:
             "down": each.name in down,
             "pinned": each.pinned,
             "base": base,
-            "most": max(site.cap(each) - base, each.pinned or 0),
+            "most": max(count_of(site.cap(each), base=base) or 0, each.pinned or 0),
             "baseline": problem.baseline.get(each.name, 0),
             "planned": review.plan.setting.get(each.name, 0),
         }

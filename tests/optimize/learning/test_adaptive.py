@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from anypro_nornir.core.problem import OFF
+from anypro_nornir.core.lengths import OFF
 from anypro_nornir.optimize.adaptive import Adaptive
 from anypro_nornir.optimize.verdict import judge
 from tests.optimize.learning.worlds import (

@@ -5,7 +5,8 @@ import pytest
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.problem import OFF, Observation
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Observation
 from anypro_nornir.optimize.model import Modeller, fit
 from anypro_nornir.optimize.model.families import named_families
 from tests.optimize.learning.worlds import EIGHT, random_lengths, sampled, truth, world

@@ -5,7 +5,8 @@ import pytest
 
 from anypro_nornir.core.errors import CheckFailed, InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.problem import OFF, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Scope
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.search.exact import prove
 from anypro_nornir.optimize.search.searcher import Searcher

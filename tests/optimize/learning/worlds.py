@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.problem import OFF, Observation, Problem, Scope
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.sim.internet import Internet
 
 # Two of these share a transit, and two a PoP.
