@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from anypro_nornir.core.probing import Icmp
+from anypro_nornir.core.icmp_config import Icmp
 from anypro_nornir.core.values import Argv, Duration, Frozen, SitePath
 
 

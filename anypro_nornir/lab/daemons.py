@@ -7,7 +7,7 @@ from pathlib import Path
 from anypro_nornir.lab import configs
 from anypro_nornir.lab.sandbox import PATH, Sandbox
 from anypro_nornir.lab.topology import Node
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 
 FRR_PROGRAMS = "/usr/lib/frr"
 BIRD_SOCKET = "/run/bird/bird.ctl"

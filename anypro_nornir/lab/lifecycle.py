@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.lab import daemons, handout, topology
-from anypro_nornir.lab.running import OWN_FOLDER, Lab
+from anypro_nornir.lab import daemons, topology, user_files
+from anypro_nornir.lab.lab import OWN_FOLDER, Lab
+from anypro_nornir.lab.links import wire
 from anypro_nornir.lab.sandbox import PATH, Sandbox
-from anypro_nornir.lab.wiring import wire
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def _claim(folder: Path) -> Iterator[Path]:
     if not str(folder).isprintable():
         raise InputError(f"{str(folder)!r}: SSH's configuration cannot name this folder")
     if not (own / _LOCK).exists():
-        for name in (*handout.NAMES, f"{OWN_FOLDER}/logs"):
+        for name in (*user_files.NAMES, f"{OWN_FOLDER}/logs"):
             if (folder / name).exists():
                 raise InputError(f"{folder / name} is not from a lab; choose another folder")
     own.mkdir(parents=True, exist_ok=True)
@@ -117,7 +117,7 @@ def _populate(folder: Path, sandbox: Sandbox, delay_ms: float) -> None:
     for node in reversed(topology.NODES.values()):
         daemons.start_routing(sandbox, node)
     _open_ssh(folder / "inventory", sandbox)
-    handout.write_sites(folder, delay_ms)
+    user_files.write_sites(folder, delay_ms)
     log.info("Waiting for BGP to converge")
     Lab(folder).converge()
 
@@ -135,4 +135,4 @@ def _open_ssh(inventory: Path, sandbox: Sandbox) -> None:
     for router in topology.ROUTERS:
         host_keys[router.name] = daemons.make_login(sandbox, router, password, public + "\n")
         daemons.start_sshd(sandbox, router)
-    handout.write_inventory(inventory, sandbox, password, host_keys)
+    user_files.write_inventory(inventory, sandbox, password, host_keys)

@@ -11,8 +11,8 @@ from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.compare import moved_share
 from anypro_nornir.optimize.limits import setting_violations, violations
 from anypro_nornir.optimize.model import Modeller
-from anypro_nornir.optimize.model.families import named_families
 from anypro_nornir.optimize.model.modeller import MOSTLY_OUTDATED
+from anypro_nornir.optimize.model.providers import named_families
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key, untried
 from anypro_nornir.optimize.search.searcher import ROUNDING, Appraisal, Searcher
 from anypro_nornir.optimize.search.space import choices, confine

@@ -7,7 +7,7 @@ from typing import Any
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.platforms.policy.dialect import Dialect
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Facts
 
 _MODULES = sorted(path.parent.name for path in Path(__file__).parent.glob("*/config.py"))

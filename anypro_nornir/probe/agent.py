@@ -8,7 +8,7 @@ import threading
 import time
 from typing import NoReturn
 
-from . import cache, inspection
+from . import cache, host_warnings
 from .packets import Probes
 from .round import LISTEN_EVERY_S, ProbeRound
 from .wire import Channel, Message, ProbeError, unpack_mask
@@ -81,7 +81,7 @@ class Agent:
 
     def _on_inspect(self, request: Message) -> Message:
         asked = request.fields
-        found = inspection.warnings(asked["source"], asked["interfaces"], asked["samples"])
+        found = host_warnings.warnings(asked["source"], asked["interfaces"], asked["samples"])
         return Message({"warnings": list(found)})
 
     def _on_hitlist(self, request: Message) -> Message:

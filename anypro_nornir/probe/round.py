@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .crafting import echo_template, pcap_of
 from .ledger import Ledger
 from .packets import SELF_TEST, TIME, Integers, Probes
 from .ring import Frames, Ring
+from .scapy_packets import echo_template, pcap_of
 from .sender import BATCH, Pacer, Sender
 from .wire import UNHEARD, Message, ProbeError, pack_mask
 

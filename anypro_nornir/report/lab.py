@@ -3,7 +3,7 @@
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.lab import topology
-from anypro_nornir.lab.running import Lab
+from anypro_nornir.lab.lab import Lab
 from anypro_nornir.report.columns import columns
 
 

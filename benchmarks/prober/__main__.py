@@ -17,7 +17,7 @@ import numpy as np
 
 from anypro_nornir.core.catchment import Void
 from anypro_nornir.core.clients import Clients
-from anypro_nornir.core.probing import RATE_CEILING
+from anypro_nornir.core.icmp_config import RATE_CEILING
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from anypro_nornir.measurers.icmp.prober import Prober
 from anypro_nornir.measurers.icmp.setup import ProbeSetup

@@ -46,8 +46,8 @@ def _timed(send):
 
 
 def _ready_packets(source, targets):
-    from anypro_nornir.probe.crafting import echo_template
     from anypro_nornir.probe.packets import Probes
+    from anypro_nornir.probe.scapy_packets import echo_template
 
     probes = Probes(bytes(32), [source], targets.astype(">u4").tobytes())
     return probes.build(echo_template(source, CONTACT), np.arange(len(targets)))

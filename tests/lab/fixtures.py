@@ -8,7 +8,7 @@ import pytest
 
 from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.lab import configs, daemons, lifecycle, topology
-from anypro_nornir.lab.running import Lab
+from anypro_nornir.lab.lab import Lab
 from anypro_nornir.platforms.frr import lines as frr_lines
 
 DELAY_MS = 20

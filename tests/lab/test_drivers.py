@@ -19,7 +19,7 @@ from napalm.base.exceptions import (
 
 from anypro_nornir.lab.configs import BIRD_MANAGED
 from anypro_nornir.lab.topology import NODES, TEST
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 from tests.lab import faults
 from tests.lab.transits import prepends_seen
 

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from anypro_nornir.lab.topology import LIVE
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 from tests.lab import faults
 from tests.lab.sites import site_with, succeeded, write_plan
 from tests.lab.transits import ALL_ZERO, all_routes, prepends_seen

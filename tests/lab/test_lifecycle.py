@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from anypro_nornir.lab import lifecycle
+from anypro_nornir.lab.lab import Lab
 from anypro_nornir.lab.relay import start_of
-from anypro_nornir.lab.running import Lab
 from anypro_nornir.lab.sandbox import Sandbox
 from anypro_nornir.lab.topology import LIVE, NODES
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 from tests.lab.fixtures import require_lab
 
 

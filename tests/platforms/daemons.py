@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from ipaddress import ip_address, ip_network
 from unittest.mock import patch
 
-from anypro_nornir.lab import configs, daemons, wiring
+from anypro_nornir.lab import configs, daemons, links
 from anypro_nornir.lab.sandbox import Sandbox
 from anypro_nornir.lab.topology import Node
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 from tests.platforms.samples import TAG, sample
 from tests.platforms.simulators import Route
 from tests.platforms.simulators.bird import OUR_FILE
@@ -145,7 +145,7 @@ def real_router(folder, platform, operator):
 
 def _wire(sandbox, operator):
     for name in ("router", "peer"):
-        maker = ["unshare", "--net", "--mount", "--uts", "sh", "-c", wiring._NODE, name]
+        maker = ["unshare", "--net", "--mount", "--uts", "sh", "-c", links._NODE, name]
         sandbox.nodes[name] = int(sandbox.run(None, maker))
     for row, neighbor in enumerate(map(ip_address, operator.neighbors)):
         near, far = (f"name link{row} netns {sandbox.nodes[name]}" for name in ("router", "peer"))

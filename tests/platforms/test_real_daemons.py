@@ -5,7 +5,7 @@ import os
 import pytest
 
 from anypro_nornir.core.errors import Refused
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.platforms import read_policy
 from tests.lab.fixtures import require_lab
 from tests.platforms.bench import Bench

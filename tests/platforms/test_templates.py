@@ -3,7 +3,7 @@
 import pytest
 
 from anypro_nornir.core.errors import InputError, Refused
-from anypro_nornir.platforms.policy.templating import SHIPPED
+from anypro_nornir.platforms.policy.templates import SHIPPED
 from tests.platforms.bench import Bench
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scapy.layers.inet import ICMP, IP
 from scapy.layers.inet6 import ICMPv6EchoReply, IPv6
 
-from anypro_nornir.probe.crafting import echo_template
 from anypro_nornir.probe.packets import Probes
 from anypro_nornir.probe.ring import Frames
+from anypro_nornir.probe.scapy_packets import echo_template
 from tests.probe.rig import SOURCES
 
 CONTACT = "https://example.net/probes"

@@ -19,7 +19,7 @@ def command(
     from anypro_nornir.backends import Backends
     from anypro_nornir.formats.site import load_site
     from anypro_nornir.live.check import check_offline, check_online
-    from anypro_nornir.report.understood import understood_data, understood_text
+    from anypro_nornir.report.site_summary import understood_data, understood_text
 
     site = load_site(site_file)
     with Backends(site) as backends:

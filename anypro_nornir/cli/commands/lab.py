@@ -61,7 +61,7 @@ def execute(
     words: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="What to run.")],
 ) -> None:
     """Run a command on a node, and exit with its code."""
-    from anypro_nornir.lab.running import Lab
+    from anypro_nornir.lab.lab import Lab
     from anypro_nornir.lab.sandbox import PATH
 
     path = f"{os.environ.get('PATH', PATH)}:{PATH}"
@@ -72,7 +72,7 @@ def execute(
 @command.command()
 def routes(folder: Folder, prefix: LabPrefix = "live", as_json: Json = False) -> None:
     """Show the route that each transit holds from us."""
-    from anypro_nornir.lab.running import Lab
+    from anypro_nornir.lab.lab import Lab
     from anypro_nornir.report.lab import routes_view
 
     emit(*routes_view(Lab(folder), prefix), as_json=as_json)
@@ -81,7 +81,7 @@ def routes(folder: Folder, prefix: LabPrefix = "live", as_json: Json = False) ->
 @command.command()
 def clients(folder: Folder, prefix: LabPrefix = "live", as_json: Json = False) -> None:
     """Show where each client network lands, by the routing tables."""
-    from anypro_nornir.lab.running import Lab
+    from anypro_nornir.lab.lab import Lab
     from anypro_nornir.report.lab import clients_view
 
     emit(*clients_view(Lab(folder), prefix), as_json=as_json)

@@ -5,7 +5,7 @@ import zipfile
 from functools import cache
 from importlib.resources import files
 
-from anypro_nornir.core.probing import ProbeHost
+from anypro_nornir.core.icmp_config import ProbeHost
 from anypro_nornir.probe.cache import digest_of
 
 READY = b"anypro-probe: ready\n"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.addresses import unpack
 from anypro_nornir.core.catchment import Landings
-from anypro_nornir.core.probing import ProbeHost
+from anypro_nornir.core.icmp_config import ProbeHost
 from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.measurers.icmp.bundle import start_command
 from anypro_nornir.measurers.icmp.link import Link, ProberFailed

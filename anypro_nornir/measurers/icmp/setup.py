@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError, nearest_hint
-from anypro_nornir.core.probing import Icmp
+from anypro_nornir.core.icmp_config import Icmp
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Address, Prefix
 from anypro_nornir.measurers.icmp.targets import Targets

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.addresses import Addresses, pack, version_of
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.probing import Icmp
+from anypro_nornir.core.icmp_config import Icmp
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.source import Source

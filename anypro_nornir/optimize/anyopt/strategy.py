@@ -12,10 +12,16 @@ from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.anyopt.orders import Orders
 from anypro_nornir.optimize.anyopt.subsets import Subset, Switches, comparisons
+from anypro_nornir.optimize.landing_values import (
+    CHANGE_COST,
+    MISS_COST,
+    SHORTFALL_COST,
+    Worth,
+    heaviest,
+)
 from anypro_nornir.optimize.limits import changes, setting_violations
 from anypro_nornir.optimize.objective import Values, sign
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key, spent_settings, untried
-from anypro_nornir.optimize.worth import CHANGE_COST, MISS_COST, SHORTFALL_COST, Worth, heaviest
 
 # A subset that disappoints corrects the orders, so the next may do better.
 _MOST_SOLUTIONS = 3

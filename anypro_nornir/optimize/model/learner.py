@@ -8,8 +8,8 @@ from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model import prior as priors
 from anypro_nornir.optimize.model.evidence import Evidence
 from anypro_nornir.optimize.model.exits import appeal, draw_ranks
-from anypro_nornir.optimize.model.families import infer_families
-from anypro_nornir.optimize.model.fitting import NEVER, make_scratch
+from anypro_nornir.optimize.model.group_routes import NEVER, make_scratch
+from anypro_nornir.optimize.model.providers import infer_families
 from anypro_nornir.optimize.model.routing import HOP, NEAR_HOPS, UNCUT, Families, Routing
 from anypro_nornir.optimize.model.sampler import Chain, Rounds, sweep
 

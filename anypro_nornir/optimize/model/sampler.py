@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anypro_nornir.optimize.jit import Array, compiled, wide
-from anypro_nornir.optimize.model.fitting import (
+from anypro_nornir.optimize.model.group_routes import (
     NEVER,
     NOWHERE,
     Scratch,

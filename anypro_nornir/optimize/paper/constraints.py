@@ -15,6 +15,7 @@ from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
+from anypro_nornir.optimize.landing_values import Worth, heaviest
 from anypro_nornir.optimize.objective import Values
 from anypro_nornir.optimize.paper.preferences import (
     NEVER,
@@ -22,7 +23,6 @@ from anypro_nornir.optimize.paper.preferences import (
     learn_preferences,
     sensitive_groups,
 )
-from anypro_nornir.optimize.worth import Worth, heaviest
 
 # For each option and ingress, the gap that it needs; `-NEVER` where the ingress is no rival.
 Gaps = NDArray[np.int8]

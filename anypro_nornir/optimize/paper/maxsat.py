@@ -8,9 +8,9 @@ from ortools.sat.python import cp_model
 
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.problem import Problem
+from anypro_nornir.optimize.landing_values import CHANGE_COST, PREPEND_COST
 from anypro_nornir.optimize.paper.constraints import Constraints, Gaps
 from anypro_nornir.optimize.paper.preferences import NEVER
-from anypro_nornir.optimize.worth import CHANGE_COST, PREPEND_COST
 
 _SCALE = 1 / PREPEND_COST
 

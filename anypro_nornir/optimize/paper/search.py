@@ -8,9 +8,14 @@ from numpy.typing import NDArray
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.jit import compiled_with_runtime
+from anypro_nornir.optimize.landing_values import (
+    CHANGE_COST,
+    MISS_COST,
+    PREPEND_COST,
+    SHORTFALL_COST,
+)
 from anypro_nornir.optimize.objective import Values
 from anypro_nornir.optimize.paper.constraints import Constraints, Gaps
-from anypro_nornir.optimize.worth import CHANGE_COST, MISS_COST, PREPEND_COST, SHORTFALL_COST
 
 _HOTTEST, _COLDEST = 3e-3, 1e-4
 

@@ -13,7 +13,7 @@ from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.flow import START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_name, read_asns, read_network
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
 
 _OUR_FILE = re.compile(

@@ -14,7 +14,7 @@ from anypro_nornir.platforms.policy.bgp_section import (
 )
 from anypro_nornir.platforms.policy.outline import Block, Words, config_lines, read_outline
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
-from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
 from anypro_nornir.platforms.routemap.copying import CopyingDialect
 from anypro_nornir.platforms.routemap.edits import Editor

@@ -9,7 +9,7 @@ from anypro_nornir.platforms.policy.bgp_section import NeighborLines, bgp_sectio
 from anypro_nornir.platforms.policy.names import read_address
 from anypro_nornir.platforms.policy.outline import Block, config_lines, read_outline, value_of
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
-from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
 from anypro_nornir.platforms.routemap.edits import Editor
 from anypro_nornir.platforms.routemap.hooks import RouteMapDialect

@@ -30,7 +30,7 @@ from anypro_nornir.platforms.policy.operator_policy import (
 )
 from anypro_nornir.platforms.policy.outline import Block, Words, config_lines, read_outline
 from anypro_nornir.platforms.policy.peering import Peering, Speaker
-from anypro_nornir.platforms.policy.templating import Templates, is_remark
+from anypro_nornir.platforms.policy.templates import Templates, is_remark
 from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
 
 _ENTRY = re.compile(r"(?:else)?if destination in \((\S+)\) then")

@@ -24,7 +24,7 @@ from anypro_nornir.platforms.policy.names import OURS, digest, hook_name, named_
 from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy, require_unshared
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templating import Templates, is_remark
+from anypro_nornir.platforms.policy.templates import Templates, is_remark
 from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
 
 _POLICIES = ("policy-options", "policy-statement")

@@ -20,7 +20,7 @@ from anypro_nornir.platforms.policy.outline import (
     value_of,
 )
 from anypro_nornir.platforms.policy.peering import Peering, Speaker
-from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
 from anypro_nornir.platforms.routemap.copying import CopyingDialect
 from anypro_nornir.platforms.routemap.edits import Editor

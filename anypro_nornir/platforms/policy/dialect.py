@@ -10,7 +10,7 @@ from anypro_nornir.core.values import COUNT_CEILING, Prefix
 from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templating import Templates
+from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
 
 

@@ -8,7 +8,7 @@ from anypro_nornir.core.errors import Refused
 from anypro_nornir.platforms.policy.names import OURS, plain_line
 from anypro_nornir.platforms.policy.outline import Block
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templating import MARKER
+from anypro_nornir.platforms.policy.templates import MARKER
 
 _MARKED = re.compile(rf"(?:description|#) {MARKER} (?:(own|inherited) policy (.+)|no policy)")
 

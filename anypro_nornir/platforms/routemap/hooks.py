@@ -17,7 +17,7 @@ from anypro_nornir.platforms.policy.operator_policy import (
 )
 from anypro_nornir.platforms.policy.outline import Block, Words, read_outline
 from anypro_nornir.platforms.policy.peering import Peering, outbound
-from anypro_nornir.platforms.policy.templating import MARKER, Templates
+from anypro_nornir.platforms.policy.templates import MARKER, Templates
 from anypro_nornir.platforms.policy.values import PrefixCounts
 from anypro_nornir.platforms.routemap.edits import (
     Editor,

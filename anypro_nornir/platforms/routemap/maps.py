@@ -20,7 +20,7 @@ from anypro_nornir.platforms.policy.flow import (
 )
 from anypro_nornir.platforms.policy.names import read_asns, read_network
 from anypro_nornir.platforms.policy.outline import Block, Words
-from anypro_nornir.platforms.policy.templating import is_remark
+from anypro_nornir.platforms.policy.templates import is_remark
 
 PREPEND = "set as-path prepend"
 JUMPS = ("continue", "on-match")

@@ -16,8 +16,8 @@ from anypro_nornir.report.html.breakdown import break_down
 from anypro_nornir.report.html.charts import progress, rtt_chart
 from anypro_nornir.report.html.flows import flows, sankey
 from anypro_nornir.report.html.load import ingress_loads, pop_loads
+from anypro_nornir.report.html.reach import steering
 from anypro_nornir.report.html.review import NOTICEABLE_MS, Review
-from anypro_nornir.report.html.steering import steering
 from anypro_nornir.report.html.summary import Summary, summarize
 from anypro_nornir.report.html.what_if import what_if_data
 from anypro_nornir.report.html.world_map import world_map

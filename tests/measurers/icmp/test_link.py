@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from anypro_nornir.core.probing import ProbeHost
+from anypro_nornir.core.icmp_config import ProbeHost
 from anypro_nornir.measurers.icmp.bundle import start_command, zipapp
 from anypro_nornir.measurers.icmp.link import Link, ProberFailed
 from anypro_nornir.measurers.icmp.ssh import Launch

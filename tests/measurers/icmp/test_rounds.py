@@ -15,7 +15,7 @@ from scapy.utils import rdpcap
 
 from anypro_nornir.core.catchment import Void
 from anypro_nornir.core.errors import Refused
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from anypro_nornir.measurers.icmp.prober import Prober
 from anypro_nornir.measurers.icmp.ssh import CONNECTION

@@ -8,7 +8,7 @@ from nornir.core.configuration import Config
 from nornir.core.inventory import ConnectionOptions, Host
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.probing import ProbeHost
+from anypro_nornir.core.icmp_config import ProbeHost
 from anypro_nornir.measurers.icmp.bundle import start_command
 from anypro_nornir.measurers.icmp.ssh import ssh_launch
 

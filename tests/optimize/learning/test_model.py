@@ -8,7 +8,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Observation
 from anypro_nornir.optimize.model import Modeller, fit
-from anypro_nornir.optimize.model.families import named_families
+from anypro_nornir.optimize.model.providers import named_families
 from tests.optimize.learning.worlds import EIGHT, random_lengths, sampled, truth, world
 from tests.optimize.toy import lengths, seen, toy_problem
 

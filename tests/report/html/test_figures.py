@@ -13,8 +13,8 @@ from anypro_nornir.report.html.charts import Axis, progress, rtt_chart
 from anypro_nornir.report.html.flows import flows
 from anypro_nornir.report.html.land import land_grid
 from anypro_nornir.report.html.load import pop_loads
+from anypro_nornir.report.html.reach import steering
 from anypro_nornir.report.html.runs import report_run
-from anypro_nornir.report.html.steering import steering
 from anypro_nornir.report.html.wording import percent, rtt_change
 from anypro_nornir.store.saved_diff import save_diff
 from tests.report.html.worlds import make_world

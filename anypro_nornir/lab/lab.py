@@ -9,7 +9,7 @@ from anypro_nornir.lab import topology
 from anypro_nornir.lab.sandbox import Sandbox
 from anypro_nornir.lab.tables import Route, routes_at, sessions_down
 from anypro_nornir.lab.topology import NODES, SESSIONS
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 
 OWN_FOLDER = "lab"
 _OTHERS = tuple(name for name, node in NODES.items() if not node.pop)

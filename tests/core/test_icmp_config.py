@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from anypro_nornir.core.probing import Arrival, Icmp
+from anypro_nornir.core.icmp_config import Arrival, Icmp
 
 
 def hearing(**ingresses):

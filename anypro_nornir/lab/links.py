@@ -6,7 +6,7 @@ from anypro_nornir.core.values import Address, Prefix
 from anypro_nornir.lab import topology
 from anypro_nornir.lab.sandbox import Sandbox
 from anypro_nornir.lab.topology import Node
-from anypro_nornir.lab.waiting import wait_for
+from anypro_nornir.lab.wait import wait_for
 
 # Replies seldom come back the way that the probe went, so reverse-path filters are off.
 _NODE = """

@@ -11,9 +11,9 @@ import yaml
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.lab import relay, topology
 from anypro_nornir.lab.configs import render
+from anypro_nornir.lab.links import source_address
 from anypro_nornir.lab.sandbox import Sandbox
 from anypro_nornir.lab.topology import LIVE, Port
-from anypro_nornir.lab.wiring import source_address
 
 _SITES: dict[str, tuple[str, tuple[Prefix, ...]]] = {
     "anypro.yaml": ("The lab's anycast network.", (LIVE[4],)),
