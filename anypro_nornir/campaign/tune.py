@@ -115,7 +115,7 @@ class _Stretch:
         self._started, self._rounds = clock.now(), 0
 
     def experiment(self) -> None:
-        """Measure until the strategy is done or the budget spent, then settle any doubt."""
+        """Measure until the strategy is done or the budget spent, then resolve any doubt."""
         opened, today = self._opened, self._problem.today
         if today.tobytes() in experiments(opened) and rechecks.has_been_away(opened):
             self._testbed.require_window(rounds=2)  # Else the window would go on this alone.

@@ -48,7 +48,7 @@ def read_catchment(
 def catchment_in(table: Table, site: Site, clients: Clients) -> Catchment:
     """The catchment in an open table. A client's first reply is the one that counts."""
     table.require("ingress")
-    reader = _Reader(table, site, clients)
+    reader = _CatchmentRows(table, site, clients)
     for batch in table.batches:
         reader.add(batch)
     return reader.finish()
@@ -107,7 +107,7 @@ def _landing_codes(site: Site) -> dict[str, int]:
     return codes | {ingress.name: row for row, ingress in enumerate(site.ingresses)}
 
 
-class _Reader:
+class _CatchmentRows:
     def __init__(self, table: Table, site: Site, clients: Clients) -> None:
         self._table = table
         self._site = site

@@ -73,7 +73,7 @@ class RowReader:
             ours = self.in_family(table, address, batch.lines)
             rows = self._rows(table, batch.only(ours), numbers)
             parts.append({**rows, "address": narrow(address[ours], self.version or 4)})
-        numbers.settle()
+        numbers.finish()
         rows = self.joined(table, parts)
         if "weight" in rows:
             blank = np.isnan(rows["weight"])

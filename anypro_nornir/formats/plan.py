@@ -24,11 +24,11 @@ def _count_or_off(value: object) -> int | None:
     return None if value is None or str(value).lower() == "off" else parse_count(value)
 
 
-_Counts = dict[Name, Annotated[int | None, PlainValidator(_count_or_off)]]
+_Prepends = dict[Name, Annotated[int | None, PlainValidator(_count_or_off)]]
 _Digest = Annotated[str, BeforeValidator(str)]
 
 
-class _PlanFile(BaseModel):
+class _PlanDocument(BaseModel):
     """The keys of a plan file, in the order that they are written."""
 
     model_config = ConfigDict(extra="forbid")
@@ -39,8 +39,8 @@ class _PlanFile(BaseModel):
     metric: str | None = None
     objective: float | None = None
     baseline_objective: float | None = None
-    prepends: _Counts = Field(min_length=1)
-    baseline: _Counts | None = None
+    prepends: _Prepends = Field(min_length=1)
+    baseline: _Prepends | None = None
     bases: dict[Name, Annotated[int, Field(ge=0)]] | None = None
     load: dict[Name, float] = {}
     baseline_load: dict[Name, float] = {}
@@ -76,7 +76,7 @@ def plan_data(plan: Plan) -> dict[str, Any]:
     values = {**vars(plan), "version": FORMAT_VERSION, "prepends": plan.setting}
     return {
         key: plain(values[key])
-        for key, field in _PlanFile.model_fields.items()
+        for key, field in _PlanDocument.model_fields.items()
         if key == "version" or values[key] != field.default
     }
 
@@ -90,8 +90,8 @@ def _plan(document: Document) -> Plan:
             f"the plan has format version {version}, and this anypro reads up to "
             f"{FORMAT_VERSION}; upgrade anypro-nornir",
         )
-    document.data = respell(_PlanFile, document)
-    values = dict(validate(_PlanFile, document))
+    document.data = respell(_PlanDocument, document)
+    values = dict(validate(_PlanDocument, document))
     del values["version"]
     setting = Setting(values.pop("prepends"))
     for name in setting:

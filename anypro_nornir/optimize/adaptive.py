@@ -12,7 +12,7 @@ from anypro_nornir.optimize.compare import moved_share
 from anypro_nornir.optimize.limits import setting_violations, violations
 from anypro_nornir.optimize.model import Modeller
 from anypro_nornir.optimize.model.modeller import MOSTLY_OUTDATED
-from anypro_nornir.optimize.model.providers import named_families
+from anypro_nornir.optimize.model.providers import named_providers
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key, untried
 from anypro_nornir.optimize.search.searcher import ROUNDING, Appraisal, Searcher
 from anypro_nornir.optimize.search.space import choices, confine
@@ -42,7 +42,7 @@ class Adaptive:
         self._problem, self._random = problem, np.random.default_rng(seed)
         self._modeller = Modeller(problem, self._random)
         free = {row for row in range(len(problem.today)) if len(choices(problem, row)) > 1}
-        self._families = [each for each in named_families(problem.site) if free & set(each)]
+        self._providers = [each for each in named_providers(problem.site) if free & set(each)]
         self._leads: list[Lengths] = []
         self._measured_excess: dict[tuple[int, ...], Any] = {}
         self._dull = 0
@@ -51,7 +51,7 @@ class Adaptive:
 
     def expected_settings(self) -> tuple[int, int]:
         """The fewest and the most distinct settings that an uncapped run is likely to measure."""
-        count = len(self._families)
+        count = len(self._providers)
         return (min(count, _OPENING) + 2, 12 + 2 * count) if count else (1, 2)
 
     def propose(
@@ -59,11 +59,11 @@ class Adaptive:
     ) -> Sequence[Lengths]:
         """Up to `width` settings that this run has not measured, or none when done."""
         problem = self._problem
-        if not self._families:
+        if not self._providers:
             self._stopped = "nothing may change"
             return untried(problem, history, [confine(problem, problem.today)])
         known = len({setting_key(each.lengths) for each in history})
-        opening = min(_OPENING, len(self._families) + 1) - (width > 1)
+        opening = min(_OPENING, len(self._providers) + 1) - (width > 1)
         opening = opening if room is None else min(opening, (known + room) // 4)
         if known <= opening and (batch := untried(problem, history, self._spreads(50), width)):
             return batch
@@ -77,11 +77,11 @@ class Adaptive:
 
     def figures(self, history: Sequence[Observation]) -> Mapping[str, Any]:
         """Why it stopped, CP-SAT's bound, and the limits that conflict if any do."""
-        from anypro_nornir.optimize.search.certify import bound_figures, conflict, settle
+        from anypro_nornir.optimize.search.certify import bound_figures, conflict, solve_exactly
 
         searcher = self._searcher(history)
         best = searcher.search(self._starts(searcher, history), rows=_ROWS, kicks=_KICKS // 3)[0]
-        best, proof = settle(searcher, best, _SOLVER_WORK)
+        best, proof = solve_exactly(searcher, best, _SOLVER_WORK)
         scorer = Scorer(self._problem, history)
         ranked = sorted(scorer.settings, key=lambda each: -scorer.gain(each))
         kept = next((each for each in ranked if not violations(scorer, each)), None)
@@ -107,9 +107,9 @@ class Adaptive:
         leader = self._leader(searcher, history)
         found = searcher.search(self._starts(searcher, history), rows=_ROWS, kicks=_KICKS, keep=24)
         if found[0].violation or (closing and searcher.titles):
-            from anypro_nornir.optimize.search.certify import settle
+            from anypro_nornir.optimize.search.certify import solve_exactly
 
-            found.insert(0, settle(searcher, found[0], _SOLVER_WORK)[0])
+            found.insert(0, solve_exactly(searcher, found[0], _SOLVER_WORK)[0])
         self._leads = [each.lengths for each in found[:2]]
         improves = leader is None or found[0].score > leader.score + ROUNDING
         guess = untried(self._problem, history, self._leads[:1] if improves else [])
@@ -138,7 +138,7 @@ class Adaptive:
             batch = untried(self._problem, history, [*guess, *batch], width)
         if len(batch) < width:
             self._dull += 0 if promising else width
-            spare = ranked if closing else self._surveys(searcher, history, width)
+            spare = ranked if closing else self._long_shots(searcher, history, width)
             spare_lengths = [each.lengths for each in spare]
             batch = untried(self._problem, history, [*batch, *spare_lengths, *guess], width)
         return batch
@@ -154,24 +154,26 @@ class Adaptive:
         fresh = untried(self._problem, history, (each.lengths for each in found))
         return [searcher.appraise(each) for each in fresh]
 
-    def _surveys(
+    def _long_shots(
         self, searcher: Searcher, history: Sequence[Observation], width: int
     ) -> list[Appraisal]:
         """Far-off settings that the model is unsure of, in case it has missed a hill."""
         spreads = list(self._spreads(12 * width))
-        surveys = self._by_promise(searcher, history, list(map(searcher.appraise, spreads)), 100)
+        long_shots = self._by_promise(searcher, history, list(map(searcher.appraise, spreads)), 100)
         if width > 1 or self._dull % 3:
             hills = []
             for sample, start in enumerate(spreads[:_SAMPLES]):
                 hills += searcher.search(
                     [start], rows=_ROWS // 3, kicks=_KICKS // 6, samples=[sample], keep=4
                 )
-            surveys = self._by_promise(searcher, history, hills, 1.5)[: -(-width // 2)] + surveys
-        return [each for each in surveys if each.doubt > _WORTH_A_TRY / 10]
+            long_shots = (
+                self._by_promise(searcher, history, hills, 1.5)[: -(-width // 2)] + long_shots
+            )
+        return [each for each in long_shots if each.doubt > _WORTH_A_TRY / 10]
 
     def _patience(self, searcher: Searcher, history: Sequence[Observation]) -> int:
         """How many dull experiments end the run: few if an earlier run's evidence still holds."""
-        patience = min(2 * len(self._families), _MOST_PATIENCE)
+        patience = min(2 * len(self._providers), _MOST_PATIENCE)
         carried = len(history) - len(of_this_run(history))
         if carried <= _OPENING or searcher.model.outdated > MOSTLY_OUTDATED:
             return patience
@@ -207,7 +209,7 @@ class Adaptive:
         random, (low, high) = self._random, self._problem.bounds
         for _ in range(count):
             lengths, uneven = low.copy(), random.random() < 0.5
-            for members in self._families:
+            for members in self._providers:
                 level = random.integers(low[members].clip(0).min(), high[members].max() + 1)
                 lengths[members] = level + uneven * (random.random(len(members)) < 0.3)
             yield confine(self._problem, lengths)

@@ -106,17 +106,17 @@ def _share_the_silent(
     signature = np.zeros(len(used), np.int64)
     for column, factor in enumerate(salt):
         signature += table[used, column] * factor
-    family = np.zeros(len(table), np.intp)
+    cohort = np.zeros(len(table), np.intp)
     for column, bits in enumerate(missed):
         silent = np.flatnonzero(np.unpackbits(bits).view(bool))
         rest = signature - table[used, column] * salt[column]
-        family[used] = np.unique(rest, return_inverse=True)[1]
+        cohort[used] = np.unique(rest, return_inverse=True)[1]
         size -= np.bincount(member[silent], minlength=len(table))
-        order = used[np.argsort(family[used], kind="stable")]
-        heard = np.bincount(family[used], size[used]).astype(np.int64)
-        dealt = silent[heard[family[member[silent]]] > 0]
-        dealt = dealt[np.argsort(family[member[dealt]], kind="stable")]
-        theirs, draw = family[member[dealt]], np.arange(1, len(dealt) + 1) * EVEN_STEP % 1
+        order = used[np.argsort(cohort[used], kind="stable")]
+        heard = np.bincount(cohort[used], size[used]).astype(np.int64)
+        dealt = silent[heard[cohort[member[silent]]] > 0]
+        dealt = dealt[np.argsort(cohort[member[dealt]], kind="stable")]
+        theirs, draw = cohort[member[dealt]], np.arange(1, len(dealt) + 1) * EVEN_STEP % 1
         place = (np.cumsum(heard) - heard)[theirs] + (draw * heard[theirs]).astype(np.int64)
         member[dealt] = order[np.searchsorted(np.cumsum(size[order]), place, side="right")]
         size += np.bincount(member[silent], minlength=len(table))

@@ -45,7 +45,7 @@ class Floor:
     slack: float
 
 
-class Worth:
+class LandingValues:
     """Tables by group (of `rows`) and landing code, in which more is better."""
 
     def __init__(

@@ -15,7 +15,7 @@ from anypro_nornir.optimize.limits import losers, violations
 from anypro_nornir.optimize.model import Model, fit
 from anypro_nornir.optimize.objective import client_values, load_shares, objective, sign
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key
-from anypro_nornir.optimize.search.certify import bound_figures, conflict, settle
+from anypro_nornir.optimize.search.certify import bound_figures, conflict, solve_exactly
 from anypro_nornir.optimize.search.searcher import Searcher
 from anypro_nornir.optimize.search.space import confine
 
@@ -34,7 +34,7 @@ def solve(problem: Problem, history: Sequence[Observation], *, seed: int = 0) ->
     found = [searcher.search([start], rows=_ROWS, kicks=_KICKS)[0] for start in starts]
     found.append(searcher.appraise(searcher.space.today))
     best = searcher.polish(min(found, key=lambda each: each.order))
-    best, proof = settle(searcher, best, _SOLVER_WORK)
+    best, proof = solve_exactly(searcher, best, _SOLVER_WORK)
     if best.violation:
         raise CheckFailed(f"{conflict(searcher, best)}. Ease a limit, or widen what may change")
     plan = _predicted(model, best.lengths, {"strategy": "solve", "catchments": len(history)})

@@ -34,7 +34,7 @@ class _Header(ctypes.Structure):
     )
 
 
-class _Message(ctypes.Structure):
+class _KernelMessage(ctypes.Structure):
     _fields_ = (("header", _Header), ("sent", ctypes.c_uint))
 
 
@@ -85,7 +85,7 @@ class Sender:
         rows = np.arange(BATCH, dtype=np.uintp)
         self._vectors = np.zeros(BATCH, np.dtype([("base", np.uintp), ("size", np.uintp)]))
         self._vectors["base"] = self._packets.ctypes.data + rows * _LONGEST_PACKET
-        self._messages = (_Message * BATCH)()
+        self._messages = (_KernelMessage * BATCH)()
         names, vectors = self._names.ctypes.data, self._vectors.ctypes.data
         for row, message in enumerate(self._messages):
             vector = vectors + row * self._vectors.itemsize
@@ -116,7 +116,7 @@ class Sender:
 
     def _push(self, first: int, count: int) -> int:
         """One system call. Returns how many packets it dealt with."""
-        start = ctypes.byref(self._messages, first * ctypes.sizeof(_Message))
+        start = ctypes.byref(self._messages, first * ctypes.sizeof(_KernelMessage))
         sent = int(self._sendmmsg(self._socket.fileno(), start, count, int(socket.MSG_DONTWAIT)))
         if sent >= 0:
             return sent

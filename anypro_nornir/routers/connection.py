@@ -25,7 +25,7 @@ _KEEPALIVE_S = 30
 _LOCKING = {"config_lock": False, "config_private": False, "lock_disable": False}
 
 
-class _Opened:
+class _HostConnection:
     """What Nornir keeps in `host.connections`, so that `close_connections` closes it."""
 
     def __init__(self, driver: Any) -> None:
@@ -73,7 +73,7 @@ class Router:
         """The open NAPALM driver."""
         if not self.connected:
             with reaching(self.host, "connect"):
-                opened: Any = _Opened(self._open())
+                opened: Any = _HostConnection(self._open())
             self.host.connections[_CONNECTION] = opened
         return self.host.connections[_CONNECTION].connection
 
@@ -134,7 +134,7 @@ class Router:
         try:
             driver.open()
         except BaseException:
-            _Opened(driver).close()
+            _HostConnection(driver).close()
             raise
         return driver
 

@@ -5,8 +5,8 @@ from fnmatch import fnmatch
 import pytest
 from napalm.base.exceptions import CommandErrorException
 
-from anypro_nornir.platforms.bird import status as bird_status
 from anypro_nornir.platforms.bird.files import ConfigFiles
+from anypro_nornir.platforms.bird.status import seconds_since_load
 from anypro_nornir.platforms.frr import lines as frr_lines
 
 RUNNING = """\
@@ -75,7 +75,7 @@ def test_an_endless_or_missing_include_is_an_error(name, error):
 )
 def test_the_age_of_birds_configuration_is_never_overstated(now, loaded, age):
     status = f"Current server time is {now}\nLast reconfiguration on {loaded}\n"
-    assert bird_status.seconds_since_load(status) == age
+    assert seconds_since_load(status) == age
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ class Numbers:
         Args:
             batch: The rows.
             name: The column.
-            large: Its values may be in the thousands. Keep the array, and call `settle` last.
+            large: Its values may be in the thousands. Keep the array, and call `finish` last.
         """
         cells = batch.cells[name]
         values = self._plain(cells)
@@ -59,7 +59,7 @@ class Numbers:
         batch.refuse(np.isinf(values), name, "is not a number")
         return values
 
-    def settle(self) -> None:
+    def finish(self) -> None:
         """Now that the whole table is known, correct in place what turned out to be thousands."""
         for doubt in self._doubts:
             if self._marks == {_OTHER[doubt.mark]}:

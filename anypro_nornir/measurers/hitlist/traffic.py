@@ -97,7 +97,7 @@ def _read(
         prefixes.append(found)
         amounts.append(read_weights(batch.only(ours), numbers))
         table.tally.add("no amount, so it counts as 0", batch.lines[ours][np.isnan(amounts[-1])])
-    numbers.settle()
+    numbers.finish()
     if not sum(map(len, amounts)):
         raise source.error(f"it has no IPv{version} prefixes")
     table.tally.warn()

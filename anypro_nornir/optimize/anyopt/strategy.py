@@ -16,7 +16,7 @@ from anypro_nornir.optimize.landing_values import (
     CHANGE_COST,
     MISS_COST,
     SHORTFALL_COST,
-    Worth,
+    LandingValues,
     heaviest,
 )
 from anypro_nornir.optimize.limits import changes, setting_violations
@@ -106,7 +106,7 @@ class AnyOpt:
         problem, scorer = self._problem, Scorer(self._problem, known)
         rows = heaviest(problem, scorer.groups, np.arange(len(scorer.groups)))
         orders = Orders(self._switches, scorer, subsets, rows)
-        worth = Worth(problem, known, scorer.groups, rows)
+        worth = LandingValues(problem, known, scorer.groups, rows)
         objective, floors = worth.objective(), worth.floors()
         latest = scorer.groups.likely_landing(len(known) - 1)[rows]
         levels = [_total(floor.worth, latest) - floor.slack for floor in floors]

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.model.evidence import Evidence
-from anypro_nornir.optimize.model.routing import Families
+from anypro_nornir.optimize.model.routing import Providers
 
 # An exit half as far again is about eight times less likely.
 _NEARNESS = 6.0
@@ -25,7 +25,7 @@ def appeal(evidence: Evidence, explained: NDArray[np.int16]) -> NDArray[np.float
 
 
 def draw_ranks(
-    families: Families,
+    providers: Providers,
     active: NDArray[np.bool_],
     cost: NDArray[np.int32],
     explained: NDArray[np.int16],
@@ -35,14 +35,14 @@ def draw_ranks(
     """One sample of every group's order of exits.
 
     Args:
-        active: By round, the ingresses that were their family's shortest.
+        active: By round, the ingresses that were their provider's shortest.
         cost: By round, how much it counts.
         explained: By group and round, the ingress that it took, or -1.
     """
     rank = np.zeros(log_odds.shape, np.int8)
-    for family in np.flatnonzero(np.bincount(families.family) > 1).tolist():
-        members = families.members(family)
-        place = np.full(len(families.family) + 1, -1)
+    for provider in np.flatnonzero(np.bincount(providers.provider) > 1).tolist():
+        members = providers.members(provider)
+        place = np.full(len(providers.provider) + 1, -1)
         place[members] = np.arange(len(members))
         key = np.ascontiguousarray(log_odds[:, members])
         key += random.gumbel(size=key.shape)

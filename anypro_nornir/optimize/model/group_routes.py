@@ -1,7 +1,7 @@
 """Moves one group's routes so that they explain where it landed.
 
-Only the families that the group was seen at take part: its `seen` families. A round is
-explained when the best score among families that can be its landing (`good`) is below the best
+Only the providers that the group was seen at take part: its `seen` providers. A round is
+explained when the best score among providers that can be its landing (`good`) is below the best
 of the others (`bad`). A round left unexplained costs `cost` nats, so noise is tolerated.
 """
 
@@ -25,12 +25,12 @@ class Scratch(NamedTuple):
     """One group's working space.
 
     Attributes:
-        seen: The families that it may have landed at.
-        right: By seen family and round, whether that can be the landing.
+        seen: The providers that it may have landed at.
+        right: By seen provider and round, whether that can be the landing.
         length: Likewise, its length after the group's cap; `NEVER` if withdrawn.
         cost: By round; 0 if the group was not heard.
         stranded: By round, whether it had no route.
-        rival: By round, the best score outside the seen families, landing nowhere included.
+        rival: By round, the best score outside the seen providers, landing nowhere included.
     """
 
     seen: Array
@@ -46,12 +46,12 @@ class Scratch(NamedTuple):
     saved: Array
 
 
-def make_scratch(families: int, rounds: int) -> Scratch:
+def make_scratch(providers: int, rounds: int) -> Scratch:
     """Working space for these sizes."""
     return Scratch(
-        seen=np.zeros(families, np.intp),
-        right=np.zeros((families, rounds), np.bool_),
-        length=np.zeros((families, rounds), np.float32),
+        seen=np.zeros(providers, np.intp),
+        right=np.zeros((providers, rounds), np.bool_),
+        length=np.zeros((providers, rounds), np.float32),
         cost=np.zeros(rounds, np.int32),
         stranded=np.zeros(rounds, np.bool_),
         rival=np.zeros(rounds, np.float32),
@@ -59,7 +59,7 @@ def make_scratch(families: int, rounds: int) -> Scratch:
         bad=np.zeros(rounds, np.float32),
         misses=np.zeros((2, BINS + 1), np.int32),
         chance=np.zeros(2 * BINS),
-        saved=np.zeros((3, max(families, rounds)), np.float32),
+        saved=np.zeros((3, max(providers, rounds)), np.float32),
     )
 
 
@@ -81,12 +81,12 @@ def draw(chance: Array, count: int) -> int:
 
 
 @compiled
-def draw_cap(cumulative: Array, family: int) -> int:
+def draw_cap(cumulative: Array, provider: int) -> int:
     """A cap from the prior."""
     luck = np.random.random()
-    if luck < cumulative[family, UNCUT - 1]:
+    if luck < cumulative[provider, UNCUT - 1]:
         for cap in range(UNCUT):
-            if luck < cumulative[family, cap]:
+            if luck < cumulative[provider, cap]:
                 return cap
     return UNCUT
 
@@ -100,17 +100,17 @@ def hops_of(index: int, fraction: float) -> float:
 
 
 @compiled
-def cut(short: Array, family: int, cap: int, length: Array, place: int) -> None:
-    """Fill a row of `length` with a family's lengths under a cap."""
+def cut(short: Array, provider: int, cap: int, length: Array, place: int) -> None:
+    """Fill a row of `length` with a provider's lengths under a cap."""
     most = np.float32(cap)
     for turn in range(length.shape[1]):
-        each = short[family, turn]
+        each = short[provider, turn]
         length[place, turn] = each if each >= NEVER else min(each, most)
 
 
 @compiled
 def contest(work: Scratch, count: int, hops: Array, left_out: int) -> int:
-    """Fill `good` and `bad`, leaving out one seen family. Returns the cost of all misses."""
+    """Fill `good` and `bad`, leaving out one seen provider. Returns the cost of all misses."""
     good, bad, right, length, cost = work.good, work.bad, work.right, work.length, work.cost
     stranded = work.stranded
     for turn in range(len(good)):
@@ -134,22 +134,22 @@ def resample(
     work: Scratch, count: int, place: int, hops: Array, caps: Array, short: Array,
     survival: Array, backup: Array, cap_prior: Array,
 ) -> None:  # fmt: skip
-    """A Gibbs step for one seen family: any hops, with its fraction and cap or with new ones."""
-    family, misses, chance = work.seen[place], work.misses, work.chance
+    """A Gibbs step for one seen provider: any hops, with its fraction and cap or with new ones."""
+    provider, misses, chance = work.seen[place], work.misses, work.chance
     good, bad, right, cost = work.good, work.bad, work.right, work.cost
     contest(work, count, hops, place)
-    fractions = (float(hops[family] % 1), 0.001 + 0.998 * np.random.random())
-    cuts = (wide(caps[family]), draw_cap(cap_prior, family))
+    fractions = (float(hops[provider] % 1), 0.001 + 0.998 * np.random.random())
+    cuts = (wide(caps[provider]), draw_cap(cap_prior, provider))
     fewest = 1 << 30
     for option in range(2):
         for index in range(BINS + 1):
             misses[option, index] = 0
         for turn in range(len(good)):
             fits = right[place, turn]
-            if short[family, turn] >= NEVER or fits == (good[turn] < bad[turn]):
+            if short[provider, turn] >= NEVER or fits == (good[turn] < bad[turn]):
                 continue
             rival = bad[turn] if fits else good[turn]
-            edge = rival - min(short[family, turn], cuts[option]) - fractions[option]
+            edge = rival - min(short[provider, turn], cuts[option]) - fractions[option]
             below = min(max(math.floor(edge) + 1, 0), NEAR_HOPS)
             if edge >= BACKUP_HOPS:
                 below += min(int(edge) + 1 - BACKUP_HOPS, NEAR_HOPS)
@@ -161,29 +161,29 @@ def resample(
             fewest = min(fewest, misses[option, index])
     for index in range(BINS):
         if index < NEAR_HOPS:
-            prior = survival[family, index] - survival[family, index + 1] + 1e-5
+            prior = survival[provider, index] - survival[provider, index + 1] + 1e-5
         else:
-            prior = survival[family, NEAR_HOPS] * backup[family, index - NEAR_HOPS]
+            prior = survival[provider, NEAR_HOPS] * backup[provider, index - NEAR_HOPS]
         for option in range(2):
             chance[2 * index + option] = prior * _UNLIKELY[min(misses[option, index] - fewest, 63)]
     drawn = draw(chance, 2 * BINS)
-    hops[family] = hops_of(drawn // 2, fractions[drawn % 2])
-    if caps[family] != cuts[drawn % 2]:
-        caps[family] = cuts[drawn % 2]
-        cut(short, family, cuts[drawn % 2], work.length, place)
+    hops[provider] = hops_of(drawn // 2, fractions[drawn % 2])
+    if caps[provider] != cuts[drawn % 2]:
+        caps[provider] = cuts[drawn % 2]
+        cut(short, provider, cuts[drawn % 2], work.length, place)
 
 
 @compiled
 def repair(
     work: Scratch, count: int, hops: Array, caps: Array, short: Array, cap_prior: Array, trials: int
 ) -> None:
-    """Try to explain missed rounds by moving several families at once, as Gibbs steps cannot."""
+    """Try to explain missed rounds by moving several providers at once, as Gibbs steps cannot."""
     seen, saved, nobody = work.seen, work.saved, wide(-1)
     for trial in range(trials):
         missed = contest(work, count, hops, nobody)
         if missed == 0:
             return
-        # Later trials blame some rounds on noise, or some families on a cap.
+        # Later trials blame some rounds on noise, or some providers on a cap.
         doubt = 0.0 if trial == 0 else np.random.random()
         for turn in range(len(work.cost)):
             odds = doubt if work.good[turn] >= work.bad[turn] else 0.05 * doubt
@@ -193,14 +193,14 @@ def repair(
         for _ in range(100 if capping else 0):
             cap = min(cap, draw_cap(cap_prior, seen[0])) if cap == UNCUT else cap
         for place in range(count):
-            family = seen[place]
-            saved[0, place], saved[1, place] = hops[family], caps[family]
-            lowest = min(lowest, hops[family] // 1)
-            if hops[family] >= NEAR_HOPS and (trial == 0 or np.random.random() < 0.5):
-                hops[family] = 3 + np.random.random()
+            provider = seen[place]
+            saved[0, place], saved[1, place] = hops[provider], caps[provider]
+            lowest = min(lowest, hops[provider] // 1)
+            if hops[provider] >= NEAR_HOPS and (trial == 0 or np.random.random() < 0.5):
+                hops[provider] = 3 + np.random.random()
             if np.random.random() < capping:
-                caps[family] = cap
-                cut(short, family, cap, work.length, place)
+                caps[provider] = cap
+                cut(short, provider, cap, work.length, place)
         fits = _relax(work, count, hops, lowest)
         if not fits or contest(work, count, hops, nobody) >= missed:
             for place in range(count):

@@ -1,7 +1,7 @@
 """What groups have in common, learnt from all of them together.
 
 A group's routes are the best that any of its few upstreams offers, and many groups share an
-upstream. So the prior is a library of upstreams, each with a distribution of hops to each family;
+upstream. So the prior is a library of upstreams, each with a distribution of hops to each provider;
 a group draws some from those that are common in its region, and takes the least hops of them.
 Distributions are kept as hazards, which lets "never seen there" count as the bound that it is.
 """
@@ -21,7 +21,7 @@ _DETOURS = 3
 _FIRST_HAZARD = np.array([1, 3, 8, 14, 16, 14, 10, 6, 3, 2, 1, 1]) / 100
 _FIRST_CAPS = {1: 0.002, 2: 0.006, 3: 0.025, 4: 0.008, 5: 0.006, 6: 0.003}
 # How many groups' worth of evidence it takes to move an estimate from the wider one.
-_FAMILY_DOUBT, _UPSTREAM_DOUBT, _REGION_DOUBT, _CAP_DOUBT = 10.0, 2.0, 20.0, 30.0
+_PROVIDER_DOUBT, _UPSTREAM_DOUBT, _REGION_DOUBT, _CAP_DOUBT = 10.0, 2.0, 20.0, 30.0
 _MEMORY = 0.5
 # A transit is taken to reach everybody, until a withdrawal shows that it does not.
 _NO_ROUTE_BY_PEER, _NO_ROUTE_BY_TRANSIT = 0.9, 1e-9
@@ -31,11 +31,11 @@ class Tables(NamedTuple):
     """The prior as the sampler reads it. A choice is an upstream with its detour, or none.
 
     Attributes:
-        survival: By family, hops and choice: the chance of no route with fewer hops.
-        by_choice: The same by choice, family and hops.
+        survival: By provider, hops and choice: the chance of no route with fewer hops.
+        by_choice: The same by choice, provider and hops.
         popularity: By region and choice.
-        backup: By family: the chances of each number of hops for a backup route, then of none.
-        cap: By family: the cumulative chance of each cap.
+        backup: By provider: the chances of each number of hops for a backup route, then of none.
+        cap: By provider: the cumulative chance of each cap.
     """
 
     survival: Array
@@ -49,10 +49,10 @@ class SweepCounts(NamedTuple):
     """What one sweep of the sampler saw, to learn the next prior from.
 
     Attributes:
-        beyond: By choice, family and hops: routes only known to have at least so many.
+        beyond: By choice, provider and hops: routes only known to have at least so many.
         exactly: Likewise: routes with just so many.
         chosen: By region and choice.
-        cap: By family and cap.
+        cap: By provider and cap.
     """
 
     beyond: Array
@@ -108,11 +108,13 @@ class Prior:
             hit[..., :width] += exactly[rows, :, detour:-1]
             tried[..., :width] += exactly[rows, :, detour:-1] + passed[rows, :, detour:]
         first = _FIRST_HAZARD / UPSTREAMS_OF_A_GROUP * np.where(self._is_peer, 0.2, 1)[:, None]
-        typical = (hit.sum(axis=0) + _FAMILY_DOUBT * first) / (tried.sum(axis=0) + _FAMILY_DOUBT)
+        typical = (hit.sum(axis=0) + _PROVIDER_DOUBT * first) / (
+            tried.sum(axis=0) + _PROVIDER_DOUBT
+        )
         return (hit + _UPSTREAM_DOUBT * typical) / (tried + _UPSTREAM_DOUBT), typical
 
     def _backups(self, typical: Array) -> Array:
-        """A hidden route is taken to be as long as that family's routes in use are."""
+        """A hidden route is taken to be as long as that provider's routes in use are."""
         survival = np.cumprod(1 - typical, axis=1) ** (2 * UPSTREAMS_OF_A_GROUP)
         survival[:, -1] = 0
         hops = -np.diff(survival, axis=1, prepend=1)

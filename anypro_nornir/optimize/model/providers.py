@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.optimize.model.evidence import Evidence
-from anypro_nornir.optimize.model.routing import UNCUT, Families
+from anypro_nornir.optimize.model.routing import UNCUT, Providers
 
-# The share of a family's clients that may arrive at its longer ingresses.
+# The share of a provider's clients that may arrive at its longer ingresses.
 _STRAYS_IF_NAMED = 0.1
 _STRAYS_IF_INFERRED = 0.01
 # No transit cuts paths shorter than this; strays at such lengths mean separate networks.
@@ -23,7 +23,7 @@ _LEAST_CEILING = 2
 _LEAST_FLOW = 0.3
 
 
-def named_families(site: Site) -> list[list[int]]:
+def named_providers(site: Site) -> list[list[int]]:
     """The transit ingresses that the site file suggests belong together, and the lone ones."""
     named: dict[object, list[int]] = {}
     for row, ingress in enumerate(site.ingresses):
@@ -40,24 +40,24 @@ def _provider(ingress: Ingress) -> str:
     return ingress.name if serial else rest
 
 
-def infer_families(site: Site, evidence: Evidence) -> Families:
-    """The families that this evidence supports."""
-    loads = _Loads(site, evidence)
+def infer_providers(site: Site, evidence: Evidence) -> Providers:
+    """The providers that this evidence supports."""
+    loads = _Arrivals(site, evidence)
     found = []
-    for members in named_families(site):
+    for members in named_providers(site):
         fits = loads.ceiling(members, _STRAYS_IF_NAMED) is not None
         found += [members] if fits else [[row] for row in members]
     unsure = [each for each in found if site.ingresses[each[0]].transit_asn is None]
     found = [each for each in found if each not in unsure] + loads.joined(unsure)
     found += [[row] for row, ingress in enumerate(site.ingresses) if ingress.kind == "peer"]
-    family, ceiling = np.zeros(len(site.ingresses), np.int16), []
+    provider, ceiling = np.zeros(len(site.ingresses), np.int16), []
     for number, members in enumerate(sorted(found)):
-        family[members] = number
+        provider[members] = number
         ceiling.append(loads.ceiling(members, _STRAYS_IF_NAMED) or UNCUT)
-    return Families(family, np.array(ceiling, np.int8))
+    return Providers(provider, np.array(ceiling, np.int8))
 
 
-class _Loads:
+class _Arrivals:
     """How many clients each ingress took in each round, where the landing names it."""
 
     def __init__(self, site: Site, evidence: Evidence) -> None:
@@ -89,23 +89,23 @@ class _Loads:
                 return ceiling
         return None
 
-    def joined(self, families: list[list[int]]) -> list[list[int]]:
-        """Join families for as long as one's clients go to another whenever it is the shorter."""
-        if len(families) < 2:
-            return families
+    def joined(self, providers: list[list[int]]) -> list[list[int]]:
+        """Join providers for as long as one's clients go to another whenever it is the shorter."""
+        if len(providers) < 2:
+            return providers
         flow = self._flows()
         while True:
-            belongs = np.array([np.isin(np.arange(self.count), each) for each in families], float)
+            belongs = np.array([np.isin(np.arange(self.count), each) for each in providers], float)
             between = belongs @ flow @ belongs.T
             np.fill_diagonal(between, 0)
             share = between / (between.sum(axis=1, keepdims=True) + 5)
             for cell in np.argsort(-share, axis=None, kind="stable"):
-                one, other = divmod(int(cell), len(families))
+                one, other = divmod(int(cell), len(providers))
                 if share[one, other] < _LEAST_FLOW:
-                    return families
-                union = sorted(families[one] + families[other])
+                    return providers
+                union = sorted(providers[one] + providers[other])
                 if self.ceiling(union, _STRAYS_IF_INFERRED) == UNCUT:
-                    families = [each for each in families if each[0] not in union] + [union]
+                    providers = [each for each in providers if each[0] not in union] + [union]
                     break
 
     def _flows(self) -> NDArray[np.float64]:

@@ -1,6 +1,6 @@
 """How the model routes, in the compact form that the report's what-if panel also reads.
 
-A group takes the family (transit) with the least offset plus length, and that family's
+A group takes the provider with the least offset plus length, and that provider's
 best-ranked ingress among its shortest ones.
 """
 
@@ -20,45 +20,45 @@ NEAR_HOPS = 12
 BACKUP_HOPS = 32
 NO_ROUTE_HOPS = 100
 NO_ROUTE = NO_ROUTE_HOPS * HOP
-# As a cap or a ceiling, it cuts nothing. As a family's length, it means withdrawn.
+# As a cap or a ceiling, it cuts nothing. As a provider's length, it means withdrawn.
 UNCUT = 127
 
 
 @dataclass(frozen=True, eq=False)
-class Families:
+class Providers:
     """Which ingresses belong to one transit.
 
     Attributes:
-        family: For each ingress, its family.
-        ceiling: For each family, the length that the transit itself cuts longer paths to.
+        provider: For each ingress, its provider.
+        ceiling: For each provider, the length that the transit itself cuts longer paths to.
     """
 
-    family: NDArray[np.int16]
+    provider: NDArray[np.int16]
     ceiling: NDArray[np.int8]
 
     def __len__(self) -> int:
         return len(self.ceiling)
 
-    def members(self, family: int) -> NDArray[np.intp]:
-        """The ingresses of one family."""
-        return np.flatnonzero(self.family == family)
+    def members(self, provider: int) -> NDArray[np.intp]:
+        """The ingresses of one provider."""
+        return np.flatnonzero(self.provider == provider)
 
     def shortest(self, lengths: Lengths) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
-        """Each family's length (`UNCUT` if withdrawn), and the ingresses that have it."""
-        seen = np.where(lengths == OFF, UNCUT, np.minimum(lengths, self.ceiling[self.family]))
+        """Each provider's length (`UNCUT` if withdrawn), and the ingresses that have it."""
+        seen = np.where(lengths == OFF, UNCUT, np.minimum(lengths, self.ceiling[self.provider]))
         short = np.full(len(self), UNCUT, np.int16)
-        np.minimum.at(short, self.family, seen.astype(np.int16))
-        return short, (seen == short[self.family]) & (lengths != OFF)
+        np.minimum.at(short, self.provider, seen.astype(np.int16))
+        return short, (seen == short[self.provider]) & (lengths != OFF)
 
 
 @dataclass(frozen=True, eq=False)
-class Routing(Families):
+class Routing(Providers):
     """Samples of how each group routes. All of them fit the evidence; they differ beyond it.
 
     Attributes:
-        offset: By sample, group and family.
+        offset: By sample, group and provider.
         cap: Likewise: the length that some network on the way cuts longer paths to.
-        rank: By sample, group and ingress: the order of exits within a family, lowest first.
+        rank: By sample, group and ingress: the order of exits within a provider, lowest first.
     """
 
     offset: NDArray[np.int16]
@@ -69,8 +69,8 @@ class Routing(Families):
         """Where each group lands in each sample; `SILENT` if it has no route."""
         short, active = self.shortest(lengths)
         exits = np.flatnonzero(active)
-        exits = exits[np.argsort(self.family[exits], kind="stable")]
-        first = np.searchsorted(self.family[exits], np.arange(len(self) + 1))
+        exits = exits[np.argsort(self.provider[exits], kind="stable")]
+        first = np.searchsorted(self.provider[exits], np.arange(len(self) + 1))
         offset, cap, rank = (
             np.ascontiguousarray(table[:, groups]) for table in (self.offset, self.cap, self.rank)
         )
@@ -101,11 +101,11 @@ def _route(
     for sample in range(offset.shape[0]):
         for group in range(offset.shape[1]):
             chosen, least = -1, 1 << 30
-            for family in range(len(short)):
-                start = offset[sample, group, family]
-                score = start + HOP * min(short[family], cap[sample, group, family])
-                if score < least and short[family] != UNCUT and start < NO_ROUTE:
-                    chosen, least = family, score
+            for provider in range(len(short)):
+                start = offset[sample, group, provider]
+                score = start + HOP * min(short[provider], cap[sample, group, provider])
+                if score < least and short[provider] != UNCUT and start < NO_ROUTE:
+                    chosen, least = provider, score
             landing, best = SILENT, UNCUT + 1
             if chosen >= 0:
                 for place in range(first[chosen], first[chosen + 1]):

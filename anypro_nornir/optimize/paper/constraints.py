@@ -15,7 +15,7 @@ from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
-from anypro_nornir.optimize.landing_values import Worth, heaviest
+from anypro_nornir.optimize.landing_values import LandingValues, heaviest
 from anypro_nornir.optimize.objective import Values
 from anypro_nornir.optimize.paper.preferences import (
     NEVER,
@@ -89,7 +89,7 @@ def derive_constraints(problem: Problem, history: Sequence[Observation]) -> Cons
     sensitive = sensitive_groups(groups)
     rows = heaviest(problem, groups, sensitive)
     preferences = learn_preferences(problem, history, groups, rows)
-    worth = Worth(problem, history, groups, rows)
+    worth = LandingValues(problem, history, groups, rows)
 
     goals, floors = [_demands(preferences, worth.objective(), _MOST_DEMANDS)], [0.0]
     for floor in worth.floors():

@@ -14,7 +14,7 @@ from anypro_nornir.optimize.paper.preferences import NEVER
 _MOST_RIDERS = 300
 
 
-class _Experiment:
+class _DraftSetting:
     """A setting in the making: the least difference that each pair of lengths must keep."""
 
     def __init__(self, problem: Problem) -> None:
@@ -65,7 +65,7 @@ def scan_settings(
     riders = options_at_stake(constraints, hope)[:_MOST_RIDERS]
     waiting = [at for conflict in conflicts for at in conflict.loose]
     while waiting:
-        experiment = _Experiment(problem)
+        experiment = _DraftSetting(problem)
         left = [
             (option, rival)
             for option, rival in waiting

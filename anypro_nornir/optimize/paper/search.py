@@ -29,7 +29,7 @@ class Search:
         self._options = np.flatnonzero((gaps <= high - low[constraints.lever, None]).all(axis=1))
         gaps = gaps[self._options]
         most_changes = problem.site.limits.max_changes
-        # The rival that asks for most is tried first, as it mostly settles the matter.
+        # The rival that asks for most is tried first, as it mostly decides the matter.
         strictest = gaps.argmax(axis=1)
         self._tables = (
             constraints.demand[self._options],

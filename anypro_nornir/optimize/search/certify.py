@@ -10,7 +10,7 @@ _ROWS, _KICKS = 4000, 30
 _CONFLICT_WORK = 0.5
 
 
-def settle(searcher: Searcher, best: Appraisal, work: float) -> tuple[Appraisal, Proof]:
+def solve_exactly(searcher: Searcher, best: Appraisal, work: float) -> tuple[Appraisal, Proof]:
     """Solve from the local search's best, again for as long as CP-SAT finds something new."""
     searcher.watch(best)
     for _ in range(_MOST_SOLVES):

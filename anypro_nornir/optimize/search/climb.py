@@ -63,10 +63,10 @@ class Climber:
     ) -> None:
         self._problem, self._space, self._rows, self._random = problem, space, rows, random
         self._most_changes, self._board = most_changes, make_board(rows, space)
-        self._family = np.empty(len(space.members), np.intp)
-        self._family[space.members] = np.repeat(np.arange(len(rows.offset)), np.diff(space.first))
-        free = np.array([len(choices(problem, row)) > 1 for row in range(len(self._family))])
-        self._free = np.unique(self._family[free])
+        self._provider = np.empty(len(space.members), np.intp)
+        self._provider[space.members] = np.repeat(np.arange(len(rows.offset)), np.diff(space.first))
+        free = np.array([len(choices(problem, row)) > 1 for row in range(len(self._provider))])
+        self._free = np.unique(self._provider[free])
         self._fixed = -1 - np.setdiff1d(np.arange(len(rows.offset)), self._free)
         self._limited = rows.amount.shape[2] > 1 or most_changes < len(free)
 
@@ -120,10 +120,10 @@ class Climber:
         )  # fmt: skip
 
     def _kick(self, lengths: Lengths) -> Lengths:
-        """Shift several families together, which single moves cannot, or scatter a few."""
+        """Shift several providers together, which single moves cannot, or scatter a few."""
         random, top = self._random, self._space.length.shape[2] - 2
         level = np.full(len(self._rows.offset), top)
-        np.minimum.at(level, self._family, np.where(lengths == OFF, top, lengths))
+        np.minimum.at(level, self._provider, np.where(lengths == OFF, top, lengths))
         step, kind = random.choice([-2, -1, -1, 1, 1, 2]), random.random()
         if kind < 0.15:
             shift = np.full(len(level), step)
@@ -136,10 +136,10 @@ class Climber:
             shift = np.zeros(len(level), int)
             some = random.choice(self._free, random.integers(1, 5))
             shift[some] = random.integers(top + 1, size=len(some)) - level[some]
-            scattered = np.isin(self._family, some)
+            scattered = np.isin(self._provider, some)
             exits = random.random(len(lengths)) < random.choice([0.3, 0.6, 1])
-            lengths = np.where(scattered, level[self._family] + ~exits, lengths)
-        # A family keeps its exits only while it has room to keep the others longer.
-        mixed = np.bincount(self._family, lengths > level[self._family]) > 0
+            lengths = np.where(scattered, level[self._provider] + ~exits, lengths)
+        # A provider keeps its exits only while it has room to keep the others longer.
+        mixed = np.bincount(self._provider, lengths > level[self._provider]) > 0
         shift = np.clip(shift, -level, np.maximum(top - mixed - level, 0))
-        return np.where(lengths == OFF, OFF, lengths + shift[self._family]).astype(np.int16)
+        return np.where(lengths == OFF, OFF, lengths + shift[self._provider]).astype(np.int16)

@@ -22,7 +22,7 @@ from anypro_nornir.optimize.search.space import choices
 
 _SCALE = 1e9
 _MOST_VARIABLES, _MOST_ROWS = 3000, 12_000
-# The length of a withdrawn family: it loses to any route.
+# The length of a withdrawn provider: it loses to any route.
 _OUT = 2 * NO_ROUTE // HOP
 
 
@@ -88,8 +88,8 @@ class _Formula:
         self._exit: dict[int, int] = {}
         self._low, self._high = np.zeros((2, len(self._routing)), int)
         self._usable = searcher.problem.bounds[0] != OFF
-        for family in range(len(self._routing)):
-            self._add_family(searcher, family)
+        for provider in range(len(self._routing)):
+            self._add_provider(searcher, provider)
 
     def total(self, measure: int) -> cp_model.LinearExpr:
         """A measure's sum over the exact rows, rounded in favour of every setting."""
@@ -125,10 +125,10 @@ class _Formula:
         share = 1.0 if exact.all() else np.average(exact.mean(axis=0), weights=self._weight)
         return best.sum(axis=(0, 1)) / samples, float(share)
 
-    def _add_family(self, searcher: Searcher, family: int) -> None:
-        model, ceiling, seen = self.model, int(self._routing.ceiling[family]), {}
+    def _add_provider(self, searcher: Searcher, provider: int) -> None:
+        model, ceiling, seen = self.model, int(self._routing.ceiling[provider]), {}
         lows, highs = [], []
-        for ingress in self._routing.members(family).tolist():
+        for ingress in self._routing.members(provider).tolist():
             options = choices(searcher.problem, ingress)
             literals = [model.new_bool_var("") for _ in options]
             model.add_exactly_one(literals)
@@ -138,11 +138,13 @@ class _Formula:
             model.add(seen[ingress] == cp_model.LinearExpr.weighted_sum(literals, values))
             lows.append(min(values))
             highs.append(max(values))
-        self._low[family], self._high[family] = min(lows), min(highs)
+        self._low[provider], self._high[provider] = min(lows), min(highs)
         self._short.append(model.new_int_var(min(lows), min(highs), ""))
-        model.add_min_equality(self._short[family], list(seen.values()))
+        model.add_min_equality(self._short[provider], list(seen.values()))
         for ingress, length in seen.items():
-            self._exit[ingress] = self._at_most(("exit", ingress), length - self._short[family], 0)
+            self._exit[ingress] = self._at_most(
+                ("exit", ingress), length - self._short[provider], 0
+            )
 
     def _scores(self, offset: Array, cap: Array, lengths: Array) -> Array:
         out = (lengths == _OUT) | (offset >= NO_ROUTE)
@@ -154,17 +156,17 @@ class _Formula:
         at_best = self._scores(offset, cap, self._low)
         at_worst = self._scores(offset, cap, self._high).min(axis=1, keepdims=True)
         wins = (at_best <= at_worst) & (at_best < 4 * NO_ROUTE)
-        return np.hstack([wins[:, self._routing.family] & self._usable, at_worst == 4 * NO_ROUTE])
+        return np.hstack([wins[:, self._routing.provider] & self._usable, at_worst == 4 * NO_ROUTE])
 
     def _add_row(
         self, offset: Array, cap: Array, rank: Array, possible: Array, amount: Array
     ) -> None:
-        family_of = self._routing.family
-        rivals = np.unique(family_of[possible[:-1]]).tolist()
+        provider_of = self._routing.provider
+        rivals = np.unique(provider_of[possible[:-1]]).tolist()
         outcomes = []
-        for family in rivals:
-            outcomes.append(self._all(*self._wins(family, rivals, offset, cap)))
-            exits = np.flatnonzero(possible[:-1] & (family_of == family))
+        for provider in rivals:
+            outcomes.append(self._all(*self._wins(provider, rivals, offset, cap)))
+            exits = np.flatnonzero(possible[:-1] & (provider_of == provider))
             if (amount[exits] == amount[exits[0]]).all():
                 self._credit(amount[exits[0]], outcomes[-1])
                 continue
@@ -173,41 +175,44 @@ class _Formula:
                 self._credit(amount[ingress], outcomes[-1], self._exit[ingress], *passed)
                 passed.append(~self._exit[ingress])
         if possible[-1]:
-            outcomes.append(self._all(*(~self._up(family) for family in rivals)))
+            outcomes.append(self._all(*(~self._up(provider) for provider in rivals)))
             self._credit(amount[-1], outcomes[-1])
         self.model.add_exactly_one(self._literal(index) for index in outcomes)
 
-    def _wins(self, family: int, rivals: list[int], offset: Array, cap: Array) -> Iterator[int]:
-        """The literals that together say that this family wins the row."""
-        if self._high[family] == _OUT:
-            yield self._up(family)
+    def _wins(self, provider: int, rivals: list[int], offset: Array, cap: Array) -> Iterator[int]:
+        """The literals that together say that this provider wins the row."""
+        if self._high[provider] == _OUT:
+            yield self._up(provider)
         for rival in rivals:
-            lead = (int(offset[rival]) - int(offset[family]) - (rival < family)) // HOP
-            ours, theirs = (family, int(cap[family])), (rival, int(cap[rival]))
-            if rival == family or self._high[family] - min(self._low[rival], cap[rival]) <= lead:
+            lead = (int(offset[rival]) - int(offset[provider]) - (rival < provider)) // HOP
+            ours, theirs = (provider, int(cap[provider])), (rival, int(cap[rival]))
+            if (
+                rival == provider
+                or self._high[provider] - min(self._low[rival], cap[rival]) <= lead
+            ):
                 continue
-            if rival < family:
+            if rival < provider:
                 ours, theirs, lead = theirs, ours, -lead - 1
             difference = self._capped(*ours) - self._capped(*theirs)
             literal = self._at_most((ours, theirs, lead), difference, lead)
-            yield ~literal if rival < family else literal
+            yield ~literal if rival < provider else literal
 
     def _credit(self, amount: Array, *literals: int) -> None:
         if amount.any():
             index = self._all(*literals)
             self._terms[index] = self._terms[index] + amount
 
-    def _capped(self, family: int, cap: int) -> cp_model.IntVar:
+    def _capped(self, provider: int, cap: int) -> cp_model.IntVar:
         if cap == UNCUT:
-            return self._short[family]
-        if (key := ("capped", family, cap)) not in self._known:
+            return self._short[provider]
+        if (key := ("capped", provider, cap)) not in self._known:
             self._known[key] = capped = self.model.new_int_var(0, _OUT, "")
-            out = 1 - self._literal(self._up(family))
-            self.model.add_min_equality(capped, [self._short[family], cap + _OUT * out])
+            out = 1 - self._literal(self._up(provider))
+            self.model.add_min_equality(capped, [self._short[provider], cap + _OUT * out])
         return self._known[key]
 
-    def _up(self, family: int) -> int:
-        return self._at_most(("up", family), self._short[family], _OUT - 1)
+    def _up(self, provider: int) -> int:
+        return self._at_most(("up", provider), self._short[provider], _OUT - 1)
 
     # Literals go by their index, whose complement is their negation.
 

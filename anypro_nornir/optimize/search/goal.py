@@ -125,7 +125,7 @@ class Goal:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rule:
+class _LimitSums:
     """Limits of one kind. Each is a sum over its own rows of `table`.
 
     Attributes:
@@ -210,7 +210,7 @@ class LandingLimits:
             [np.concatenate([[], *(rule.usage(view) for rule in self._rules)]) for view in views]
         )
 
-    def _capacities(self) -> list[_Rule]:
+    def _capacities(self) -> list[_LimitSums]:
         count = len(self._goal.problem.today)
         return [
             self._load_rule(
@@ -223,13 +223,15 @@ class LandingLimits:
             for each in capacities(self._goal.problem.site)
         ]
 
-    def _load_rule(self, title: str, name: str, at: Array, most: float, *, relative: bool) -> _Rule:
+    def _load_rule(
+        self, title: str, name: str, at: Array, most: float, *, relative: bool
+    ) -> _LimitSums:
         weight = self._model.weight
         table = np.outer(weight / weight.sum(), at).astype(np.float32)
         group, limit = np.arange(len(weight)), np.zeros(len(weight), np.intp)
-        return _Rule(title, [name], group, limit, table, most / weight.sum(), relative)
+        return _LimitSums(title, [name], group, limit, table, most / weight.sum(), relative)
 
-    def _protection(self, sets: ProtectedSets) -> _Rule:
+    def _protection(self, sets: ProtectedSets) -> _LimitSums:
         goal, problem, group_of = self._goal, self._goal.problem, self._model.group_of
         counted = (sets.label >= 0) & (group_of >= 0)
         if sign(problem) > 0:
@@ -246,7 +248,7 @@ class LandingLimits:
         most = sets.rule.max_loss * self._loss_unit
         title = f"max_loss of {sets.rule.max_loss:g} for {who}"
         group, limit = np.divmod(pairs, max(count, 1))
-        return _Rule(title, sets.names, group, limit, -goal.unit * table, most, relative=True)
+        return _LimitSums(title, sets.names, group, limit, -goal.unit * table, most, relative=True)
 
 
 @compiled

@@ -1,7 +1,7 @@
-"""The local search's one move: give a family its best length and its best set of exits.
+"""The local search's one move: give a provider its best length and its best set of exits.
 
 A transit's ingresses interact strongly, so they move together. Each row (a group in one sample)
-goes to the family at every length up to some edge; one pass over the rows scores all lengths.
+goes to the provider at every length up to some edge; one pass over the rows scores all lengths.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Rows(NamedTuple):
     """The groups and samples that the search looks at.
 
     Attributes:
-        offset: By family and row.
+        offset: By provider and row.
         cap: Likewise.
         rank: By ingress and row.
         group: By row.
@@ -41,11 +41,11 @@ class Rows(NamedTuple):
 
 
 class Space(NamedTuple):
-    """The settings that are allowed. A level is a family's length; the last one is withdrawn.
+    """The settings that are allowed. A level is a provider's length; the last one is withdrawn.
 
     Attributes:
-        members: The ingresses, family by family.
-        first: Where each family starts in `members`, and where the last ends.
+        members: The ingresses, provider by provider.
+        first: Where each provider starts in `members`, and where the last ends.
         ceiling: By ingress.
         length: By whether it is an exit, ingress and level: the least intrusive length that
             does that, or `IMPOSSIBLE`.
@@ -79,8 +79,8 @@ class Board(NamedTuple):
 
 def make_board(rows: Rows, space: Space) -> Board:
     """Working space for these rows."""
-    (families, count), measures = rows.offset.shape, rows.amount.shape[2]
-    key, later = np.zeros((2, families + 1, count), np.int32)
+    (providers, count), measures = rows.offset.shape, rows.amount.shape[2]
+    key, later = np.zeros((2, providers + 1, count), np.int32)
     earlier, contender, edge, chosen = np.zeros((4, count), np.int32)
     tally = np.zeros((2, space.length.shape[2], measures))
     exits = np.zeros((2, len(space.members)), np.bool_)
@@ -90,11 +90,11 @@ def make_board(rows: Rows, space: Space) -> Board:
 
 
 @compiled
-def _level(space: Space, family: int, lengths: Array, exits: Array) -> int:
-    """A family's level under these lengths. Marks its exits."""
+def _level(space: Space, provider: int, lengths: Array, exits: Array) -> int:
+    """A provider's level under these lengths. Marks its exits."""
     level = space.length.shape[2] - 1
     for step in range(2):
-        for place in range(space.first[family], space.first[family + 1]):
+        for place in range(space.first[provider], space.first[provider + 1]):
             ingress = space.members[place]
             seen = min(lengths[ingress], space.ceiling[ingress])
             level = min(level, seen) if seen != OFF else level
@@ -103,22 +103,22 @@ def _level(space: Space, family: int, lengths: Array, exits: Array) -> int:
 
 
 @compiled
-def _place(rows: Rows, space: Space, board: Board, family: int, lengths: Array) -> None:
-    """Compute a family's keys."""
+def _place(rows: Rows, space: Space, board: Board, provider: int, lengths: Array) -> None:
+    """Compute a provider's keys."""
     exits, key, rank, offset, cap = board.exits[0], board.key, rows.rank, rows.offset, rows.cap
-    level = _level(space, family, lengths, exits)
+    level = _level(space, provider, lengths, exits)
     for row in range(key.shape[1]):
-        key[family, row] = _NOWHERE
-    for place in range(space.first[family], space.first[family + 1]):
+        key[provider, row] = _NOWHERE
+    for place in range(space.first[provider], space.first[provider + 1]):
         ingress = space.members[place]
         for row in range(key.shape[1] if exits[ingress] else 0):
-            key[family, row] = min(key[family, row], rank[ingress, row] * _INGRESSES + ingress)
+            key[provider, row] = min(key[provider, row], rank[ingress, row] * _INGRESSES + ingress)
     for row in range(key.shape[1] if level < space.length.shape[2] - 1 else 0):
-        score = offset[family, row] + HOP * min(level, cap[family, row])
-        entry = score * _INGRESSES + (key[family, row] & (_INGRESSES - 1))
-        key[family, row] = entry if offset[family, row] < NO_ROUTE else _NOWHERE * 2
+        score = offset[provider, row] + HOP * min(level, cap[provider, row])
+        entry = score * _INGRESSES + (key[provider, row] & (_INGRESSES - 1))
+        key[provider, row] = entry if offset[provider, row] < NO_ROUTE else _NOWHERE * 2
     for row in range(key.shape[1] if level == space.length.shape[2] - 1 else 0):
-        key[family, row] = _NOWHERE * 2
+        key[provider, row] = _NOWHERE * 2
 
 
 @compiled
@@ -126,10 +126,10 @@ def descend(
     rows: Rows, space: Space, board: Board, lengths: Array, order: Array, most_changes: int,
     strictness: float, temperature: float, fresh: bool, seed: int,
 ) -> float:  # fmt: skip
-    """Move each family in `order` once, in place. Returns the score of the new lengths.
+    """Move each provider in `order` once, in place. Returns the score of the new lengths.
 
     Args:
-        order: Every family. Those that cannot move come first, as negative numbers less one.
+        order: Every provider. Those that cannot move come first, as negative numbers less one.
         strictness: What passing a limit by 1 costs.
         temperature: Noise that is added to each choice.
         fresh: `lengths` are not those that the board last saw.
@@ -139,11 +139,11 @@ def descend(
     for row in range(len(earlier)):
         later[len(order), row] = earlier[row] = _NOWHERE + len(lengths)
     for turn in range(len(order) - 1, -1, -1):
-        family = max(order[turn], -order[turn] - 1)
+        provider = max(order[turn], -order[turn] - 1)
         if fresh:
-            _place(rows, space, board, family, lengths)
+            _place(rows, space, board, provider, lengths)
         for row in range(len(earlier)):
-            later[turn, row] = min(later[turn + 1, row], key[family, row])
+            later[turn, row] = min(later[turn + 1, row], key[provider, row])
     for measure in range(total.shape[1]):
         summed = 0.0
         for row in range(len(earlier)):
@@ -151,15 +151,15 @@ def descend(
             summed += rows.scale[row] * rows.amount[rows.group[row], landing, measure]
         total[0, measure] = summed
     for turn in range(len(order)):
-        family = max(order[turn], -order[turn] - 1)
+        provider = max(order[turn], -order[turn] - 1)
         if order[turn] >= 0:
-            count = _contenders(rows, space, board, family, turn)
+            count = _contenders(rows, space, board, provider, turn)
             if _move(
-                rows, space, board, family, count, lengths, most_changes, strictness, temperature
+                rows, space, board, provider, count, lengths, most_changes, strictness, temperature
             ):
-                _place(rows, space, board, family, lengths)
+                _place(rows, space, board, provider, lengths)
         for row in range(len(earlier)):
-            earlier[row] = min(earlier[row], key[family, row])
+            earlier[row] = min(earlier[row], key[provider, row])
     cost, changes = 0.0, 0
     for ingress in range(len(lengths)):
         cost += space.cost[ingress, lengths[ingress]]
@@ -176,15 +176,15 @@ def _score(total: Array, most: Array, extra_changes: int, strictness: float) -> 
 
 
 @compiled
-def _contenders(rows: Rows, space: Space, board: Board, family: int, turn: int) -> int:
-    """List the rows that the family can win, and tally by edge what they give their rivals."""
+def _contenders(rows: Rows, space: Space, board: Board, provider: int, turn: int) -> int:
+    """List the rows that the provider can win, and tally by edge what they give their rivals."""
     rival, edge, tally, top = board.chosen, board.edge, board.tally, space.length.shape[2] - 2
     earlier, later, offset, cap = board.earlier, board.later, rows.offset, rows.cap
     for row in range(len(edge)):
         rival[row] = min(earlier[row], later[turn + 1, row])
-        most = ((rival[row] >> 12) - offset[family, row] - 1) >> 8
-        most = top if most >= cap[family, row] else min(most, top)
-        edge[row] = most if offset[family, row] < NO_ROUTE else -1
+        most = ((rival[row] >> 12) - offset[provider, row] - 1) >> 8
+        most = top if most >= cap[provider, row] else min(most, top)
+        edge[row] = most if offset[provider, row] < NO_ROUTE else -1
     count = 0
     for row in range(len(edge)):
         board.contender[count] = row
@@ -197,7 +197,7 @@ def _contenders(rows: Rows, space: Space, board: Board, family: int, turn: int) 
 
 @compiled
 def _tally(rows: Rows, board: Board, count: int, tally: Array) -> None:
-    """By level: what the contenders that the family wins there give at their `chosen` landings."""
+    """By level: what the contenders won by the provider there give at their `chosen` landings."""
     amount, group, scale = rows.amount, rows.group, rows.scale
     for level in range(len(tally)):
         for measure in range(tally.shape[1]):
@@ -216,14 +216,14 @@ def _tally(rows: Rows, board: Board, count: int, tally: Array) -> None:
 
 
 @compiled
-def _propose_exits(space: Space, family: int, option: int, lengths: Array, exits: Array) -> bool:
+def _propose_exits(space: Space, provider: int, option: int, lengths: Array, exits: Array) -> bool:
     """Mark a set of exits: the present one, today's, all, or the present with one toggled.
 
     Returns False if the set is empty, or is the present one again.
     """
-    start, end = space.first[family], space.first[family + 1]
-    _level(space, family, lengths, exits[0])
-    _level(space, family, space.today if option == 1 else lengths, exits[1])
+    start, end = space.first[provider], space.first[provider + 1]
+    _level(space, provider, lengths, exits[0])
+    _level(space, provider, space.today if option == 1 else lengths, exits[1])
     some, differs = False, option == 0
     for place in range(start, end):
         ingress = space.members[place]
@@ -236,20 +236,24 @@ def _propose_exits(space: Space, family: int, option: int, lengths: Array, exits
 
 @compiled
 def _move(
-    rows: Rows, space: Space, board: Board, family: int, count: int, lengths: Array,
+    rows: Rows, space: Space, board: Board, provider: int, count: int, lengths: Array,
     most_changes: int, strictness: float, temperature: float,
 ) -> bool:  # fmt: skip
-    """Take the family's best level and exits. Returns whether its lengths changed."""
-    start, end, withdrawn = space.first[family], space.first[family + 1], space.length.shape[2] - 1
+    """Take the provider's best level and exits. Returns whether its lengths changed."""
+    start, end, withdrawn = (
+        space.first[provider],
+        space.first[provider + 1],
+        space.length.shape[2] - 1,
+    )
     exits, tally, total, chosen = board.exits, board.tally, board.total, board.chosen
-    now, spare = _level(space, family, lengths, exits[0]), most_changes
+    now, spare = _level(space, provider, lengths, exits[0]), most_changes
     for ingress in range(len(lengths)):
         spare -= space.change[ingress, lengths[ingress]]
     for place in range(start, end):
         spare += space.change[space.members[place], lengths[space.members[place]]]
     best, best_option, best_level = -1e30, -1, 0
     for option in range(3 + end - start):
-        if not _propose_exits(space, family, option, lengths, exits):
+        if not _propose_exits(space, provider, option, lengths, exits):
             continue
         some = False
         for place in range(count):
@@ -281,7 +285,7 @@ def _move(
                     total[0, measure] = total[2, measure]
     if best_option < 0:
         return False
-    _propose_exits(space, family, best_option, lengths, exits)
+    _propose_exits(space, provider, best_option, lengths, exits)
     moved = False
     for ingress in space.members[start:end]:
         length = space.length[int(exits[1, ingress]), ingress, best_level]

@@ -4,7 +4,7 @@ import numpy as np
 
 from anypro_nornir.core.lengths import OFF, Lengths, counts_of
 from anypro_nornir.core.problem import Problem
-from anypro_nornir.optimize.model.routing import Families
+from anypro_nornir.optimize.model.routing import Providers
 from anypro_nornir.optimize.search.moves import IMPOSSIBLE, Space
 
 # Far below any gain worth having, these only choose among equals: changes first, then prepends.
@@ -24,14 +24,14 @@ def confine(problem: Problem, lengths: Lengths) -> Lengths:
     return np.where((lengths == OFF) & problem.withdrawable, OFF, inside).astype(np.int16)
 
 
-def make_space(problem: Problem, families: Families) -> Space:
+def make_space(problem: Problem, providers: Providers) -> Space:
     """The tables that the search reads."""
     count, levels = len(problem.today), max(int(problem.bounds[1].max()), 0) + 1
     every = np.append(np.arange(levels), OFF)
     change = (every != problem.today[:, None]) & (problem.bounds[0] != OFF)[:, None]
     prepends = _PREPEND_COST * counts_of(every, bases=problem.base[:, None])
     cost = CHANGE_COST * change + np.where(every == OFF, _WITHDRAWAL_COST, prepends)
-    ceiling = families.ceiling[families.family].astype(np.int16)
+    ceiling = providers.ceiling[providers.provider].astype(np.int16)
     length = np.full((2, count, levels + 1), IMPOSSIBLE, np.int16)
     for ingress in range(count):
         for option in sorted(choices(problem, ingress), key=lambda each: -cost[ingress, each]):
@@ -40,8 +40,8 @@ def make_space(problem: Problem, families: Families) -> Space:
             else:
                 seen = min(option, ceiling[ingress])
                 length[0, ingress, :seen] = length[1, ingress, seen] = option
-    members = np.argsort(families.family, kind="stable")
-    first = np.searchsorted(families.family[members], np.arange(len(families) + 1))
+    members = np.argsort(providers.provider, kind="stable")
+    first = np.searchsorted(providers.provider[members], np.arange(len(providers) + 1))
     today = confine(problem, problem.today)
     return Space(members, first, ceiling, length, cost, change.astype(np.intp), today)
 

@@ -22,7 +22,7 @@ _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
 
 
 @dataclass
-class _Frame:
+class _CallFrame:
     """One run of a function or filter: its arguments, and the routes that return from it."""
 
     name: str
@@ -48,11 +48,11 @@ class FilterRun:
     accepted: Flow = NOWHERE
     called: set[str] = field(default_factory=set)
     tests_path_late: bool = False
-    _frames: list[_Frame] = field(default_factory=list)
+    _frames: list[_CallFrame] = field(default_factory=list)
 
     def run(self, name: str, body: Items, flow: Flow) -> "FilterRun":
         """Run a filter's body."""
-        self._frames = [_Frame(name)]
+        self._frames = [_CallFrame(name)]
         self._block(body, flow)
         return self
 
@@ -142,7 +142,7 @@ class FilterRun:
             return flow, flow
         routine = self.program.functions[name]
         arguments = map(self._value, split(inside(items[1], "(") or (), ","))
-        frame = _Frame(name, dict(zip(routine.parameters, arguments, strict=False)))
+        frame = _CallFrame(name, dict(zip(routine.parameters, arguments, strict=False)))
         self._frames.append(frame)
         rest = self._block(routine.body, flow)
         self._frames.pop()

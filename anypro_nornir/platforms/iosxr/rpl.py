@@ -80,7 +80,7 @@ class Policies:
 
     def run(self, call: str, prefix: Prefix | None) -> Ending:
         """Follow a prefix, or any route at all, through `NAME` or `NAME(arguments)`."""
-        return _Run(self, prefix).apply(call, START)
+        return _PolicyWalk(self, prefix).apply(call, START)
 
 
 def call_parts(call: str) -> tuple[str, list[str]]:
@@ -90,7 +90,7 @@ def call_parts(call: str) -> tuple[str, list[str]]:
 
 
 @dataclass
-class _Run:
+class _PolicyWalk:
     policies: Policies
     prefix: Prefix | None
     callers: list[str] = field(default_factory=list)

@@ -30,7 +30,7 @@ class Hook:
     """Our hook on one peering, in the words of `SessionState`.
 
     Attributes:
-        counts: Every entry in order, other sites' too.
+        counts: Every entry in order, those of other site files too.
     """
 
     hooked: bool = False

@@ -16,7 +16,7 @@ from anypro_nornir.report.html.breakdown import break_down
 from anypro_nornir.report.html.charts import progress, rtt_chart
 from anypro_nornir.report.html.flows import flows, sankey
 from anypro_nornir.report.html.load import ingress_loads, pop_loads
-from anypro_nornir.report.html.reach import steering
+from anypro_nornir.report.html.reach import reach
 from anypro_nornir.report.html.review import NOTICEABLE_MS, Review
 from anypro_nornir.report.html.summary import Summary, summarize
 from anypro_nornir.report.html.what_if import what_if_data
@@ -52,7 +52,7 @@ def write_report(path: Path, review: Review, routers: Sequence[RouterChange] = (
         ingress_loads=ingress_loads(review),
         countries=break_down(review, "country"),
         networks=break_down(review, "asn"),
-        steering=steering(review),
+        reach=reach(review),
         progress=progress(review),
         routers=routers,
         what_if=what_if_data(review),

@@ -28,7 +28,7 @@ class Stuck:
 
 
 @dataclass(frozen=True)
-class Steering:
+class Reach:
     """Shares of the weight that has a desire, over the settings that were measured.
 
     Attributes:
@@ -48,7 +48,7 @@ class Steering:
     stuck: list[Stuck]
 
 
-def steering(review: Review) -> Steering | None:
+def reach(review: Review) -> Reach | None:
     """Split the clients as the AnyPro paper does. `None` if nobody has a desired PoP."""
     desires, scorer = review.desires, review.scorer
     out = review.after.lengths == OFF
@@ -63,7 +63,7 @@ def steering(review: Review) -> Steering | None:
     moved, reached = _measured_reach(review, desires, columns)
     stuck = (share > 0) & ~reached & ~desires.met(review.after.catchment.landing)
     stuck &= ~_within_reach(review, desires)
-    return Steering(
+    return Reach(
         settings=len({scorer.history[column].lengths.tobytes() for column in columns}),
         static_desired=float(share[~moved & reached].sum()),
         dynamic_desired=float(share[moved & reached].sum()),

@@ -68,7 +68,7 @@ def _routing(review: Review) -> dict[str, Any]:
         "reduced": samples < len(routing.offset),
         "hop": HOP,
         "noRoute": NO_ROUTE,
-        "family": routing.family.tolist(),
+        "provider": routing.provider.tolist(),
         "ceiling": routing.ceiling.tolist(),
         "weight": _packed(review.model.weight, "<f8"),
     }

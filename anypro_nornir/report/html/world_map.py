@@ -80,7 +80,7 @@ class WorldMap:
 
 
 @dataclass(frozen=True)
-class _Frame:
+class _Viewport:
     """An equirectangular view, `scale` units to the degree."""
 
     west: float
@@ -89,14 +89,14 @@ class _Frame:
     height: int
 
     @staticmethod
-    def around(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> "_Frame":
+    def around(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> "_Viewport":
         tall = float(np.ptp(lat)) + 2 * _MARGIN_DEGREES
         wide = max(
             float(np.ptp(lon)) + 2 * _MARGIN_DEGREES, tall * _NARROWEST_ASPECT, _LEAST_SPAN_DEGREES
         )
         tall = max(tall, wide / _WIDEST_ASPECT)
         west, north = (lon.min() + lon.max() - wide) / 2, (lat.min() + lat.max() + tall) / 2
-        return _Frame(float(west), float(north), WIDTH / wide, round(WIDTH * tall / wide))
+        return _Viewport(float(west), float(north), WIDTH / wide, round(WIDTH * tall / wide))
 
     def project(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.array([lon - self.west, self.north - lat]) * self.scale
@@ -115,7 +115,7 @@ def world_map(review: Review) -> WorldMap | None:
         return None
     client_places = np.array([clients.lat[rows], clients.lon[rows]], dtype=np.float64)
     pop_places = np.array(list(pops.values()), dtype=np.float64).T
-    frame = _Frame.around(*np.hstack([client_places, pop_places]))
+    frame = _Viewport.around(*np.hstack([client_places, pop_places]))
     points = dict(
         zip(pops, map(tuple, frame.project(*pop_places).T.round(1).tolist()), strict=True)
     )
@@ -143,7 +143,7 @@ class _Painter:
         self,
         review: Review,
         desires: Desires,
-        frame: _Frame,
+        frame: _Viewport,
         rows: NDArray[np.intp],
         points: NDArray[np.float64],
         pops: dict[int, Point],
@@ -207,7 +207,7 @@ def _wedge(x: float, y: float, radius: float, start: float, end: float) -> str:
     return f"M{x:.1f} {y:.1f}L{first}{arc}{middle}{arc}{last}Z"
 
 
-def _land(frame: _Frame) -> str:
+def _land(frame: _Viewport) -> str:
     size = frame.height // _DOT_SPACING, WIDTH // _DOT_SPACING
     land = land_grid(frame.west, frame.north, _DOT_SPACING / frame.scale, *size)
     edges = np.argwhere(np.diff(land, axis=1, prepend=False, append=False)) * _DOT_SPACING

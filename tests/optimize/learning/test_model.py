@@ -8,7 +8,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Observation
 from anypro_nornir.optimize.model import Modeller, fit
-from anypro_nornir.optimize.model.providers import named_families
+from anypro_nornir.optimize.model.providers import named_providers
 from tests.optimize.learning.worlds import EIGHT, random_lengths, sampled, truth, world
 from tests.optimize.toy import lengths, seen, toy_problem
 
@@ -135,7 +135,7 @@ ONE_TRANSIT = [{"name": name, "pop": name.upper(), "transit_asn": 1299} for name
 
 
 @pytest.mark.parametrize(
-    ("landings", "family", "ceiling"),
+    ("landings", "provider", "ceiling"),
     [
         (["ab", "bb", "aa", "bb"], [0, 0], 127),
         (["ab", "bb", "aa", "ab"], [0, 0], 4),
@@ -143,18 +143,24 @@ ONE_TRANSIT = [{"name": name, "pop": name.upper(), "transit_asn": 1299} for name
     ],
     ids=["one transit", "it cuts long paths", "separate networks"],
 )
-def test_a_transit_asn_is_believed_until_contradicted(landings, family, ceiling):
+def test_a_transit_asn_is_believed_until_contradicted(landings, provider, ceiling):
     settings = [(0, 0), (1, 0), (3, 5), (8, 4)]
     history = [seen(each, landing * 50) for each, landing in zip(settings, landings, strict=True)]
     routing = fit(toy_problem("AB" * 50, ingresses=ONE_TRANSIT), history).routing
-    assert routing.family.tolist() == family
+    assert routing.provider.tolist() == provider
     assert routing.ceiling[0] == ceiling
 
 
 def test_names_hint_at_transits_but_serial_numbers_do_not():
     names = ["fra-telia", "lon-telia", "fra-1", "lon-1", "fra-t2", "lon-t2"]
     rows = [{"name": name, "pop": name[:3]} for name in names]
-    assert named_families(toy_problem(["fra"], ingresses=rows).site) == [[0, 1], [2], [3], [4], [5]]
+    assert named_providers(toy_problem(["fra"], ingresses=rows).site) == [
+        [0, 1],
+        [2],
+        [3],
+        [4],
+        [5],
+    ]
 
 
 def test_transits_are_found_from_catchments_alone():
@@ -165,6 +171,6 @@ def test_transits_are_found_from_catchments_alone():
         for row, each in enumerate(problem.site.ingresses)
     )
     site = type(problem.site).model_validate({**net.site_data, "ingresses": unnamed})
-    family = fit(replace(problem, site=site, baseline=site.setting({})), history).routing.family
+    provider = fit(replace(problem, site=site, baseline=site.setting({})), history).routing.provider
     asn = np.array([each.transit_asn for each in problem.site.ingresses])
-    assert np.array_equal(family[:, None] == family, asn[:, None] == asn)
+    assert np.array_equal(provider[:, None] == provider, asn[:, None] == asn)

@@ -13,7 +13,7 @@ from anypro_nornir.report.html.charts import Axis, progress, rtt_chart
 from anypro_nornir.report.html.flows import flows
 from anypro_nornir.report.html.land import land_grid
 from anypro_nornir.report.html.load import pop_loads
-from anypro_nornir.report.html.reach import steering
+from anypro_nornir.report.html.reach import reach
 from anypro_nornir.report.html.runs import report_run
 from anypro_nornir.report.html.wording import percent, rtt_change
 from anypro_nornir.store.saved_diff import save_diff
@@ -83,7 +83,7 @@ def test_the_split_and_the_stuck(truth):
     seen = [truth.world.internet.truth(review.problem.setting(s)) for s in review.scorer.settings]
     static = np.all([truth.pops(each) == truth.pops(seen[0]) for each in seen], axis=0)
     reached = np.any([truth.met(each.landing) for each in seen], axis=0)
-    split = steering(review)
+    split = reach(review)
     shown = split.static_desired, split.dynamic_desired, split.dynamic_undesired
     parts = static & reached, ~static & reached, ~static & ~reached
     # Grouping takes a few lone clients for flappers.

@@ -22,24 +22,24 @@ async function unpackAll(section, types) {
   return unpacked;
 }
 
-// For each family that is announced: its shortest length, and the ingresses that have it.
-function shortestByFamily({ family, ceiling }, lengths) {
-  const families = ceiling.map((_, id) => ({ id, length: Infinity, ingresses: [] }));
+// For each provider that is announced: its shortest length, and the ingresses that have it.
+function shortestByProvider({ provider, ceiling }, lengths) {
+  const providers = ceiling.map((_, id) => ({ id, length: Infinity, ingresses: [] }));
   lengths.forEach((length, ingress) => {
     if (length === OFF) return;
-    const own = families[family[ingress]];
+    const own = providers[provider[ingress]];
     const seen = Math.min(length, ceiling[own.id]);
     if (seen < own.length) Object.assign(own, { length: seen, ingresses: [] });
     if (seen === own.length) own.ingresses.push(ingress);
   });
-  return families.filter((each) => each.ingresses.length);
+  return providers.filter((each) => each.ingresses.length);
 }
 
-// Where one sample of one group lands. Tables run by family or ingress, group and sample.
-function choose({ offset, cap, rank, hop, noRoute, weight, samples }, families, row) {
+// Where one sample of one group lands. Tables run by provider or ingress, group and sample.
+function choose({ offset, cap, rank, hop, noRoute, weight, samples }, providers, row) {
   const rows = weight.length * samples;
   let [best, least] = [null, Infinity];
-  for (const each of families) {
+  for (const each of providers) {
     const at = each.id * rows + row;
     const cost = offset[at] + hop * Math.min(each.length, cap[at]);
     if (cost < least && offset[at] < noRoute) {
@@ -56,13 +56,13 @@ function choose({ offset, cap, rank, hop, noRoute, weight, samples }, families, 
 function landings(routing, popOf, lengths) {
   const groups = routing.weight.length;
   const landing = new Int16Array(groups).fill(SILENT);
-  const families = shortestByFamily(routing, lengths);
+  const providers = shortestByProvider(routing, lengths);
   const [votes, popVotes] = [new Int32Array(popOf.length), new Int32Array(Math.max(...popOf) + 1)];
   for (let group = 0; group < groups; group++) {
     votes.fill(0);
     popVotes.fill(0);
     for (let sample = 0; sample < routing.samples; sample++) {
-      const ingress = choose(routing, families, group * routing.samples + sample);
+      const ingress = choose(routing, providers, group * routing.samples + sample);
       if (ingress === SILENT) continue;
       votes[ingress]++;
       popVotes[popOf[ingress]]++;
