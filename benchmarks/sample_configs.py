@@ -13,11 +13,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from anypro_nornir.cli.saved_config import read_saved_config
+from anypro_nornir import plugins
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms import PLATFORMS, platform_facts, read_policy
+from anypro_nornir.platforms import load_platform, read_policy
 from anypro_nornir.platforms.policy.names import read_network
 from anypro_nornir.platforms.policy.values import ConfigChange
 
@@ -38,7 +38,7 @@ class Outcome:
 def outcomes(file: Path) -> Iterator[Outcome]:
     """One for each eBGP neighbor of a file."""
     platform = file.parent.name
-    text = read_saved_config(file, with_includes=platform_facts(platform).whole_file)
+    text = load_platform(platform).read_saved(file)
     try:
         policy = read_policy(platform, text)
     except Refused as refusal:
@@ -59,7 +59,9 @@ def outcomes(file: Path) -> Iterator[Outcome]:
 
 def survey(folder: Path) -> list[Outcome]:
     """The outcomes for every file of a supported platform."""
-    files = sorted(each for each in folder.glob("*/*") if each.parent.name in PLATFORMS)
+    files = sorted(
+        each for each in folder.glob("*/*") if each.parent.name in plugins.names(plugins.PLATFORMS)
+    )
     return [outcome for file in files for outcome in outcomes(file)]
 
 

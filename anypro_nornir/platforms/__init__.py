@@ -1,24 +1,26 @@
 """The platforms, by NAPALM's names. Each is one folder here and one folder of templates."""
 
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-from anypro_nornir.core.errors import InputError, nearest_hint
-from anypro_nornir.platforms.policy.dialect import Dialect
+from anypro_nornir import plugins
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.platforms.platform import Platform
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Facts
 
-_MODULES = sorted(path.parent.name for path in Path(__file__).parent.glob("*/config.py"))
-# Further NAPALM drivers for the same routers.
-_ALIASES = {"iosxr_netconf": "iosxr", "nxos_ssh": "nxos"}
-PLATFORMS = tuple(sorted([*_MODULES, *_ALIASES]))
+
+def load_platform(name: str) -> Platform:
+    """An installed platform."""
+    platform = plugins.load(plugins.PLATFORMS, name)
+    if not isinstance(platform, Platform):
+        raise InputError(f"the entry point {name!r} in {plugins.PLATFORMS} is not a Platform")
+    return platform
 
 
 def platform_facts(platform: str) -> Facts:
     """How a platform takes a change."""
-    return _dialect(platform).facts
+    return load_platform(platform).facts
 
 
 def read_policy(
@@ -27,20 +29,12 @@ def read_policy(
     """Read a router's running configuration.
 
     Args:
-        platform: One of `PLATFORMS`.
+        platform: The name of its NAPALM driver.
         text: What NAPALM's `get_config` gives as `running`.
         asn: The site's ASN. Sessions of any other AS are then refused.
         templates: A folder whose files override the shipped templates.
     """
-    dialect = _dialect(platform)
-    return RouterPolicy(dialect(text, Templates(dialect.facts.name, templates)), asn)
-
-
-def _dialect(platform: str) -> type[Dialect[Any]]:
-    if platform not in PLATFORMS:
-        hint = nearest_hint(str(platform), PLATFORMS) or f"; use one of {', '.join(PLATFORMS)}"
-        raise InputError(f"unknown platform {platform!r}{hint}")
-    name = _ALIASES.get(platform, platform)
-    module = import_module(f"{__name__}.{name}.config")
-    dialect: type[Dialect[Any]] = getattr(module, f"{name.title()}Config")
-    return dialect
+    found = load_platform(platform)
+    return RouterPolicy(
+        found.dialect(text, Templates(found.facts.name, templates)), found.show, asn
+    )

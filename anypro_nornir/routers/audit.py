@@ -12,7 +12,6 @@ from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.routers.commits import committer_for
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.review import (
     needs_window,
@@ -27,7 +26,6 @@ from anypro_nornir.routers.snapshot import (
     carrying_sessions,
     read_router_policy,
     sessions_on,
-    unloaded_files,
     view_sessions,
 )
 
@@ -45,7 +43,7 @@ def audit_router(router: Router, site: Site) -> tuple[Snapshot, list[Finding]]:
         except Refused as refusal:
             findings.append(finding("error", session, refusal))
     views = view_sessions(router, policy, known, site.prefixes.all)
-    snapshot = Snapshot(policy, views, unloaded_files(router))
+    snapshot = Snapshot(policy, views, router.committer().unloaded())
     for session, view in views.items():
         findings += _obstacles(policy, site, session, view, ingresses[session])
         findings += _routes(site, session, view)
@@ -132,7 +130,7 @@ def _neighbor_of(session: Session) -> tuple[NeighborAddress, str | None]:
 
 
 def _readiness(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Finding]:
-    committer = committer_for(router, site.digest)
+    committer = router.committer(site.digest)
     try:
         require_loaded(router, snapshot, repair=False)
         require_idle(committer)

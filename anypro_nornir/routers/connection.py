@@ -5,20 +5,22 @@ It is kept apart from the runbook's own `napalm` connection, which may hold a ca
 
 import shlex
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from nornir.core.configuration import DEFAULT_SSH_CONFIG, Config
 from nornir.core.inventory import Host
 
+from anypro_nornir import plugins
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.platforms import PLATFORMS, platform_facts
+from anypro_nornir.platforms import load_platform
+from anypro_nornir.platforms.commit import Committer
+from anypro_nornir.platforms.transport import Transport
 from anypro_nornir.routers.failures import TransportFailure, reaching
 
 T = TypeVar("T")
 
-REACHABLE = tuple(each for each in PLATFORMS if each != "iosxr_netconf")
 _CONNECTION = "anypro_router"
 _KEEPALIVE_S = 30
 # We lock for one commit at a time, and always: never for a whole campaign, nor in a dry run.
@@ -28,13 +30,11 @@ _LOCKING = {"config_lock": False, "config_private": False, "lock_disable": False
 class _HostConnection:
     """What Nornir keeps in `host.connections`, so that `close_connections` closes it."""
 
-    def __init__(self, driver: Any) -> None:
-        self.connection = driver
+    def __init__(self, driver: Any, transport: Transport) -> None:
+        self.connection, self._transport = driver, transport
 
     def close(self) -> None:
-        if getattr(self.connection, "platform", "") == "iosxr":
-            # Ending the session unlocks. Asking would spin for a minute if the connection is dead.
-            self.connection.device.locked = False
+        self._transport.before_close(self.connection)
         with suppress(Exception):
             self.connection.close()
         # A driver that says goodbye over a dead connection never gets as far as closing it.
@@ -53,15 +53,13 @@ class Router:
         if not self._options.platform:
             raise InputError(f"{self.name}: the inventory gives it no platform")
         self.platform = str(self._options.platform)
-        if self.platform in PLATFORMS and self.platform not in REACHABLE:
-            raise InputError(
-                f"{self.name}: NAPALM's {self.platform} driver cannot run show commands, so "
-                "nothing could be read back; use the platform iosxr"
-            )
         try:
-            self.facts = platform_facts(self.platform)
+            self._platform = load_platform(self.platform)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
+        if self._platform.offline_only:
+            raise InputError(f"{self.name}: {self._platform.offline_only}")
+        self.facts, self.transport = self._platform.facts, self._platform.transport
 
     @property
     def connected(self) -> bool:
@@ -73,7 +71,7 @@ class Router:
         """The open NAPALM driver."""
         if not self.connected:
             with reaching(self.host, "connect"):
-                opened: Any = _HostConnection(self._open())
+                opened: Any = _HostConnection(self._open(), self.transport)
             self.host.connections[_CONNECTION] = opened
         return self.host.connections[_CONNECTION].connection
 
@@ -81,6 +79,14 @@ class Router:
         """Close the connection, and with it the router's locks and candidates for it."""
         if self.connected:
             self.host.close_connection(_CONNECTION)
+
+    def committer(self, owner: str = "") -> Committer:
+        """Its platform's commit rules. `owner` tells one site's sessions from another's."""
+        return self._platform.committer(self, owner)
+
+    def reaching(self, doing: str) -> AbstractContextManager[None]:
+        """Report whatever the driver raises as one of our errors."""
+        return reaching(self.host, doing)
 
     def read(self, doing: str, call: Callable[[Any], T], *, quote: bool = True) -> T:
         """Make a driver call that is safe to repeat; again if a cached connection has died."""
@@ -119,7 +125,6 @@ class Router:
         arguments = _checked_arguments(options.hostname or self.name, self._config, given)
         if options.port:
             arguments.setdefault("port", options.port)
-        strict = arguments["ssh_strict"]
         login = {
             "hostname": options.hostname or self.name,
             "username": options.username or "",
@@ -128,15 +133,24 @@ class Router:
         driver: Any = napalm.get_network_driver(self.platform)(
             **{**login, **extras}, optional_args=arguments
         )
-        if self.platform == "junos":
-            # NAPALM does not pass PyEZ's `hostkey_verify` on.
-            driver.device._hostkey_verify = strict
+        self.transport.before_open(driver, arguments)
         try:
             driver.open()
         except BaseException:
-            _HostConnection(driver).close()
+            _HostConnection(driver, self.transport).close()
             raise
         return driver
+
+
+def reachable_platforms() -> list[str]:
+    """The platforms on which we can make changes."""
+    names = []
+    for name in plugins.names(plugins.PLATFORMS):
+        # A broken plugin is reported only to a router that needs it.
+        with suppress(InputError):
+            if not load_platform(name).offline_only:
+                names.append(name)
+    return names
 
 
 def _checked_arguments(hostname: str, config: Config, given: Mapping[str, Any]) -> dict[str, Any]:

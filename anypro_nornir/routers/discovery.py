@@ -16,7 +16,7 @@ from anypro_nornir.core.site import Prefixes
 from anypro_nornir.core.values import Network, Prefix
 from anypro_nornir.formats.places import airport_position
 from anypro_nornir.platforms.policy.values import Neighbor
-from anypro_nornir.routers.connection import REACHABLE, Router
+from anypro_nornir.routers.connection import Router, reachable_platforms
 from anypro_nornir.routers.fleet import Fleet
 from anypro_nornir.routers.snapshot import carrying_sessions, read_router_policy
 
@@ -87,7 +87,8 @@ def draft_site(
     """
     fleet = Fleet(nr)
     if not (routers := fleet.supported()):
-        raise InputError(f"{config}: no host has one of the platforms {', '.join(REACHABLE)}")
+        known = ", ".join(reachable_platforms())
+        raise InputError(f"{config}: no host has one of the platforms {known}")
     outcome = fleet.run("discover", routers, lambda each: _sort(each, [*test, *live], version))
     if not outcome.values:
         outcome.require_all()

@@ -1,7 +1,6 @@
 """One router's steps through a change: check again, apply, confirm, or undo."""
 
 import logging
-import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +9,6 @@ from contextlib import suppress
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.values import ConfigChange
-from anypro_nornir.routers.commits import committer_for
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
 from anypro_nornir.routers.readback import mismatches
@@ -30,7 +28,6 @@ log = logging.getLogger(__name__)
 ADVERTISE_WITHIN_S = 45.0
 RECOVER_WITHIN_S = 180.0
 UNDO_PAUSES_S = (0.0, 1.0, 4.0)
-_REFUSAL = re.compile(r"(?i)invalid (input|command)|incomplete command|authoriz|permission denied")
 
 
 class Push:
@@ -44,7 +41,7 @@ class Push:
     def __init__(self, router: Router, intent: Intent, plan: RouterPlan) -> None:
         self.router, self.intent, self.plan = router, intent, plan
         self.touched = self.committed = False
-        self._committer = committer_for(router, intent.site.digest)
+        self._committer = router.committer(intent.site.digest)
         self._timed = False
         self._way_back = plan.change.inverse
 
@@ -126,7 +123,7 @@ class Push:
         """The error for a change that we could not undo, with the commands that do."""
         refresh = refresh_commands(self.plan, self.intent)
         script = self._committer.script(self._way_back, refresh, timed=self._timed)
-        where = "in a shell" if self.router.facts.whole_file else "at its CLI"
+        where = self._committer.pasted
         why = str(cause).removeprefix(f"{self.router.name}: ")
         if self._timed:
             why += "; its confirm timer may revert the change by itself"
@@ -166,7 +163,7 @@ class Push:
     def _refresh(self) -> None:
         # Where the router hides the advertised path, nothing else would show a refused refresh.
         for command, output in self.router.run(refresh_commands(self.plan, self.intent)).items():
-            if _REFUSAL.search(output):
+            if self.router.transport.refused(output):
                 raise Unfinished(
                     f"{self.router.name}: it refused `{command}`; check command authorization"
                 )
@@ -214,7 +211,7 @@ class Push:
         require_idle(self._committer, repair=True)
         self._end_our_timer()
         if self.plan.before.ours_unloaded:
-            self.router.run(["configure"])
+            self._committer.reload()
         self._refresh()
 
     def _end_our_timer(self) -> None:

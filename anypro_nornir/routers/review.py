@@ -8,11 +8,11 @@ from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import format_duration
+from anypro_nornir.platforms.commit import Committer
 from anypro_nornir.platforms.policy.values import ConfigChange
-from anypro_nornir.routers.commits import Committer, committer_for
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
-from anypro_nornir.routers.snapshot import OUR_FILE, Snapshot, sessions_on, take_snapshot
+from anypro_nornir.routers.snapshot import Snapshot, sessions_on, take_snapshot
 
 # Lines that differ between the running and the startup configuration with nobody's doing.
 _NOT_WORK = re.compile(
@@ -65,7 +65,7 @@ def plan_router(router: Router, intent: Intent) -> RouterPlan:
     ]
     plan = RouterPlan(router.name, snapshot, change, (*sessions,), (*refreshed,), (*doubts,))
     if plan:
-        require_idle(committer_for(router, intent.site.digest), repair=intent.repair)
+        require_idle(router.committer(intent.site.digest), repair=intent.repair)
     if plan or snapshot.ours_unloaded:
         require_loaded(router, snapshot, repair=intent.repair)
     return plan
@@ -176,16 +176,16 @@ def _sessions_to_set(
 
 def require_loaded(router: Router, snapshot: Snapshot, *, repair: bool) -> None:
     """Refuse a router whose files hold edits that the daemon has not read."""
-    edited = [path for path in snapshot.unloaded if not (repair and path.endswith(f"/{OUR_FILE}"))]
-    if edited:
+    unloaded = snapshot.unloaded
+    if edited := unloaded.theirs + (() if repair else unloaded.ours):
         raise Refused(
             f"{router.name}: {', '.join(edited)} changed after the daemon last loaded it, and any "
-            "reload would put that in force; review it and run `birdc configure` first"
+            f"reload would put that in force; review it and run `{unloaded.remedy}` first"
         )
 
 
 def _commit_notes(router: Router, intent: Intent) -> Iterator[str]:
-    committer = committer_for(router, intent.site.digest)
+    committer = router.committer(intent.site.digest)
     if timer := commit_timer(committer, intent):
         yield f"the router reverts it by itself unless we confirm within {format_duration(timer)}"
     else:

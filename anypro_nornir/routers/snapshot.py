@@ -3,18 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import PurePosixPath
 
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import read_policy
+from anypro_nornir.platforms.commit import Unloaded
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.values import Advertised, Neighbor, SessionState
 from anypro_nornir.routers.connection import Router
-
-OUR_FILE = "anypro.conf"
 
 
 @dataclass(frozen=True)
@@ -74,12 +72,12 @@ class Snapshot:
 
     policy: RouterPolicy = field(repr=False)
     sessions: Mapping[Session, SessionView]
-    unloaded: tuple[str, ...] = ()
+    unloaded: Unloaded = field(default_factory=Unloaded)
 
     @property
     def ours_unloaded(self) -> bool:
         """Whether the counts on disk may not be the ones that the daemon uses."""
-        return any(PurePosixPath(path).name == OUR_FILE for path in self.unloaded)
+        return bool(self.unloaded.ours)
 
 
 def sessions_on(site: Site, router: str) -> dict[Session, Ingress]:
@@ -148,11 +146,4 @@ def take_snapshot(router: Router, site: Site, prefixes: Sequence[Prefix] = ()) -
     policy = read_router_policy(router, site)
     sessions = list(sessions_on(site, router.name))
     views = view_sessions(router, policy, sessions, prefixes or site.prefixes.all)
-    return Snapshot(policy, views, unloaded_files(router))
-
-
-def unloaded_files(router: Router) -> tuple[str, ...]:
-    """Files that the daemon has yet to read, on a platform that is configured by files."""
-    if not router.facts.whole_file:
-        return ()
-    return router.read("list its files", lambda driver: tuple(driver.unloaded_files()))
+    return Snapshot(policy, views, router.committer().unloaded())

@@ -8,13 +8,12 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.bird.bgp import read_exports
 from anypro_nornir.platforms.bird.filters import OUR_FUNCTIONS, FilterRun
 from anypro_nornir.platforms.bird.syntax import Items, read_program, words_of
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.flow import START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_name, read_asns, read_network
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
+from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
 
 _OUR_FILE = re.compile(
     r"^# anypro-begin ((?:[^\n]*/)?anypro\.conf)$(.*?)^# anypro-end \1$", re.M | re.S
@@ -43,7 +42,11 @@ class BirdConfig(Dialect[FunctionObjects]):
     """A BIRD configuration with its includes in place, as our NAPALM driver gives it."""
 
     facts = Facts(
-        "bird", line_by_line=False, commit_confirm=True, saves_startup=False, whole_file=True
+        "bird",
+        line_by_line=False,
+        commit_confirm=True,
+        saves_startup=False,
+        whole_file=True,
     )
 
     def __init__(self, text: str, templates: Templates) -> None:
@@ -131,24 +134,6 @@ class BirdConfig(Dialect[FunctionObjects]):
         guarded = f"if net !~ [ {', '.join(map(str, prefixes))} ] then {prepend.text};"
         return [f"# In {routine}, make prepend {ordinal} read: {guarded}"]
 
-    def refresh(self, peering: Peering) -> tuple[str, ...]:
-        return (f"reload out {_protocol(peering)}",)
-
-    def established(self, peering: Peering) -> Query[bool]:
-        return Query(f"show protocols all {_protocol(peering)}", show.is_established)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        def parse(output: str) -> Advertised:
-            if re.search(rf"^{re.escape(str(prefix))}\s", output, re.M):
-                path = re.search(r"^\s*(?:BGP\.as_path|bgp_path):(.*)", output, re.M)
-                return Advertised(True, show.as_path(path[1]) if path else ())
-            expected = r"BIRD \S+ ready\.|Access restricted|Table \S+:|Network not found"
-            if rest := re.sub(expected, "", output).strip():
-                show.unreadable(rest)
-            return Advertised(False)
-
-        return Query(f"show route {prefix} export {_protocol(peering)} all", parse)
-
     def _run(self, peering: Peering, prefix: Prefix | None) -> FilterRun:
         run = FilterRun(self._program, prefix, _function(peering))
         return run.run(*self._exports[peering], START)
@@ -185,11 +170,6 @@ class BirdConfig(Dialect[FunctionObjects]):
 
 def _function(peering: Peering) -> str:
     return peering.hook_name.lower().replace("-", "_")
-
-
-def _protocol(peering: Peering) -> str:
-    name = plain_name(peering.place[0])
-    return name if name.isidentifier() else f"'{name}'"
 
 
 def _template_entries(entries: Entries) -> list[dict[str, object]]:

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from anypro_nornir.core.neighbors import NeighborAddress
-from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.bgp_section import (
     NeighborLines,
     bgp_sections,
@@ -15,7 +13,7 @@ from anypro_nornir.platforms.policy.bgp_section import (
 from anypro_nornir.platforms.policy.outline import Block, Words, config_lines, read_outline
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
+from anypro_nornir.platforms.policy.values import Facts
 from anypro_nornir.platforms.routemap.copying import CopyingDialect
 from anypro_nornir.platforms.routemap.edits import Editor
 
@@ -44,28 +42,6 @@ class EosConfig(CopyingDialect):
         return (
             "it has no outbound map, and `bgp missing-policy` may deny it routes; bind yours first"
         )
-
-    def established(self, peering: Peering) -> Query[bool]:
-        return Query(f"{_show(peering)}{peering.in_vrf}", show.is_established)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        def parse(output: str) -> Advertised:
-            try:
-                table = show.json_object(output)["vrfs"].get(peering.vrf or "default", {})
-                route = table.get("bgpRouteEntries", {}).get(str(prefix))
-                if route is None:
-                    return Advertised(False)
-                path = route["bgpRoutePaths"][0]["asPathEntry"]["asPath"]
-            except (LookupError, TypeError, AttributeError):
-                show.unreadable(output)
-            return Advertised(True, show.as_path(path or "")[1:])
-
-        return Query(f"{_show(peering)} advertised-routes{peering.in_vrf} | json", parse)
-
-
-def _show(peering: Peering) -> str:
-    table = "ip bgp neighbors" if peering.version == 4 else "ipv6 bgp peers"
-    return f"show {table} {peering.address}"
 
 
 def _peerings(bgp: Block) -> Iterator[Peering]:

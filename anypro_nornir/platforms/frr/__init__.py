@@ -1,1 +1,7 @@
 """FRRouting."""
+
+from anypro_nornir.platforms.frr.config import FrrConfig
+from anypro_nornir.platforms.frr.show import FrrShow
+from anypro_nornir.platforms.platform import Platform
+
+PLATFORM = Platform(FrrConfig, FrrShow())

@@ -3,14 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.bgp_section import NeighborLines, bgp_sections, unicast_family
-from anypro_nornir.platforms.policy.names import read_address
 from anypro_nornir.platforms.policy.outline import Block, config_lines, read_outline, value_of
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
+from anypro_nornir.platforms.policy.values import Facts
 from anypro_nornir.platforms.routemap.edits import Editor
 from anypro_nornir.platforms.routemap.hooks import RouteMapDialect
 
@@ -49,31 +46,6 @@ class FrrConfig(RouteMapDialect):
             "it has no outbound policy, so `ebgp-requires-policy` sends it nothing, and a hook "
             f"would lift that; bind yours first: `neighbor {peering.address} route-map NAME out`"
         )
-
-    def refresh(self, peering: Peering) -> tuple[str, ...]:
-        return (f"clear {show.bgp_table(peering)} {peering.address} soft out",)
-
-    def established(self, peering: Peering) -> Query[bool]:
-        def parse(output: str) -> bool:
-            found = {read_address(key): each for key, each in show.json_object(output).items()}
-            if peering.address not in found:
-                show.unreadable(output)
-            return bool(found[peering.address].get("bgpState") == "Established")
-
-        return Query(f"show bgp{peering.in_vrf} neighbors {peering.address} json", parse)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        def parse(output: str) -> Advertised:
-            answer = show.json_object(output)
-            if "warning" in answer:
-                show.unreadable(str(answer["warning"]))
-            route = answer.get("advertisedRoutes", {}).get(str(prefix))
-            if route is None:
-                return Advertised(False)
-            return Advertised(True, show.as_path(route["path"]) if "path" in route else None)
-
-        command = f"{show.neighbor_command(peering)} advertised-routes json"
-        return Query(command, parse)
 
 
 def _indented(lines: Iterable[str]) -> Iterator[str]:

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
-from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.bgp_section import (
     NeighborLines,
     bgp_sections,
@@ -21,7 +18,7 @@ from anypro_nornir.platforms.policy.outline import (
 )
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, switch
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
+from anypro_nornir.platforms.policy.values import Facts
 from anypro_nornir.platforms.routemap.copying import CopyingDialect
 from anypro_nornir.platforms.routemap.edits import Editor
 
@@ -50,17 +47,6 @@ class IosConfig(CopyingDialect):
             "it has no outbound map, so `bgp safe-ebgp-policy` sends it nothing; bind yours first"
         )
 
-    def refresh(self, peering: Peering) -> tuple[str, ...]:
-        return (
-            f"clear bgp{peering.in_vrf} ipv{peering.version} unicast {peering.address} soft out",
-        )
-
-    def established(self, peering: Peering) -> Query[bool]:
-        return Query(_show(peering), show.is_established)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        return Query(f"{_show(peering)} advertised-routes", partial(show.listed, prefix=prefix))
-
 
 def _indented(lines: Iterable[str]) -> Iterator[str]:
     """Older releases print a family's lines level with its `address-family` line."""
@@ -73,11 +59,6 @@ def _indented(lines: Iterable[str]) -> Iterator[str]:
             elif in_family:
                 line = f" {line}"
         yield line
-
-
-def _show(peering: Peering) -> str:
-    table = f"{'vpn' if peering.vrf else 'ip'}v{peering.version} unicast{peering.in_vrf}"
-    return f"show bgp {table} neighbors {peering.address}"
 
 
 def _peerings(bgp: Block) -> Iterator[Peering]:

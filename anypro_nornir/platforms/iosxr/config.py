@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.iosxr.rpl import Policies, call_parts
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.bgp_section import (
     bgp_sections,
     neighbor_blocks,
@@ -31,7 +30,7 @@ from anypro_nornir.platforms.policy.operator_policy import (
 from anypro_nornir.platforms.policy.outline import Block, Words, config_lines, read_outline
 from anypro_nornir.platforms.policy.peering import Peering, Speaker
 from anypro_nornir.platforms.policy.templates import Templates, is_remark
-from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
+from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
 
 _ENTRY = re.compile(r"(?:else)?if destination in \((\S+)\) then")
 _PREPEND = re.compile(r"prepend as-path (\S+)(?: (\d+))?")
@@ -146,20 +145,6 @@ class IosxrConfig(Dialect[PolicyObjects]):
             f"{indent}endif",
         ]
         return [each for each in policy.text() if each.isprintable() or not is_remark(each)]
-
-    def established(self, peering: Peering) -> Query[bool]:
-        return Query(show.neighbor_command(peering), show.is_established)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        def parse(output: str) -> Advertised:
-            # A long row wraps onto indented lines.
-            for row in re.split(r"\n(?=\S)", show.accepted(output)):
-                words = row.replace("Local Aggregate", "Local").split()
-                if len(words) > 3 and read_network(words[0]) == prefix:
-                    return Advertised(True, show.as_path(" ".join(words[3:]))[1:])
-            return Advertised(False)
-
-        return Query(f"{show.neighbor_command(peering)} advertised-routes", parse)
 
     def _source(self, peering: Peering) -> OperatorPolicy:
         require_unshared(peering.hook_name, peering, self._mentions)

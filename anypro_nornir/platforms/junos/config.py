@@ -17,7 +17,6 @@ from anypro_nornir.platforms.junos.tree import (
     spelled,
     with_groups,
 )
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import OURS, digest, hook_name, named_prefix, prefix_name
@@ -25,7 +24,7 @@ from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy, requi
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, is_remark
-from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
+from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
 
 _POLICIES = ("policy-options", "policy-statement")
 
@@ -149,25 +148,6 @@ class JunosConfig(Dialect[ChainObjects]):
             *(f"set {policy} term {name} {spelled(path)}" for path in leaves(copy)),
             f"insert {policy} term {name} before term {spelled(place[2:])}",
         ]
-
-    def established(self, peering: Peering) -> Query[bool]:
-        instance = f" instance {peering.vrf}" if peering.vrf else ""
-        return Query(f"show bgp neighbor {peering.address}{instance}", show.is_established)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        def parse(output: str) -> Advertised:
-            if not re.search(rf"^\W*{re.escape(str(prefix))}\s", show.accepted(output), re.M):
-                return Advertised(False)
-            path = re.search(r"AS path: (.*?)[IE?]", output)
-            # The automatic copy of our ASN is the one in brackets.
-            return Advertised(
-                True, show.as_path(re.sub(r"\[.*?\]", "", path[1], count=1)) if path else None
-            )
-
-        table = f"{peering.vrf}." if peering.vrf else ""
-        table += "inet.0" if prefix.version == 4 else "inet6.0"
-        route = f"{peering.address} {prefix} exact table {table} detail"
-        return Query(f"show route advertising-protocol bgp {route}", parse)
 
     def _require_unshared(self, peering: Peering) -> None:
         for name in self._mentions:

@@ -1,10 +1,7 @@
 """Cisco NX-OS."""
 
 from collections.abc import Iterator
-from functools import partial
 
-from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy import show
 from anypro_nornir.platforms.policy.bgp_section import (
     bgp_sections,
     from_templates,
@@ -21,7 +18,7 @@ from anypro_nornir.platforms.policy.outline import (
 )
 from anypro_nornir.platforms.policy.peering import Peering, Speaker
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Advertised, Facts, Query
+from anypro_nornir.platforms.policy.values import Facts
 from anypro_nornir.platforms.routemap.copying import CopyingDialect
 from anypro_nornir.platforms.routemap.edits import Editor
 
@@ -37,16 +34,6 @@ class NxosConfig(CopyingDialect):
         root = read_outline(config_lines(text, delimiter=r"\S"))
         self._read(root, templates)
         self.peerings = [peering for bgp in bgp_sections(root) for peering in _peerings(bgp)]
-
-    def refresh(self, peering: Peering) -> tuple[str, ...]:
-        return (f"clear {show.bgp_table(peering)} {peering.address} soft out",)
-
-    def established(self, peering: Peering) -> Query[bool]:
-        return Query(show.neighbor_command(peering), show.is_established)
-
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        command = f"{show.neighbor_command(peering)} advertised-routes"
-        return Query(command, partial(show.listed, prefix=prefix))
 
 
 def _peerings(bgp: Block) -> Iterator[Peering]:

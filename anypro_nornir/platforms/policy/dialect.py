@@ -11,7 +11,7 @@ from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Advertised, Facts, PrefixCounts, Query
+from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
 
 
 class Objects(Protocol):
@@ -130,15 +130,3 @@ class Dialect(ABC, Generic[T]):
     @abstractmethod
     def exempt(self, prepend: Prepend, prefixes: Sequence[Prefix]) -> list[str]:
         """The operator's edit that spares only these prefixes a prepend. Applies it here too."""
-
-    def refresh(self, peering: Peering) -> tuple[str, ...]:
-        """The commands that send the neighbor its routes again, where a commit does not."""
-        return ()
-
-    @abstractmethod
-    def established(self, peering: Peering) -> Query[bool]:
-        """Asks whether the session is up."""
-
-    @abstractmethod
-    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
-        """Asks what the neighbor is sent."""

@@ -23,6 +23,7 @@ from anypro_nornir.platforms.policy.values import (
     SessionState,
     Wishes,
 )
+from anypro_nornir.platforms.show import Show
 
 _Steps = Iterable[tuple[Session, Step[Any]]]
 
@@ -35,9 +36,10 @@ class RouterPolicy:
     The prefixes of one call are all of one address family, as a site's are.
     """
 
-    def __init__(self, dialect: Dialect[Any], asn: int | None) -> None:
+    def __init__(self, dialect: Dialect[Any], show: Show, asn: int | None) -> None:
         self.facts = dialect.facts
         self._dialect = dialect
+        self._show = show
         self._asn = asn
         self._by_address: dict[NeighborAddress, list[Peering]] = {}
         for peering in dialect.peerings:
@@ -157,17 +159,17 @@ class RouterPolicy:
     def refresh_commands(self, session: Session, version: int) -> tuple[str, ...]:
         """The soft outbound refresh, on platforms that need one. It never resets the session."""
         with self._at(session, version) as peering:
-            return self._dialect.refresh(peering)
+            return self._show.refresh(peering)
 
     def established(self, session: Session, version: int) -> Query[bool]:
         """Asks the router whether a session is up."""
         with self._at(session, version) as peering:
-            return self._dialect.established(peering)
+            return self._show.established(peering)
 
     def advertised(self, session: Session, prefix: Prefix) -> Query[Advertised]:
         """Asks the router whether it sends a prefix to the neighbor, and with which path."""
         with self._at(session, prefix.version) as peering:
-            return self._dialect.advertised(peering, prefix)
+            return self._show.advertised(peering, prefix)
 
     @contextmanager
     def _at(self, session: Session, version: int) -> Iterator[Peering]:

@@ -1,14 +1,15 @@
-"""Readers for what routers print, shared by several platforms."""
+"""The operational commands that a platform provides, and readers that several share."""
 
 import json
 import re
+from abc import ABC, abstractmethod
 from typing import Any, NoReturn
 
 from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.names import read_asn, read_network
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.values import Advertised
+from anypro_nornir.platforms.policy.values import Advertised, Query
 
 _STATE = re.compile(r"^\s*(?:BGP state(?: =| is|:)|Type: \w+\s+State:)\s+(\w+)", re.MULTILINE)
 _COMPLAINT = re.compile(
@@ -17,6 +18,22 @@ _COMPLAINT = re.compile(
 )
 # Status letters, as in `*>i` or `*>l`, may touch the network.
 _ROW = re.compile(r"^[ *>|&a-zA-Z]{0,8}?([0-9][0-9a-fA-F.:]*[.:][0-9a-fA-F.:]*)(/\d+)?(?:\s|$)")
+
+
+class Show(ABC):
+    """How to ask a router about one neighbor."""
+
+    def refresh(self, peering: Peering) -> tuple[str, ...]:
+        """The commands that send the neighbor its routes again, where a commit does not."""
+        return ()
+
+    @abstractmethod
+    def established(self, peering: Peering) -> Query[bool]:
+        """Asks whether the session is up."""
+
+    @abstractmethod
+    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
+        """Asks what the neighbor is sent."""
 
 
 def bgp_table(peering: Peering) -> str:

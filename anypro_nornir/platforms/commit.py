@@ -1,0 +1,131 @@
+"""How a platform takes a commit, a timer and a confirmation through NAPALM.
+
+No committer calls `compare_config` for a diff, or `rollback()` for a finished commit: neither is
+limited to our change.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from anypro_nornir.platforms.transport import Connection
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A commit, session or lock that somebody has left open.
+
+    Attributes:
+        looks_ours: Nothing that the router shows tells it from one that we left.
+    """
+
+    what: str
+    looks_ours: bool = False
+
+
+@dataclass(frozen=True)
+class Unloaded:
+    """Configuration files that were edited since the daemon last read them.
+
+    Attributes:
+        remedy: The command with which an operator loads them.
+    """
+
+    ours: tuple[str, ...] = ()
+    theirs: tuple[str, ...] = ()
+    remedy: str = ""
+
+
+class Committer:
+    """A platform with no timer, on which a commit is final.
+
+    Attributes:
+        can_revert: A pending commit of ours can be taken back. Else the next commit confirms it.
+        pasted: Where a person pastes a `script`.
+        owner: Tells one site's sessions from another's.
+    """
+
+    can_revert = True
+    pasted = "at its CLI"
+
+    def __init__(self, router: Connection, owner: str = "") -> None:
+        self.router, self.owner = router, owner
+
+    def timer(self, wanted_s: float) -> int | None:
+        """The nearest timer that this router takes, in seconds; `None` if it has none."""
+        return None
+
+    def lacking(self) -> str:
+        """What must be configured before the router takes a candidate; else nothing."""
+        return ""
+
+    def pending(self) -> Pending | None:
+        """What is open on the router."""
+        return None
+
+    def unloaded(self) -> Unloaded:
+        """What the daemon has yet to read, on a platform that is configured by files."""
+        return Unloaded()
+
+    def reload(self) -> None:
+        """Have the daemon read its files."""
+
+    def awaits_confirmation(self) -> bool:
+        """Whether our timed commit is still pending."""
+        pending = self.pending()
+        return pending is not None and pending.looks_ours
+
+    def load(self, candidate: str) -> None:
+        """Load a candidate. The running configuration stays as it is."""
+        with self._calling("load the change") as driver:
+            driver.load_merge_candidate(config=candidate)
+
+    def commit(self, timer_s: int | None) -> None:
+        """Put the candidate in force."""
+        with self._calling("commit") as driver:
+            driver.commit_config(revert_in=timer_s)
+
+    def confirm(self) -> None:
+        """Keep our timed commit."""
+        with self._calling("confirm the commit") as driver:
+            driver.confirm_commit()
+
+    def revert(self) -> None:
+        """Take back a pending commit of ours."""
+        with self._calling("revert the pending commit") as driver:
+            driver.rollback()
+
+    def release(self) -> None:
+        """After a failure: give up candidate and lock, and the connection, which may be broken."""
+        if self.router.connected:
+            with suppress(Exception):
+                self._discard(self.router.driver)
+        self.router.disconnect()
+
+    def drop_candidate(self) -> None:
+        """Give up a candidate that has outlived its connection."""
+
+    def finish(self) -> None:
+        """After the last commit, before it is read back."""
+
+    def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
+        """What a person pastes to apply `commands`, while a timer of ours may be running."""
+        return ["configure terminal", *commands, "end", *refresh]
+
+    def _discard(self, driver: Any) -> None:
+        driver.discard_config()
+
+    @contextmanager
+    def _calling(self, doing: str) -> Iterator[Any]:
+        with self.router.reaching(doing):
+            yield self.router.driver
+
+    def _show(self, command: str) -> str:
+        return self.router.run([command])[command]
+
+
+def whole_minutes(seconds: float) -> int:
+    """Seconds, rounded up for a timer that counts in minutes."""
+    return 60 * math.ceil(seconds / 60)

@@ -1,0 +1,32 @@
+"""What we ask EOS about a neighbor, and how its answers read."""
+
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms import show
+from anypro_nornir.platforms.policy.peering import Peering
+from anypro_nornir.platforms.policy.values import Advertised, Query
+
+
+class EosShow(show.Show):
+    """The operational commands of EOS."""
+
+    def established(self, peering: Peering) -> Query[bool]:
+        return Query(f"{_show(peering)}{peering.in_vrf}", show.is_established)
+
+    def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
+        def parse(output: str) -> Advertised:
+            try:
+                table = show.json_object(output)["vrfs"].get(peering.vrf or "default", {})
+                route = table.get("bgpRouteEntries", {}).get(str(prefix))
+                if route is None:
+                    return Advertised(False)
+                path = route["bgpRoutePaths"][0]["asPathEntry"]["asPath"]
+            except (LookupError, TypeError, AttributeError):
+                show.unreadable(output)
+            return Advertised(True, show.as_path(path or "")[1:])
+
+        return Query(f"{_show(peering)} advertised-routes{peering.in_vrf} | json", parse)
+
+
+def _show(peering: Peering) -> str:
+    table = "ip bgp neighbors" if peering.version == 4 else "ipv6 bgp peers"
+    return f"show {table} {peering.address}"
