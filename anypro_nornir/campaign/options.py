@@ -74,3 +74,14 @@ class Options:
             "goal": backends.site.model_dump(mode="json", include=_GOAL_KEYS),
             "clients": backends.clients.digest,
         }
+
+
+def alike(stored: dict[str, Any] | None, fingerprint: dict[str, Any]) -> bool:
+    """Whether two fingerprints agree. A key that a later release adds is empty until it is used."""
+    return bool(_given(stored) == _given(fingerprint))
+
+
+def _given(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _given(item) for key, item in value.items() if item not in (None, [], {})}
+    return [_given(item) for item in value] if isinstance(value, list) else value

@@ -1,7 +1,5 @@
 """Solves a run and writes the plan, without losing one that experiments paid for."""
 
-import itertools
-import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +7,10 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.site import Site
-from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.formats.plan import load_plan, save_plan
 from anypro_nornir.optimize.solve import solve
+from anypro_nornir.store.conclusion import back_up
 from anypro_nornir.store.open_run import open_run, scope_data, stamp
-
-log = logging.getLogger(__name__)
 
 
 def solve_run(site: Site, folder: Path, *, scope: Scope, out: Path | None, seed: int) -> Plan:
@@ -25,8 +21,8 @@ def solve_run(site: Site, folder: Path, *, scope: Scope, out: Path | None, seed:
         raise InputError(f"{path}: the plan needs a file name in a folder that exists")
     plan = stamp(solve(opened.problem, opened.history, seed=seed), opened.problem)
     plan = replace(plan, evidence={**plan.evidence, "scope": scope_data(opened.problem.scope)})
-    if path.is_file() and not _is_predicted(path):
-        log.info("the plan that was there is kept as %s", _back_up(path))
+    if not _is_predicted(path):
+        back_up(path)
     save_plan(plan, path)
     return replace(plan, source=path)
 
@@ -36,14 +32,3 @@ def _is_predicted(path: Path) -> bool:
         return load_plan(path).status == "predicted"
     except InputError:
         return False
-
-
-def _back_up(path: Path) -> Path:
-    """Copy a file to the first backup name that is free or already holds the same."""
-    content = path.read_bytes()
-    names = (f"{path.stem}.backup-{number}{path.suffix}" for number in itertools.count(1))
-    places = map(path.with_name, names)
-    backup = next(each for each in places if not each.exists() or each.read_bytes() == content)
-    with replace_atomically(backup) as stream:
-        stream.write(content)
-    return backup

@@ -10,7 +10,7 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.campaign import rechecks
 from anypro_nornir.campaign.batches import experiments, next_batch
 from anypro_nornir.campaign.envelope import Envelope
-from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.options import Options, alike
 from anypro_nornir.campaign.prefix_check import PrefixCheck
 from anypro_nornir.campaign.preview import capped, envelope_of, expected, extreme_proposals
 from anypro_nornir.campaign.sampler import Sampler, Vetting
@@ -23,11 +23,11 @@ from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.values import format_duration
-from anypro_nornir.formats.plan import load_plan, save_plan
 from anypro_nornir.live.prepare import prepare_plan
 from anypro_nornir.live.state import read_live
 from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import MOST_REPEATS, judge
+from anypro_nornir.store.conclusion import conclude, concluded_plan
 from anypro_nornir.store.open_run import OpenRun, open_or_create_run, scope_data, stamp
 from anypro_nornir.store.rounds import RoundPurpose
 from anypro_nornir.store.run import is_run, lock_run
@@ -53,10 +53,10 @@ def run_campaign(backends: Backends, folder: Path, options: Options) -> Plan:
         opened = open_or_create_run(site, folder, backends.clients)
         testbed = Testbed(backends, opened.run, options.ticket)
         fingerprint = options.fingerprint(backends, approved)
-        if opened.run.manifest.finished == fingerprint and opened.plan_path.exists():
+        if alike(opened.run.manifest.finished, fingerprint) and (own := concluded_plan(opened.run)):
             testbed.restore()
             log.info("this run has finished already")
-            return _within_limits(load_plan(opened.plan_path))
+            return _within_limits(own)
         with notifying(site, "tune", options.ticket):
             with testbed:
                 campaign = _experiment(backends, opened, testbed, options, approved)
@@ -148,7 +148,7 @@ class _Stretch:
             **self._strategy.figures(self._history),
         }
         plan = stamp(replace(plan, evidence=evidence, source=self._opened.plan_path), self._problem)
-        save_plan(plan, self._opened.plan_path)
+        conclude(self._run, plan)
         self._save_diff(plan)
         return plan
 
@@ -202,8 +202,8 @@ class _Stretch:
         room = math.inf if self._budget is None else self._budget - len(done)
         left = [problem.lengths(counts) for counts in self._run.manifest.batch]
         left = [each for each in left if each.tobytes() not in done and problem.allows(each)]
-        if 0 < len(left) <= min(room, len(problem.site.prefixes.test)):
-            return left
+        if left and len(left) <= room:
+            return left[: len(problem.site.prefixes.test)]
         batch = next_batch(problem, self._strategy, self._history, done, self._budget)
         self._run.update(batch=[dict(problem.setting(lengths)) for lengths in batch])
         return batch

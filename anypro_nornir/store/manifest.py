@@ -66,6 +66,13 @@ class NetworkFacts(BaseModel):
         return changes
 
 
+class Conclusion(BaseModel):
+    """A campaign's plan as its file holds it, and the setting of each round then, by file name."""
+
+    plan: dict[str, Any]
+    rounds: dict[str, StoredSetting]
+
+
 class Manifest(BaseModel):
     """The run's one mutable file.
 
@@ -76,6 +83,7 @@ class Manifest(BaseModel):
         scope: The `Scope` of the latest campaign.
         batch: The settings that were chosen for the round in progress.
         finished: The options with which a campaign last ran to its end.
+        conclusion: What it found then.
         twin_checked: The test prefix has been compared with the live one.
         paused: The campaign was stopped by the end of a window.
         measure_s: The longest that a measurement has taken.
@@ -90,6 +98,7 @@ class Manifest(BaseModel):
     scope: dict[str, Any] = {}
     batch: list[StoredSetting] = []
     finished: dict[str, Any] | None = None
+    conclusion: Conclusion | None = None
     twin_checked: bool = False
     paused: bool = False
     measure_s: float = 0

@@ -38,7 +38,7 @@ class OpenRun:
     @property
     def plan_path(self) -> Path:
         """Where the run's plan is written."""
-        return self.run.folder / "plan.yaml"
+        return self.run.plan_path
 
     @property
     def history(self) -> list[Observation]:

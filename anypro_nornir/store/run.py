@@ -41,7 +41,7 @@ class Run:
     def __init__(self, folder: Path) -> None:
         if not is_run(folder):
             raise InputError(f"{folder}: not a run folder; `anypro tune` or `import` makes one")
-        self.folder = folder
+        self.folder, self.plan_path = folder, folder / "plan.yaml"
         self.manifest = _read_manifest(folder / _MANIFEST)
         self.rounds = _read_rounds(folder / "rounds")
         self.earlier = _read_rounds(folder / "earlier")
