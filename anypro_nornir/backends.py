@@ -70,12 +70,16 @@ class Backends:
         return self.site.announce.test if side == "test" else self.site.announce.live
 
     def can_announce(self, side: Side) -> bool:
-        """Whether there is a back end for one side."""
+        """Whether there is a back end for one side, and a prefix."""
+        if side == "test" and not self.site.prefixes.test:
+            return False
         return bool(self._announcer or self.config(side).command or self.uses_nornir(side))
 
     def uses_nornir(self, side: Side) -> bool:
         """Whether our own tasks change the routers for one side."""
         config = self.config(side)
+        if side == "test" and not self.site.prefixes.test:
+            return False
         return not (self._announcer or config.command) and bool(config.nornir or self._nr)
 
     def announcer(self, side: Side) -> Announcer:
@@ -108,9 +112,12 @@ class Backends:
             self._measurer = self._make_measurer()
         return self._measurer
 
-    def measure(self, prefix: Prefix) -> Catchment:
-        """One prefix's catchment, trying again after a void round."""
-        return measure_with_retries(self.site, self.measurer(), prefix)
+    def measure(self, prefix: Prefix, *, since: float | None = None) -> Catchment:
+        """One prefix's catchment, by default since our last change to it had settled."""
+        if since is None:
+            _, changed = self.journal.recall(prefix, "penalty") or (0.0, 0.0)
+            since = changed and changed + self.site.settle
+        return measure_with_retries(self.site, self.measurer(), prefix, since)
 
     def measurable_live(self) -> list[Prefix]:
         """The live prefixes that can be measured."""

@@ -52,6 +52,12 @@ class Options:
         if self.cap is not None and (type(self.cap) is not int or self.cap < 1):
             raise InputError(f"the budget is a whole number of settings from 1, not {self.cap!r}")
         site = backends.site
+        if not site.prefixes.test:
+            raise InputError(
+                "the site file has no test prefix, and `tune` alone never touches a live one. "
+                "Add a spare prefix as `prefixes.test`, or experiment in small steps on the live "
+                "prefix with --live"
+            )
         require_room_to_resume(site)
         trial = Problem(site, backends.clients, site.setting({}), scope=self.full_scope)
         _ = trial.weight, trial.bounds

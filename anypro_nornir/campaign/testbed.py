@@ -112,7 +112,7 @@ class Testbed:
         if void := self._lapse(wish, found):
             return dict.fromkeys(trials, void)
         started = clock.now()
-        results = measure_once(self._backends.measurer(), list(trials))
+        results = measure_once(self._backends.measurer(), list(trials), self._settled_at)
         if any(isinstance(result, Catchment) for result in results.values()):
             self._run.update(measure_s=max(self._run.manifest.measure_s, clock.now() - started))
         if void := self._lapse(wish, found):

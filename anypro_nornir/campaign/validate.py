@@ -66,9 +66,10 @@ def validate(
 ) -> tuple[list[Accuracy], list[Stability]]:
     """Measure on the test prefix and compare. Random settings measured before are not repeated."""
     site = backends.site
+    test = site.select_prefixes("test")
     open_run(site, folder, clients=backends.clients)  # Refuse a wrong folder before locking it.
     backends.measurer()
-    with backends.driving(site.prefixes.test), lock_run(folder):
+    with backends.driving(test), lock_run(folder):
         opened = open_run(site, folder, clients=backends.clients)
         fresh, repeats = choose(opened, random, again, seed)
         before = list(opened.run.rounds)

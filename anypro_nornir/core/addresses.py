@@ -49,3 +49,10 @@ def locate(ordered: Addresses, wanted: Addresses) -> NDArray[np.intp]:
         return np.full(len(wanted), -1, dtype=np.intp)
     rows = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
     return np.where(ordered[rows] == wanted, rows, -1)
+
+
+def blocks_of(column: Addresses) -> Addresses:
+    """The first address of each one's /24 or /48."""
+    if version_of(column) == 4:
+        return column & np.uint32(0xFFFFFF00)
+    return column.astype("S6").astype("S16")

@@ -57,6 +57,8 @@ class Measuring(Frozen):
         command: Prints a catchment file.
         live: Whether `command` can measure the live prefixes too. If this is left out we try,
             and go on with a warning where it fails.
+        sampled: The command's catchments are samples, as logs are: a client that is absent was
+            not seen, which says nothing of its route.
         timeout: The time limit of `command`.
         attempts: How often a void round is tried before the run stops.
         min_replies: A round with less than this share of the usual replies is suspect.
@@ -65,6 +67,7 @@ class Measuring(Frozen):
     icmp: Icmp | None = None
     command: Argv | None = None
     live: bool | None = None
+    sampled: bool = False
     timeout: Duration = 1800.0
     attempts: int = Field(default=3, ge=1, strict=True)
     min_replies: float = Field(default=0.8, ge=0, le=1)
@@ -73,4 +76,6 @@ class Measuring(Frozen):
     def _one_back_end(self) -> Self:
         if self.icmp and self.command:
             raise ValueError("give either `icmp` or `command`, not both")
+        if self.sampled and not self.command:
+            raise ValueError("`sampled` goes beside a `command`")
         return self

@@ -124,8 +124,16 @@ class Measurer(Protocol):
     def can_measure(self, prefix: Prefix) -> bool:
         """Whether it is set up for this prefix. Guards on live prefixes run only if so."""
 
-    def measure(self, prefixes: Sequence[Prefix]) -> Mapping[Prefix, Catchment | Void]:
-        """One attempt at a catchment for each prefix. The caller retries a `Void`."""
+    def measure(
+        self, prefixes: Sequence[Prefix], *, since: float = 0.0
+    ) -> Mapping[Prefix, Catchment | Void]:
+        """One attempt at a catchment for each prefix. The caller retries a `Void`.
+
+        Args:
+            prefixes: What to measure.
+            since: When the last change had settled, in seconds since the epoch; 0 if there was
+                none. What was recorded earlier must not count.
+        """
 
 
 @dataclass(frozen=True)

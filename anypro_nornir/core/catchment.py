@@ -18,10 +18,15 @@ class Catchment:
             below `len(site.ingresses)` are ingresses; the rest are PoPs, for tools that cannot
             tell a PoP's ingresses apart.
         rtt_ms: NaN where unknown; `None` if nothing was timed.
+        covered: In a sample, the clients that it speaks of: the others sent nothing, which says
+            nothing of their routes. `None` in a census, where everybody was asked.
+        requests: In a sample, how many requests each client sent, if that is known.
     """
 
     landing: Landings
     rtt_ms: NDArray[np.float32] | None = None
+    covered: NDArray[np.bool_] | None = None
+    requests: NDArray[np.uint32] | None = None
 
     @property
     def replies(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.catchment import Landings
+from anypro_nornir.core.catchment import Catchment, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.desires import Desires, resolve_desires
 from anypro_nornir.core.errors import InputError
@@ -153,6 +153,7 @@ class Observation:
 
     Attributes:
         covers: For an `earlier` observation, which clients it could have heard; else `None`.
+        covered: The clients that a sample speaks of; `None` for a census.
     """
 
     lengths: Lengths
@@ -160,6 +161,11 @@ class Observation:
     rtt_ms: Callable[[], NDArray[np.float32] | None]
     source: Origin = "measured"
     covers: NDArray[np.bool_] | None = None
+    covered: Callable[[], NDArray[np.bool_] | None] = lambda: None
+
+    def catchment(self) -> Catchment:
+        """The landings and who was covered, without RTTs."""
+        return Catchment(self.landing(), covered=self.covered())
 
 
 class Strategy(Protocol):

@@ -44,9 +44,9 @@ class Misfit(ValueError):
 
 
 class Prefixes(Frozen):
-    """Experiments go on `test`. Only `apply`, `rollback` and `drain` change `live`."""
+    """Experiments go on `test`, if there is one; on `live` only with `tune --live`."""
 
-    test: OneOrMore[Network] = Field(min_length=1)
+    test: OneOrMore[Network] = ()
     live: OneOrMore[Network] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -257,7 +257,16 @@ class Site(Frozen):
         return count
 
     def select_prefixes(self, choice: str | Prefix) -> tuple[Prefix, ...]:
-        """The prefixes that `test`, `live` or one of the site's own prefixes stands for."""
+        """The prefixes that `test`, `live` or one of the site's own prefixes stands for.
+
+        No choice stands for the test prefixes, or for the live ones if there are none.
+        """
+        if not choice:
+            return self.prefixes.test or self.prefixes.live
+        if choice == "test" and not self.prefixes.test:
+            raise InputError(
+                "the site file has no test prefix; add `prefixes.test`, or choose live"
+            )
         if choice in ("test", "live"):
             return self.prefixes.test if choice == "test" else self.prefixes.live
         try:

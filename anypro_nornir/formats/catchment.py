@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,6 +13,7 @@ from anypro_nornir.core.addresses import locate
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import nearest_hint
+from anypro_nornir.core.sample import Sample
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.addresses import is_ipv4, narrow, sorting_order
 from anypro_nornir.formats.client_rows import IP_HEADINGS
@@ -24,11 +26,18 @@ from anypro_nornir.formats.table.reader import Table, open_table
 from anypro_nornir.formats.table.writer import Coded, unguarded, write_table
 
 _FEW = 10
-COLUMNS = Columns({"ip": IP_HEADINGS, "ingress": ("ingress",), "rtt_ms": ("rtt_ms", "rtt")})
+COLUMNS = Columns(
+    {
+        "ip": IP_HEADINGS,
+        "ingress": ("ingress",),
+        "rtt_ms": ("rtt_ms", "rtt"),
+        "requests": ("requests",),
+    }
+)
 
 
 def read_catchment(
-    source: Path | bytes, site: Site, clients: Clients, *, name: str = ""
+    source: Path | bytes, site: Site, clients: Clients, *, name: str = "", sampled: bool = False
 ) -> Catchment:
     """Read `ip,ingress,rtt_ms`. Rows that cannot count are set aside with a warning.
 
@@ -37,16 +46,28 @@ def read_catchment(
         site: Gives the names of ingresses, their aliases and the PoPs.
         clients: The catchment runs parallel to them.
         name: What messages call the source.
+        sampled: It is a sample, `ip,ingress,requests`.
 
     Raises:
         InputError: With the line and the cause; also if no client replied.
     """
     table = open_table(Source.of(source, name), COLUMNS, strict=isinstance(source, bytes))
-    return catchment_in(table, site, clients)
+    return catchment_in(table, site, clients, sampled=sampled)
 
 
-def catchment_in(table: Table, site: Site, clients: Clients) -> Catchment:
-    """The catchment in an open table. A client's first reply is the one that counts."""
+def read_sample(source: Path | bytes, site: Site, *, name: str = "") -> Sample:
+    """Read `ip,ingress,requests`, for which no clients need be known."""
+    table = open_table(Source.of(source, name), COLUMNS, strict=isinstance(source, bytes))
+    return _sample_in(table, site)
+
+
+def catchment_in(table: Table, site: Site, clients: Clients, *, sampled: bool = False) -> Catchment:
+    """The catchment in an open table. In a census, only the first reply of a client counts."""
+    if sampled:
+        catchment = _sample_in(table, site).catchment(clients)
+        if not catchment.replies:
+            raise table.source.error("none of its requests is from the /24 or /48 of a client")
+        return catchment
     table.require("ingress")
     reader = _CatchmentRows(table, site, clients)
     for batch in table.batches:
@@ -73,7 +94,7 @@ def write_catchment(
         extra: More columns, parallel to the clients too.
         keep: The clients to list; by default those that replied. The others' ingress is empty.
     """
-    codes = _landing_codes(site)
+    codes = landing_codes(site)
     names = list(site.landing_names)
     for row, pop in enumerate(site.pops, start=len(site.ingresses)):
         if codes[pop] != codes[_as_pop(pop)]:
@@ -81,7 +102,10 @@ def write_catchment(
     columns: dict[str, NDArray[Any] | Coded] = {"ingress": Coded(catchment.landing, names)}
     if catchment.rtt_ms is not None:
         columns["rtt_ms"] = catchment.rtt_ms
-    keep = catchment.landing != SILENT if keep is None else keep
+    if catchment.requests is not None:
+        columns["requests"] = catchment.requests
+    if keep is None:
+        keep = catchment.landing != SILENT if catchment.covered is None else catchment.covered
     write_table(stream, clients.address, {**columns, **extra}, keep=keep)
 
 
@@ -90,7 +114,7 @@ def _as_pop(name: str) -> str:
     return f"pop={name}"
 
 
-def _landing_codes(site: Site) -> dict[str, int]:
+def landing_codes(site: Site) -> dict[str, int]:
     """What each name stands for. An ingress's name beats an alias, which beats a PoP's name."""
     pops = {pop: len(site.ingresses) + row for row, pop in enumerate(site.pops)}
     codes = {}
@@ -107,12 +131,55 @@ def _landing_codes(site: Site) -> dict[str, int]:
     return codes | {ingress.name: row for row, ingress in enumerate(site.ingresses)}
 
 
+def _sample_in(table: Table, site: Site) -> Sample:
+    table.require("ingress")
+    numbers, code = Numbers(table.layout.delimiter), partial(landing_code, landing_codes(site))
+    parts = []
+    for whole in table.batches:
+        batch = whole.only(is_ipv4(whole.addresses("ip")) == (site.version == 4))
+        requests = np.ones(len(batch))
+        if "requests" in batch.cells:
+            requests = numbers.read(batch, "requests", large=True)
+            batch.refuse(requests < 0, "requests", "is negative")
+        address = narrow(batch.addresses("ip"), site.version)
+        landing = batch.decoded("ingress", code, np.int16)
+        parts.append((address, landing, requests, _rtts(table, numbers, batch)))
+    if not parts:
+        raise table.source.error("it has a header, but no requests")
+    numbers.settle()
+    table.tally.warn()
+    address, landing, requests, rtt_ms = map(np.concatenate, zip(*parts, strict=True))
+    seen = (requests != 0) | (landing == SILENT)
+    requests = np.nan_to_num(requests, nan=1)
+    return Sample(address[seen], landing[seen], requests[seen], rtt_ms[seen].astype(np.float32))
+
+
+def _rtts(table: Table, numbers: Numbers, batch: Batch) -> NDArray[np.float64]:
+    if "rtt_ms" not in batch.cells:
+        return np.full(len(batch), np.nan)
+    rtt_ms = numbers.read(batch, "rtt_ms")
+    impossible = (rtt_ms < 0) | (rtt_ms > 3_600_000)
+    table.tally.add("an impossible RTT, so taken as unknown", batch.lines[impossible])
+    return np.where(impossible, np.nan, rtt_ms)
+
+
+def landing_code(codes: Mapping[str, int], text: str) -> int:
+    """The code of a name among `landing_codes`. A `ValueError` says that there is none."""
+    if not text:
+        return SILENT
+    name = as_spelled(unguarded(text), codes)
+    if name not in codes:
+        hint = nearest_hint(name[:60], (each for each in codes if "=" not in each))
+        raise ValueError(f"{name[:60]!r} is not an ingress, a PoP or in any `aliases`{hint}")
+    return codes[name]
+
+
 class _CatchmentRows:
     def __init__(self, table: Table, site: Site, clients: Clients) -> None:
         self._table = table
         self._site = site
         self._clients = clients
-        self._codes = _landing_codes(site)
+        self._code = partial(landing_code, landing_codes(site))
         self._numbers = Numbers(table.layout.delimiter)
         self._landing: Landings = np.full(len(clients), SILENT, dtype=np.int16)
         self._rtt_ms = np.full(len(clients), np.nan, dtype=np.float32)
@@ -123,7 +190,7 @@ class _CatchmentRows:
         self._rows += len(batch)
         client = self._clients_in(batch)
         landing = batch.decoded("ingress", self._code, np.int16)
-        rtt_ms = self._rtts(batch)
+        rtt_ms = _rtts(self._table, self._numbers, batch)
         self._table.tally.add("not one of the clients, so left out", batch.lines[client < 0])
         self._table.tally.add("no ingress, so taken as no reply", batch.lines[landing == SILENT])
         rows = np.flatnonzero((client >= 0) & (landing != SILENT))
@@ -167,20 +234,3 @@ class _CatchmentRows:
         client = np.empty(len(batch), dtype=np.intp)
         client[order] = locate(self._clients.address, address[order])
         return np.where(is_ipv4(mixed) == (self._site.version == 4), client, -1)
-
-    def _rtts(self, batch: Batch) -> NDArray[np.float64]:
-        if "rtt_ms" not in batch.cells:
-            return np.full(len(batch), np.nan)
-        rtt_ms = self._numbers.read(batch, "rtt_ms")
-        impossible = (rtt_ms < 0) | (rtt_ms > 3_600_000)
-        self._table.tally.add("an impossible RTT, so taken as unknown", batch.lines[impossible])
-        return np.where(impossible, np.nan, rtt_ms)
-
-    def _code(self, text: str) -> int:
-        if not text:
-            return SILENT
-        name = as_spelled(unguarded(text), self._codes)
-        if name not in self._codes:
-            hint = nearest_hint(name[:60], (each for each in self._codes if "=" not in each))
-            raise ValueError(f"{name[:60]!r} is not an ingress, a PoP or in any `aliases`{hint}")
-        return self._codes[name]

@@ -38,6 +38,7 @@ _COLUMNS = Columns(
         "ip": (*_OURS["ip"], *VERFPLOETER_TARGET, "hop_addr"),
         "ingress": tuple(_TOOLS),
         "rtt_ms": _OURS["rtt_ms"],
+        "requests": _OURS["requests"],
         "origin": ("origin_id", "meta_source_address"),
         "tx": ("tx",),
         "rx_time": ("rx_time",),
@@ -75,7 +76,8 @@ def read_import(path: Path, site: Site, clients: Clients, *, origin: str | None 
         _require_anycast(table, origin)
         if "tx" in table.layout.positions:
             table = replace(table, batches=map(_round_trips_only, table.batches))
-    return Imported(tool, catchment_in(table, site, clients))
+    sampled = "requests" in table.layout.positions
+    return Imported(tool, catchment_in(table, site, clients, sampled=sampled))
 
 
 def check_against_setting(path: Path, site: Site, catchment: Catchment, setting: Setting) -> None:

@@ -32,7 +32,7 @@ def check_offline(backends: Backends) -> list[Finding]:
 def check_online(backends: Backends) -> list[Finding]:
     """Ask the routers and the probe hosts, or run the commands that only read."""
     findings = []
-    for side in SIDES:
+    for side in SIDES if backends.site.prefixes.test else SIDES[1:]:
         findings += _caught("announce", partial(_check_announcer, backends, side))
     findings += _caught("measure", partial(_check_measurer, backends))
     return list(dict.fromkeys(findings))
@@ -42,7 +42,11 @@ def _check_announcer(backends: Backends, side: Side) -> list[Finding]:
     if not backends.uses_nornir(side):
         backends.announcer(side).read(backends.site.select_prefixes(side))
         return []
-    if side == "live" and backends.config("live") == backends.config("test"):
+    if (
+        side == "live"
+        and backends.uses_nornir("test")
+        and backends.config("live") == backends.config("test")
+    ):
         return []
     from anypro_nornir.routers.check import check_routers
 
@@ -56,7 +60,7 @@ def _check_measurer(backends: Backends) -> list[Finding]:
         return [Finding("warning", "measure", "there is none, so `tune` and the guards cannot run")]
     if isinstance(measurer := backends.measurer(), IcmpMeasurer):
         return measurer.check()
-    backends.measure(backends.site.prefixes.test[0])
+    backends.measure(backends.site.prefixes.all[0])
     return []
 
 

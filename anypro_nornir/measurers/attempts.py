@@ -19,19 +19,23 @@ class NoCatchment(Unfinished):
     """Every attempt at a measurement was void."""
 
 
-def measure_once(measurer: Measurer, prefixes: Sequence[Prefix]) -> dict[Prefix, Catchment | Void]:
+def measure_once(
+    measurer: Measurer, prefixes: Sequence[Prefix], since: float = 0.0
+) -> dict[Prefix, Catchment | Void]:
     """One attempt. Hearing nobody at all is no catchment."""
     return {
         prefix: Void("no client replied") if isinstance(got, Catchment) and not got.replies else got
-        for prefix, got in measurer.measure(prefixes).items()
+        for prefix, got in measurer.measure(prefixes, since=since).items()
     }
 
 
-def measure_with_retries(site: Site, measurer: Measurer, prefix: Prefix) -> Catchment:
+def measure_with_retries(
+    site: Site, measurer: Measurer, prefix: Prefix, since: float = 0.0
+) -> Catchment:
     """One prefix's catchment, trying again after a void."""
     attempts = site.measure.attempts
     for attempt in range(1, attempts + 1):
-        result = measure_once(measurer, [prefix])[prefix]
+        result = measure_once(measurer, [prefix], since)[prefix]
         if isinstance(result, Catchment):
             return result
         reason = result.reason

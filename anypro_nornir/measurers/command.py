@@ -1,5 +1,6 @@
 """`measure: {command: ...}`."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from anypro_nornir.core.catchment import Catchment, Void
@@ -21,22 +22,25 @@ class CommandMeasurer:
         """Any prefix, unless the site file says `live: false`."""
         return prefix in self._site.prefixes.test or self._site.measure.live is not False
 
-    def measure(self, prefixes: Sequence[Prefix]) -> Mapping[Prefix, Catchment | Void]:
+    def measure(
+        self, prefixes: Sequence[Prefix], *, since: float = 0.0
+    ) -> Mapping[Prefix, Catchment | Void]:
         """A catchment for each prefix. A command that fails or prints nonsense gives a void."""
-        return {prefix: self._measure(prefix) for prefix in prefixes}
+        return {prefix: self._measure(prefix, since) for prefix in prefixes}
 
-    def _measure(self, prefix: Prefix) -> Catchment | Void:
+    def _measure(self, prefix: Prefix, since: float) -> Catchment | Void:
         site = self._site
         try:
             output = run_command(
                 self._argv,
                 site.folder,
                 site.measure.timeout,
-                environment={"ANYPRO_PREFIX": str(prefix)},
+                environment={"ANYPRO_PREFIX": str(prefix), "ANYPRO_SINCE": str(math.ceil(since))},
             )
         except CommandFailed as error:
             return Void(str(error))
         try:
-            return read_catchment(output, site, self._clients, name="the measure command's output")
+            name, sampled = "the measure command's output", site.measure.sampled
+            return read_catchment(output, site, self._clients, name=name, sampled=sampled)
         except InputError as error:
             return Void(str(error))

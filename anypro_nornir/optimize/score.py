@@ -43,7 +43,12 @@ def setting_key(lengths: Lengths) -> tuple[int, ...]:
 
 def observed(lengths: Lengths, catchment: Catchment) -> Observation:
     """A catchment that is already in memory, as an observation."""
-    return Observation(lengths, lambda: catchment.landing, lambda: catchment.rtt_ms)
+    return Observation(
+        lengths,
+        lambda: catchment.landing,
+        lambda: catchment.rtt_ms,
+        covered=lambda: catchment.covered,
+    )
 
 
 def of_this_run(history: Sequence[Observation]) -> list[Observation]:

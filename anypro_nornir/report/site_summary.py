@@ -34,7 +34,9 @@ def understood_data(site: Site, clients: Clients | None) -> dict[str, Any]:
 
 def understood_text(data: dict[str, Any]) -> str:
     """The same for a person."""
-    prefixes = "; ".join(f"{side} {', '.join(own)}" for side, own in data["prefixes"].items())
+    prefixes = "; ".join(
+        f"{side} {', '.join(own)}" for side, own in data["prefixes"].items() if own
+    )
     lines = [
         f"AS{data['asn']}: {prefixes}",
         f"objective {data['objective']}; settle {format_duration(data['settle_s'])}"

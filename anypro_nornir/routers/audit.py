@@ -61,7 +61,7 @@ def finding(severity: Literal["error", "warning"], place: object, message: objec
 
 def _ours_to_change(site: Site) -> Iterator[tuple[Announcing, Sequence[Prefix]]]:
     test, live = site.announce.test, site.announce.live
-    if not test.command:
+    if site.prefixes.test and not test.command:
         yield test, site.prefixes.test
     if not live.command:
         yield live, site.prefixes.live

@@ -111,7 +111,7 @@ def draft_site(
         raise (Unfinished if failures else InputError)("\n".join([nothing, *failures]))
     data = {
         "asn": asns.most_common(1)[0][0],
-        "prefixes": {"test": _one_or_more(test), "live": _one_or_more(live)},
+        "prefixes": {**_given({"test": _one_or_more(test)}), "live": _one_or_more(live)},
         "pops": dict(sorted(pops.items())),
         "ingresses": [ingresses[name] for name in sorted(ingresses)],
         "announce": {"nornir": config},

@@ -79,7 +79,9 @@ class SimulatedNetwork:
         """Whether the prefix can be measured."""
         return prefix in self._measurable
 
-    def measure(self, prefixes: Sequence[Prefix]) -> Mapping[Prefix, Catchment | Void]:
+    def measure(
+        self, prefixes: Sequence[Prefix], *, since: float = 0.0
+    ) -> Mapping[Prefix, Catchment | Void]:
         """A noisy catchment for each prefix."""
         self.measured += [(prefix, self.settings[prefix]) for prefix in prefixes]
         out = dict.fromkeys(self.down)

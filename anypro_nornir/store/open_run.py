@@ -54,6 +54,7 @@ class OpenRun:
             rtt_ms=stored.rtt_ms,
             source=stored.label.source,
             covers=self.run.covers if stored.label.source == "earlier" else None,
+            covered=stored.covered,
         )
 
     def lengths(self, stored: Round) -> Lengths:
@@ -102,7 +103,9 @@ class OpenRun:
             if (rtt_ms := stored.rtt_ms()) is not None:
                 rtt_ms = np.where(landing == SILENT, np.nan, rtt_ms[rows]).astype(np.float32)
             label = replace(stored.label, setting=Setting(counts), source="earlier")
-            yield label, Catchment(landing, rtt_ms)
+            covered = stored.covered()
+            covered = None if covered is None else covered[rows] & (rows >= 0)
+            yield label, Catchment(landing, rtt_ms, covered)
 
     def _in_stored_codes(self, catchment: Catchment) -> Catchment:
         codes = _recoding(NetworkFacts.of(self.problem.site), self.run.manifest.network)

@@ -50,7 +50,7 @@ class Round:
     path: Path
     label: Label
     replies: int
-    timed: bool
+    columns: frozenset[str]
 
     @staticmethod
     def write(path: Path, label: Label, catchment: Catchment) -> "Round":
@@ -59,11 +59,15 @@ class Round:
         if catchment.rtt_ms is not None:
             steps = np.clip(np.rint(catchment.rtt_ms * _STEPS_PER_MS), 0, _NO_RTT - 1)
             columns["rtt"] = np.nan_to_num(steps, nan=_NO_RTT).astype(np.uint16)
+        if catchment.covered is not None:
+            columns["covered"] = catchment.covered
+        if catchment.requests is not None:
+            columns["requests"] = catchment.requests
         facts = vars(label) | {"setting": dict(label.setting), "replies": catchment.replies}
         table = pa.table(columns, metadata={"anypro": json.dumps(facts)})
         with replace_atomically(path) as stream:
             pq.write_table(table, stream, compression="zstd", write_page_checksum=True)
-        return Round(path, label, catchment.replies, "rtt" in columns)
+        return Round(path, label, catchment.replies, frozenset(columns))
 
     @staticmethod
     def open(path: Path) -> "Round":
@@ -73,7 +77,7 @@ class Round:
             facts = json.loads(schema.metadata[b"anypro"])
             replies = facts.pop("replies")
             label = Label(**facts | {"setting": Setting(facts["setting"])})
-        return Round(path, label, replies, "rtt" in schema.names)
+        return Round(path, label, replies, frozenset(schema.names))
 
     def landing(self) -> Landings:
         """Each client's landing, in the codes of the run's own manifest."""
@@ -81,12 +85,20 @@ class Round:
 
     def rtt_ms(self) -> NDArray[np.float32] | None:
         """Each client's RTT, or NaN; `None` if nothing was timed."""
-        if not self.timed:
+        if "rtt" not in self.columns:
             return None
         steps = self._column("rtt")
         rtt_ms: NDArray[np.float32] = np.divide(steps, _STEPS_PER_MS, dtype=np.float32)
         rtt_ms[steps == _NO_RTT] = np.nan
         return rtt_ms
+
+    def covered(self) -> NDArray[np.bool_] | None:
+        """The clients that a sample speaks of; `None` for a census."""
+        return self._column("covered") if "covered" in self.columns else None
+
+    def requests(self) -> NDArray[np.uint32] | None:
+        """Each client's requests, if they were counted."""
+        return self._column("requests") if "requests" in self.columns else None
 
     def _column(self, name: str) -> NDArray[Any]:
         with (

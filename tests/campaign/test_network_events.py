@@ -23,8 +23,8 @@ def after_measuring(network, call, action):
     """Has something happen once, during the network's nth measurement."""
     measure = network.measure
 
-    def measure_then(prefixes):
-        result = measure(prefixes)
+    def measure_then(prefixes, since):
+        result = measure(prefixes, since=since)
         if len(network.measured) == call:
             action()
         return result
@@ -50,7 +50,7 @@ def test_a_setting_that_cuts_clients_off_is_data_and_cannot_win(simulated, tmp_p
     network, backends = simulated()
     measure = network.measure
 
-    def lose_clients_at_long_paths(prefixes):
+    def lose_clients_at_long_paths(prefixes, since):
         results = dict(measure(prefixes))
         for prefix, catchment in results.items():
             if network.settings[prefix]["fra-1299"] == 9:

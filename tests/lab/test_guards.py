@@ -42,7 +42,7 @@ def test_a_configuration_replace_in_mid_round_voids_it(anypro, lab, tmp_path, mo
     site, run, wiped = site_with(lab), tmp_path / "run", []
     measure = IcmpMeasurer.measure
 
-    def measure_after_the_nightly_push(self, prefixes):
+    def measure_after_the_nightly_push(self, prefixes, since):
         counts = prepends_seen(lab, TEST[4])
         if not wiped and any(count for name, count in counts.items() if "gru" not in name):
             for router in ("fra1", "fra2", "iad1", "sin1"):

@@ -44,7 +44,9 @@ class IcmpMeasurer:
         """Whether the prefix has a source address."""
         return prefix in self._setup.sources
 
-    def measure(self, prefixes: Sequence[Prefix]) -> Mapping[Prefix, Catchment | Void]:
+    def measure(
+        self, prefixes: Sequence[Prefix], *, since: float = 0.0
+    ) -> Mapping[Prefix, Catchment | Void]:
         """One round, for all the prefixes together."""
         prefixes = list(dict.fromkeys(prefixes))
         if not prefixes:

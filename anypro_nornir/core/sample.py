@@ -1,0 +1,67 @@
+"""Requests that were seen arriving, and the catchment that they make."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anypro_nornir.core.addresses import Addresses, blocks_of, locate
+from anypro_nornir.core.catchment import SILENT, Catchment, Landings
+from anypro_nornir.core.clients import Clients
+
+_MOST_REQUESTS = np.iinfo(np.uint32).max
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Parallel columns in any order. An address may have several rows.
+
+    Attributes:
+        address: All of one family.
+        landing: Where its requests arrived; `SILENT` if it is known to have tried in vain.
+        requests: How many did.
+        rtt_ms: NaN where unknown; `None` if nothing was timed.
+    """
+
+    address: Addresses
+    landing: Landings
+    requests: NDArray[np.float64]
+    rtt_ms: NDArray[np.float32] | None = None
+
+    def clients(self) -> Clients:
+        """A client for each /24 or /48, at its first address, weighted by its requests."""
+        blocks, block = np.unique(blocks_of(self.address), return_inverse=True)
+        clients = Clients.bare(blocks)
+        clients.weight[:] = np.bincount(block, self.requests, len(blocks))
+        return clients
+
+    def owners(self, clients: Clients) -> NDArray[np.intp]:
+        """Each row's client: the one at its address, else the first in its /24 or /48, else -1."""
+        owner = locate(clients.address, self.address)
+        others = np.flatnonzero(owner < 0)
+        owner[others] = locate(blocks_of(clients.address), blocks_of(self.address[others]))
+        return owner
+
+    def catchment(self, clients: Clients) -> Catchment:
+        """Each client that was seen, at the landing that took most of its requests."""
+        owner = self.owners(clients)
+        rows = np.flatnonzero(owner >= 0)
+        covered = np.zeros(len(clients), bool)
+        covered[owner[rows]] = True
+        rows = rows[self.landing[rows] != SILENT]
+        requests = np.bincount(owner[rows], self.requests[rows], len(clients))
+
+        codes = int(self.landing.max(initial=0)) + 1
+        _, first, pair = np.unique(
+            owner[rows] * codes + self.landing[rows], return_index=True, return_inverse=True
+        )
+        # Of several writes to one client the last stands, so the busiest landing goes last.
+        rows = rows[first[np.argsort(np.bincount(pair, self.requests[rows]), kind="stable")]]
+        landing = np.full(len(clients), SILENT, np.int16)
+        landing[owner[rows]] = self.landing[rows]
+        rtt_ms = None
+        if self.rtt_ms is not None and not np.isnan(self.rtt_ms[rows]).all():
+            rtt_ms = np.full(len(clients), np.nan, np.float32)
+            rtt_ms[owner[rows]] = self.rtt_ms[rows]
+        counted = np.minimum(np.ceil(requests), _MOST_REQUESTS).astype(np.uint32)
+        return Catchment(landing, rtt_ms, covered, counted)
