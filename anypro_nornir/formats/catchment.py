@@ -146,7 +146,7 @@ def _sample_in(table: Table, site: Site) -> Sample:
         parts.append((address, landing, requests, _rtts(table, numbers, batch)))
     if not parts:
         raise table.source.error("it has a header, but no requests")
-    numbers.settle()
+    numbers.finish()
     table.tally.warn()
     address, landing, requests, rtt_ms = map(np.concatenate, zip(*parts, strict=True))
     seen = (requests != 0) | (landing == SILENT)
