@@ -1,0 +1,48 @@
+"""Recognizing today's ingresses in something that was stored under the names of its day."""
+
+from collections.abc import Collection, Mapping
+
+from anypro_nornir.core.site import Site
+
+# Each stored name's sessions, as text. There may be none.
+KnownIngresses = Mapping[str, Collection[str]]
+
+
+def known_ingresses(site: Site) -> dict[str, list[str]]:
+    """What to store, so that the transit ingresses can be recognized later."""
+    return {each.name: sorted(map(str, each.sessions)) for each in site.transits}
+
+
+def stored_names(site: Site, known: KnownIngresses) -> dict[str, str]:
+    """For each of today's ingresses that was stored, its name then.
+
+    A shared session decides; then the name; then an alias that no other ingress has. Both halves
+    of an ingress that was split get its name.
+    """
+    by_session = {session: name for name, sessions in known.items() for session in sessions}
+    found: dict[str, str] = {}
+    for ingress in site.ingresses:
+        names = [by_session[text] for text in map(str, ingress.sessions) if text in by_session]
+        if names:
+            found[ingress.name] = ingress.name if ingress.name in names else names[0]
+    claims: dict[str, list[str]] = {}
+    for ingress in site.ingresses:
+        for alias in ingress.aliases:
+            claims.setdefault(alias.lower(), []).append(ingress.name)
+    claims |= {ingress.name.lower(): [ingress.name] for ingress in site.ingresses}
+    taken = set(found.values())
+    # An ingress's own name goes before a former one.
+    for name in sorted(known, key=lambda name: claims.get(name.lower()) != [name]):
+        today = claims.get(name.lower(), ())
+        if len(today) == 1 and name not in taken:
+            found.setdefault(today[0], name)
+    return {each.name: found[each.name] for each in site.ingresses if each.name in found}
+
+
+def match_ingresses(site: Site, known: KnownIngresses) -> dict[str, str]:
+    """For each stored name that can be recognized, today's."""
+    matched: dict[str, str] = {}
+    for today, then in stored_names(site, known).items():
+        if then not in matched or today == then:
+            matched[then] = today
+    return matched
