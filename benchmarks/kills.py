@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from anypro_nornir.cli.app import run
-from tests.support.kills import trial
+from support.toy_kills import trial
 
 
 def quietly(arguments: list[object]) -> int:

@@ -12,8 +12,8 @@ from pathlib import Path
 from random import Random
 
 from anypro_nornir.lab.lifecycle import temporary_lab
-from tests.lab.fixtures import RestorableLab
-from tests.lab.kills import random_kill
+from support.lab.kills import random_kill
+from support.lab.restorable import RestorableLab
 
 
 def main() -> int:

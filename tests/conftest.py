@@ -1,4 +1,4 @@
-"""Fixtures that every room's tests share."""
+"""Fixtures that all tests share."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from anypro_nornir.cli.app import run
 
+pytest.register_assert_rewrite("support")
 pytest_plugins = ["tests.support.fixtures"]
 
 settings.register_profile(

@@ -24,7 +24,7 @@ from anypro_nornir.measurers.icmp.setup import ProbeSetup
 from anypro_nornir.measurers.icmp.ssh import CONNECTION
 from anypro_nornir.probe.packets import LOCATE
 from benchmarks.prober.peers import CONTACT, RESPONDER, addresses
-from tests.probe.rig import SOURCES, Rig, site_for
+from support.probe_rig import SOURCES, Rig, site_for
 
 ROOT = Path(__file__).resolve().parents[2]
 REPEATS = 5

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from support.toy_site import ALL_ZERO, LIVE, TEST
 from tests.lab.fixtures import require_lab
-from tests.support.toy_site import ALL_ZERO, LIVE, TEST
 
 ANYPRO = [sys.executable, "-m", "anypro_nornir"]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.kills import trial
+from support.toy_kills import trial
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 8, 9])

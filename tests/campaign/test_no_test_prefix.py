@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.toy_site import LIVE
+from support.toy_site import LIVE
 
 
 @pytest.fixture

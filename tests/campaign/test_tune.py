@@ -7,7 +7,7 @@ import pytest
 from anypro_nornir import load_plan, load_site, tune
 from anypro_nornir.backends import Backends
 from anypro_nornir.store.run import Run
-from tests.support.toy_site import ALL_ZERO, LIVE, TEST
+from support.toy_site import ALL_ZERO, LIVE, TEST
 
 
 def test_a_campaign_finds_the_gain_and_leaves_both_prefixes_as_they_were(anypro, toy_with_status):

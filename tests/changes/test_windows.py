@@ -10,7 +10,7 @@ from anypro_nornir.changes.windows import next_opening
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.operations import Windows
 from anypro_nornir.store.journal import Journal
-from tests.support.toy_site import ALL_ZERO, LIVE, TEST
+from support.toy_site import ALL_ZERO, LIVE, TEST
 
 TUESDAY_NIGHT = {"days": "tue", "start": "23:30", "end": "00:10"}
 

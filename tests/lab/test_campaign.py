@@ -6,9 +6,9 @@ import pytest
 
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.lab.topology import HANDSET, HANDSET_LIVE, LIVE, SECOND_LIVE, TEST, matched_share
-from tests.lab.expected import expected_landings, mislabelled_rounds, stored_rounds
-from tests.lab.sites import site_with, succeeded, write_plan
-from tests.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
+from support.lab.expected import expected_landings, mislabelled_rounds, stored_rounds
+from support.lab.sites import site_with, succeeded, write_plan
+from support.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab")]
 

@@ -20,8 +20,8 @@ from napalm.base.exceptions import (
 from anypro_nornir.lab.configs import BIRD_MANAGED
 from anypro_nornir.lab.topology import NODES, TEST
 from anypro_nornir.lab.wait import wait_for
-from tests.lab import faults
-from tests.lab.transits import prepends_seen
+from support.lab import faults
+from support.lab.transits import prepends_seen
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab")]
 

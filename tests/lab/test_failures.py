@@ -11,9 +11,9 @@ import yaml
 
 from anypro_nornir.lab.topology import LIVE
 from anypro_nornir.lab.wait import wait_for
-from tests.lab import faults
-from tests.lab.sites import site_with, succeeded, write_plan
-from tests.lab.transits import ALL_ZERO, all_routes, prepends_seen
+from support.lab import faults
+from support.lab.sites import site_with, succeeded, write_plan
+from support.lab.transits import ALL_ZERO, all_routes, prepends_seen
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab-faults")]
 

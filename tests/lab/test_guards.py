@@ -4,10 +4,10 @@ import pytest
 
 from anypro_nornir.lab.topology import CLIENTS, LIVE, TEST
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
-from tests.lab import faults
-from tests.lab.expected import mislabelled_rounds, stored_rounds
-from tests.lab.sites import site_with, succeeded, write_plan
-from tests.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
+from support.lab import faults
+from support.lab.expected import mislabelled_rounds, stored_rounds
+from support.lab.sites import site_with, succeeded, write_plan
+from support.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab-faults")]
 

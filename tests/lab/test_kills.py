@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from anypro_nornir.lab.topology import HANDSET
-from tests.lab.kills import killed_tune, random_kill, timer_runs
+from support.lab.kills import killed_tune, random_kill, timer_runs
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab-faults")]
 

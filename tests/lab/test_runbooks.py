@@ -11,9 +11,9 @@ import pytest
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.lab import lifecycle
 from anypro_nornir.lab.topology import LIVE, TEST
+from support.lab.sites import site_with, write_plan
+from support.lab.transits import UpdateLog, all_routes
 from tests.lab.fixtures import require_lab
-from tests.lab.sites import site_with, write_plan
-from tests.lab.transits import UpdateLog, all_routes
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab")]
 

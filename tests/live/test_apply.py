@@ -6,7 +6,7 @@ import pytest
 
 from anypro_nornir import Plan, apply_plan, load_plan, load_site, rollback
 from anypro_nornir.core.errors import InputError
-from tests.support.toy_site import ALL_ZERO, LIVE, command
+from support.toy_site import ALL_ZERO, LIVE, command
 
 GOOD = {"fra-1": 3}
 

@@ -4,13 +4,13 @@ from ipaddress import ip_network
 
 from anypro_nornir.core.site import Session
 from anypro_nornir.platforms import read_policy
-from benchmarks.sample_configs import COUNT, survey
+from support.saved_configs import COUNT, plan_every_neighbor
 from tests.platforms.samples import sample
 from tests.platforms.simulators import Route, simulate
 
 
 def test_every_neighbor_gets_a_right_change_or_a_reasoned_refusal(shared):
-    outcomes = survey(shared / "configs")
+    outcomes = plan_every_neighbor(shared / "configs")
     changed = [each for each in outcomes if each.change]
     assert len(changed) >= 29
     assert all(each.change or ";" in each.refusal for each in outcomes)

@@ -9,7 +9,7 @@ from scapy.layers.inet6 import ICMPv6EchoReply, IPv6
 from anypro_nornir.probe.packets import Probes
 from anypro_nornir.probe.ring import Frames
 from anypro_nornir.probe.scapy_packets import echo_template
-from tests.probe.rig import SOURCES
+from support.probe_rig import SOURCES
 
 CONTACT = "https://example.net/probes"
 TARGETS = {

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 
+from support.probe_rig import SOURCES
 from tests.probe.echoes import CONTACT, TARGETS, probes_of, request
-from tests.probe.rig import SOURCES
 
 versions = pytest.mark.parametrize("version", [4, 6])
 

@@ -19,7 +19,7 @@ from anypro_nornir.store.locks import hold_lock
 from anypro_nornir.store.open_run import import_catchment, open_run
 from anypro_nornir.store.rounds import Label, Round
 from anypro_nornir.store.run import Run
-from tests.support.toy_site import ToySite
+from support.toy_site import ToySite
 
 PREFIX = ip_network("198.51.100.0/24")
 

@@ -6,7 +6,7 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.sim.backends import SimulatedNetwork
 from anypro_nornir.sim.internet import Internet
 from anypro_nornir.system import clock
-from tests.support.toy_site import ToySite
+from support.toy_site import ToySite
 
 
 @pytest.fixture

@@ -19,8 +19,8 @@ from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from anypro_nornir.measurers.icmp.prober import Prober
 from anypro_nornir.measurers.icmp.ssh import CONNECTION
-from tests.probe.network import HOSTS, TRUTH, clients_of, measure_slowly, names
-from tests.probe.rig import site_for
+from support.probe_rig import site_for
+from tests.measurers.icmp.network import HOSTS, TRUTH, clients_of, measure_slowly, names
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("probe-rounds")]
 

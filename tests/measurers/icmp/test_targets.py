@@ -7,7 +7,7 @@ from anypro_nornir.core.addresses import pack, unpack
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.measurers.icmp.setup import ProbeSetup
-from tests.probe.rig import site_for
+from support.probe_rig import site_for
 
 # Only ever compared with ranges: these tests open no socket.
 PUBLIC, PUBLIC6 = "11.0.0.1", "2400::"

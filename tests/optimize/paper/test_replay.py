@@ -1,7 +1,7 @@
 """The paper's method on real measurements, through the command line and `command` back ends."""
 
 from anypro_nornir.formats.plan import load_plan
-from benchmarks.tangled import count_matches, write_site
+from support.tangled import count_matches, write_site
 
 
 def test_preliminary_on_the_tangled_testbed(anypro, shared, tmp_path):

@@ -8,9 +8,9 @@ import sys
 import time
 
 from anypro_nornir.lab.topology import LIVE, ROUTERS, TEST
-from tests.lab.expected import mislabelled_rounds, stored_rounds
-from tests.lab.sites import site_with, write_plan
-from tests.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
+from support.lab.expected import mislabelled_rounds, stored_rounds
+from support.lab.sites import site_with, write_plan
+from support.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
 
 COUNTS = {"fra-64501": 2, "fra-64511": 1, "iad-64502": 2, "sin-64503": 2, "gru-64502": 3}
 

@@ -5,8 +5,8 @@ from nornir.plugins.runners import SerialRunner
 from nornir_utils.plugins.functions import print_result
 
 from anypro_nornir.tasks.probe import probe_clients
-from tests.probe.network import HOSTS, TRUTH, clients_of, names, network  # noqa: F401
-from tests.probe.rig import TEST, site_for
+from support.probe_rig import TEST, site_for
+from tests.measurers.icmp.network import HOSTS, TRUTH, clients_of, names, network  # noqa: F401
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("probe-task")]
 

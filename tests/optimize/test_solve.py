@@ -11,7 +11,8 @@ from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.search.exact import prove
 from anypro_nornir.optimize.search.searcher import Searcher
 from anypro_nornir.optimize.solve import solve
-from tests.optimize.learning.worlds import (
+from tests.optimize.toy import seen, toy_problem
+from tests.optimize.worlds import (
     GOALS,
     LIMITS,
     brute_force,
@@ -23,7 +24,6 @@ from tests.optimize.learning.worlds import (
     truth,
     world,
 )
-from tests.optimize.toy import seen, toy_problem
 
 
 def solved(net, problem):

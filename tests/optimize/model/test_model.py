@@ -9,8 +9,8 @@ from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Observation
 from anypro_nornir.optimize.model import Modeller, fit
 from anypro_nornir.optimize.model.providers import named_providers
-from tests.optimize.learning.worlds import EIGHT, random_lengths, sampled, truth, world
 from tests.optimize.toy import lengths, seen, toy_problem
+from tests.optimize.worlds import EIGHT, random_lengths, sampled, truth, world
 
 
 def accuracy(net, model, settings):

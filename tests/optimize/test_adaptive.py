@@ -6,7 +6,8 @@ import pytest
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.optimize.adaptive import Adaptive
 from anypro_nornir.optimize.verdict import judge
-from tests.optimize.learning.worlds import (
+from tests.optimize.toy import campaign, seen, toy_problem
+from tests.optimize.worlds import (
     EIGHT,
     GOALS,
     LIMITS,
@@ -18,7 +19,6 @@ from tests.optimize.learning.worlds import (
     true_objective,
     world,
 )
-from tests.optimize.toy import campaign, seen, toy_problem
 
 
 def tuned(net, problem, *, seed=0, budget=24, **arguments):

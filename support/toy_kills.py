@@ -1,7 +1,7 @@
 """One `kill -9` at a random point of a command, and what must hold after running it again.
 
-The point is drawn from the lines that a whole run executes in the campaign and its stores. Drawn
-by the clock, nearly every kill would land in the same few waits.
+The point is drawn from the lines that a whole run executes in the commands and their stores.
+Drawn by the clock, nearly every kill would land in the same few waits.
 """
 
 import multiprocessing
@@ -14,14 +14,17 @@ from pathlib import Path
 
 from anypro_nornir import load_plan
 from anypro_nornir.cli import app
-from tests.support.toy_site import ALL_ZERO, LIVE, TEST, ToySite
+from support.toy_site import ALL_ZERO, LIVE, TEST, ToySite
 
 ACTIONS = ("tune", "apply", "rollback", "drain")
 FOUND_ON_TEST = ALL_ZERO | {"iad-2": 2}
 FOUND_ON_LIVE = ALL_ZERO | {"sin-3": 1}
 PLANNED = ALL_ZERO | {"fra-1": 3, "iad-2": 1}
 
-_TRACED = ("anypro_nornir/campaign/", "anypro_nornir/store/", "anypro_nornir/formats/atomic")
+_TRACED = tuple(
+    f"anypro_nornir/{part}"
+    for part in ("campaign/", "live/", "changes/", "store/", "formats/atomic")
+)
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["anypro_nornir.api", "anypro_nornir.optimize.paper.strategy"])
 _whole_runs = {}

@@ -9,7 +9,7 @@ import yaml
 
 from anypro_nornir import load_site
 from anypro_nornir.store.open_run import open_run
-from tests.support import toy
+from support import toy
 
 TEST, LIVE = "198.51.100.0/24", "203.0.113.0/24"
 ALL_ZERO = dict.fromkeys(toy.INGRESSES, 0)

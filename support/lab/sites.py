@@ -2,7 +2,7 @@
 
 import yaml
 
-from tests.lab.transits import ALL_ZERO
+from support.lab.transits import ALL_ZERO
 
 
 def site_with(lab, name="anypro.yaml", **keys):

@@ -18,8 +18,8 @@ from nornir.plugins.runners import ThreadedRunner
 from anypro_nornir.core.addresses import pack
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
+from support.probe_rig import SOURCES, Rig, site_for
 from tests.lab.fixtures import require_lab
-from tests.probe.rig import SOURCES, Rig, site_for
 
 TRANSIT_MAC = "02:00:5e:00:53:00"
 HOSTS = {

@@ -1,0 +1,1 @@
+"""Long or large measurements. docs/benchmarks/ records what they found."""

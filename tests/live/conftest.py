@@ -1,0 +1,1 @@
+from tests.routers.devices.network import network  # noqa: F401
