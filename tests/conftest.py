@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever starts daemons or a browser is slow, without having to say so."""
+    for item in items:
+        if item.get_closest_marker("lab") or "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @dataclass
 class Outcome:
     code: int

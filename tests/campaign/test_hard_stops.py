@@ -23,6 +23,7 @@ def start_and_wait_for_a_hang(toy, *arguments):
     return process
 
 
+@pytest.mark.slow
 def test_sigterm_puts_the_test_prefix_back(toy):
     toy.fail("measure", None, "hang")
     process = start_and_wait_for_a_hang(toy, *toy.tune("--commit"))
@@ -32,6 +33,7 @@ def test_sigterm_puts_the_test_prefix_back(toy):
     assert toy.in_force(TEST) == ALL_ZERO
 
 
+@pytest.mark.slow
 def test_a_hung_command_keeps_its_time_limit_after_kill_9(anypro, toy):
     toy.edit(announce=toy.data["announce"] | {"timeout": "3s"})
     toy.fail("announce live", "hang")
@@ -43,6 +45,7 @@ def test_a_hung_command_keeps_its_time_limit_after_kill_9(anypro, toy):
     assert toy.in_force(LIVE)["fra-1"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("faults", "code"), [([], 0), (["fail", "fail"], 4)])
 def test_the_exit_code_is_true_when_nothing_can_be_printed(toy, faults, code):
     toy.fail("announce live", *faults)
@@ -51,6 +54,7 @@ def test_the_exit_code_is_true_when_nothing_can_be_printed(toy, faults, code):
         assert subprocess.run(arguments, stdout=full, stderr=full).returncode == code
 
 
+@pytest.mark.slow
 @pytest.mark.lab
 def test_on_a_full_disk_nothing_new_starts_and_a_rollback_is_recorded(toy):
     require_lab()

@@ -89,6 +89,7 @@ def test_ctrl_c_between_stages_takes_the_plan_back(simulated):
     assert network.settings == start
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(1, 16))
 def test_a_journal_that_fills_up_leaves_the_test_prefix_right(
     simulated, tmp_path, monkeypatch, writes

@@ -10,6 +10,7 @@ from anypro_nornir.store.run import Run
 from support.toy_site import ALL_ZERO, LIVE, TEST
 
 
+@pytest.mark.slow
 def test_a_campaign_finds_the_gain_and_leaves_both_prefixes_as_they_were(anypro, toy_with_status):
     toy, found = toy_with_status, ALL_ZERO | {"iad-2": 2}
     toy.put("routers.json", {TEST: found})
@@ -56,6 +57,7 @@ def test_several_test_prefixes_try_that_many_settings_at_once(anypro, toy):
     assert toy.mislabelled() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["hang", "fail", "fail late", "nothing", "header", "cut", "half"])
 def test_a_broken_measurement_is_retried_and_never_data(anypro, toy, fault):
     toy.edit(measure=toy.data["measure"] | {"timeout": "2s" if fault == "hang" else "60s"})
@@ -67,6 +69,7 @@ def test_a_broken_measurement_is_retried_and_never_data(anypro, toy, fault):
     assert toy.mislabelled() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["fail", "half"])
 def test_a_measurement_that_stays_broken_is_exit_3_and_resumes(anypro, toy, fault):
     toy.fail("measure", None, None, *[fault] * 20)
@@ -88,6 +91,7 @@ def test_half_a_first_round_is_found_out_by_the_second(anypro, toy):
     assert load_plan(toy.run / "plan.yaml").baseline_objective == pytest.approx(40 / 60)
 
 
+@pytest.mark.slow
 def test_a_setting_wiped_while_measuring_voids_the_round(anypro, toy_with_status):
     toy_with_status.fail("measure", None, "wipe")
     result = anypro(*toy_with_status.tune("--commit", "--budget", 5))
@@ -95,6 +99,7 @@ def test_a_setting_wiped_while_measuring_voids_the_round(anypro, toy_with_status
     assert "no longer in force" in result.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "code"),
     [(["fail"], 3), (["fail late"], 3), (["fail late", "fail"], 4)],
@@ -120,6 +125,7 @@ def test_a_commands_arguments_are_not_stored_or_shown(anypro, toy):
     assert not any(b"hunter2" in path.read_bytes() for path in stored if path.is_file())
 
 
+@pytest.mark.slow
 def test_the_test_prefix_makes_up_for_hand_set_prepends_on_the_live_one(anypro, toy_with_status):
     toy = toy_with_status
     toy.put("bases.json", {LIVE: {"fra-1": 1}})
@@ -158,6 +164,7 @@ def test_a_run_refuses_changes_that_would_falsify_it(anypro, toy):
     assert "ingress sin-4 is new; 1 client(s) were added, such as 198.18.9.9" in result.err
 
 
+@pytest.mark.slow
 def test_a_run_survives_changes_that_do_not(anypro, toy):
     anypro(*toy.tune("--commit", "--budget", 4))
     forward = toy.data["ingresses"]
@@ -176,6 +183,7 @@ def test_a_run_stops_when_the_live_setting_has_changed_under_it(anypro, toy):
     assert "--from" in result.err
 
 
+@pytest.mark.slow
 def test_an_earlier_run_is_carried_over_to_other_clients(anypro, toy):
     anypro(*toy.tune("--commit", "--budget", 4))
     old, toy.run = toy.run, toy.folder / "next"
@@ -203,6 +211,7 @@ def test_an_approved_envelope_is_kept_to(anypro, toy):
     assert "5 settings tried" in anypro(*toy.tune("--commit", "--approved", envelope)).out
 
 
+@pytest.mark.slow
 def test_validate_scores_the_model_and_notices_a_changed_network(anypro, toy):
     anypro(*toy.tune("--commit", "--strategy", "paper"))
     arguments = ["validate", toy.file, "--run", toy.run, "--random", 2, "--commit", "--json"]

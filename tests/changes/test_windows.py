@@ -69,6 +69,7 @@ def windowed(toy, fake_clock):
     return toy
 
 
+@pytest.mark.slow
 def test_a_campaign_stops_with_its_window_and_goes_on_in_the_next(anypro, windowed, fake_clock):
     early = anypro(*windowed.tune("--commit"))
     assert early.code == 3
@@ -83,6 +84,7 @@ def test_a_campaign_stops_with_its_window_and_goes_on_in_the_next(anypro, window
     assert "still behaves as it did" in later.err
 
 
+@pytest.mark.slow
 def test_a_waiting_campaign_changes_nothing_outside_a_window(anypro, windowed):
     assert "in 2 window(s)" in anypro(*windowed.tune("--budget", 5)).out
     assert anypro(*windowed.tune("--commit", "--wait")).code == 0
@@ -115,6 +117,7 @@ def test_only_rollback_and_drain_ignore_the_window(anypro, windowed):
     assert toy.in_force(LIVE) == ALL_ZERO | {"sin-3": None}
 
 
+@pytest.mark.slow
 def test_changes_stay_under_the_damping_threshold_across_restarts(anypro, toy, fake_clock):
     toy.edit(settle="1m")
     for run in ("first", "second"):
@@ -128,6 +131,7 @@ def test_changes_stay_under_the_damping_threshold_across_restarts(anypro, toy, f
     assert 1400 < peak < 2000
 
 
+@pytest.mark.slow
 def test_ten_minutes_apart_needs_no_extra_wait(anypro, toy, fake_clock):
     toy.edit(settle="10m")
     anypro(*toy.tune("--commit"))

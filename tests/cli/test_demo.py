@@ -26,6 +26,7 @@ def tiny(monkeypatch, tmp_path):
     return Path("anypro-demo")
 
 
+@pytest.mark.slow
 def test_every_command_opens_what_the_demo_leaves(anypro, tiny):
     def ok(*arguments):
         outcome = anypro(*arguments)
@@ -62,6 +63,7 @@ def test_every_command_opens_what_the_demo_leaves(anypro, tiny):
     ok("tune", site, "--run", "again", "--budget", "2", "--commit")
 
 
+@pytest.mark.slow
 def test_it_runs_again_from_the_start_and_ends_on_figures_and_a_diff(anypro, tiny):
     assert anypro("demo", "--seed", "2").code == 0
     (tiny / "notes.txt").write_text("mine")
@@ -93,6 +95,7 @@ def python(*arguments, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_demo_and_render_work_when_installed_outside_the_checkout(tmp_path, source):
     if source == "wheel":

@@ -110,6 +110,7 @@ def run_lines(anypro, text):
     return len(steps)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("manual")
 def test_the_commands_that_are_shown_on_the_demo_run(anypro, demo_copy):
     shown = [block for page in PAGES for block in blocks(page, "console") if "anypro-demo" in block]
@@ -118,6 +119,7 @@ def test_the_commands_that_are_shown_on_the_demo_run(anypro, demo_copy):
     assert sum(run_lines(anypro, block) for block in shown) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("manual")
 def test_the_pipeline_and_the_services_run(anypro, demo_copy, monkeypatch):
     monkeypatch.chdir(demo_copy)

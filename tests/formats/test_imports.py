@@ -167,6 +167,7 @@ def test_replies_where_the_setting_withdraws(anypro, tmp_path, site):
     assert "1 replies came in at sin-7473, which --setting withdraws" in done.err
 
 
+@pytest.mark.slow
 def test_real_verfploeter_runs(shared, tmp_path):
     folder = shared / "data/tangled-2022"
     aliases = {

@@ -156,6 +156,7 @@ def _places(value, path=()):
             yield from _places(value[key], (*path, key))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", [None, [], {}, [[1]], {"a": 1}, True, -1.5, ""], ids=repr)
 def test_no_value_anywhere_causes_a_crash(load, tmp_path, odd):
     original = json.dumps(read_yaml(write(tmp_path, "o.yaml", EVERY_SHORTHAND)).data)

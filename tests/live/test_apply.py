@@ -75,6 +75,7 @@ def test_a_reviewed_change_is_refused_once_its_commands_differ(anypro, toy):
     assert anypro("diff", toy.file, reviewed, "--exit-code").code == 0
 
 
+@pytest.mark.slow
 def test_diff_shows_the_measured_shift_of_traffic_in_each_form(anypro, toy):
     anypro(*toy.tune("--commit", "--strategy", "paper"))
     arguments = ["diff", toy.file, toy.run / "plan.yaml"]
@@ -83,6 +84,7 @@ def test_diff_shows_the_measured_shift_of_traffic_in_each_form(anypro, toy):
     assert json.loads(anypro(*arguments, "--json").out)["traffic"]["basis"] == "measured"
 
 
+@pytest.mark.slow
 def test_each_live_prefix_gets_the_planned_length_whatever_its_base(anypro, toy_with_status):
     toy, second = toy_with_status, "198.19.0.0/24"
     toy.edit(prefixes=toy.data["prefixes"] | {"live": [LIVE, second]})
@@ -152,6 +154,7 @@ def test_a_drain_survives_apply_and_rollback(anypro, toy):
     assert toy.in_force(LIVE) == ALL_ZERO | {"fra-1": 1}
 
 
+@pytest.mark.slow
 def test_a_drain_says_where_the_load_goes_and_which_peers_remain(anypro, toy):
     toy.edit(ingresses=[*toy.data["ingresses"], {"name": "ix", "pop": "fra", "kind": "peer"}])
     anypro(*toy.tune("--commit"))
@@ -160,6 +163,7 @@ def test_a_drain_says_where_the_load_goes_and_which_peers_remain(anypro, toy):
     assert "ix still attracts" in result.err
 
 
+@pytest.mark.slow
 def test_verify_names_drift_in_routers_and_in_clients(anypro, toy_with_status):
     toy, metrics = toy_with_status, toy_with_status.folder / "anypro.prom"
     toy.edit(notify=command("notify"))
@@ -191,6 +195,7 @@ def test_measure_and_check(anypro, toy):
     assert "it broke" in result.out
 
 
+@pytest.mark.slow
 def test_verify_measures_again_before_it_reports_drift(anypro, toy):
     anypro(*toy.tune("--commit"))
     anypro("apply", toy.file, toy.run / "plan.yaml", "--commit")

@@ -36,6 +36,7 @@ def headroom(net, problem, lengths):
     return (true_objective(net, problem, lengths) - start) / (brute_force(net, problem) - start)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["match", "mean RTT", "p90 RTT", "withdrawals", "PoP capacity", "max changes", "pinned"]
 )
@@ -48,6 +49,7 @@ def test_it_comes_close_to_brute_force_within_the_limits(name):
     assert problem.scope.may_withdraw or not any(OFF in each.lengths for each in history)
 
 
+@pytest.mark.slow
 def test_it_tries_several_settings_at_once_through_noise():
     net, problem = world(noise=True, size="small", seed=2)
     plan, history, strategy = tuned(net, problem, width=4, budget=13)
@@ -80,6 +82,7 @@ def earlier(history):
     return [replace(each, source="earlier") for each in history]
 
 
+@pytest.mark.slow
 def test_evidence_that_still_holds_makes_a_retune_short():
     net, problem = world()
     old = earlier(sampled(net, problem, 20))
@@ -89,6 +92,7 @@ def test_evidence_that_still_holds_makes_a_retune_short():
     assert strategy.figures(history)["earlier_outdated"] < 0.05
 
 
+@pytest.mark.slow
 def test_evidence_that_no_longer_holds_is_set_aside():
     net, problem = world()
     mirrored = [
@@ -127,6 +131,7 @@ def test_it_is_done_at_once_if_nothing_may_change():
     assert Adaptive(problem, seed=0).propose([seen((0, 0), "ab")], width=1, room=9) == []
 
 
+@pytest.mark.slow
 def test_a_baseline_that_has_held_still_shortens_a_retune_though_the_model_misfits():
     net, problem = world(pops=EIGHT)
     old = [each for each in sampled(net, problem, 20) if (each.lengths != problem.today).any()]

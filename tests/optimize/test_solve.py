@@ -36,6 +36,7 @@ def solved(net, problem):
     return plan, problem.lengths(plan.setting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*GOALS, *LIMITS])
 def test_it_finds_what_brute_force_finds(name):
     net, problem = world(**(GOALS | LIMITS)[name])
@@ -49,6 +50,7 @@ def test_it_finds_what_brute_force_finds(name):
     assert plan.evidence["bound"] == pytest.approx(best, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LIMITS)
 def test_each_of_those_limits_binds(name):
     net, problem = world(**LIMITS[name])
@@ -56,6 +58,7 @@ def test_each_of_those_limits_binds(name):
     assert brute_force(net, problem) != pytest.approx(brute_force(*free), rel=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("work", [5.0, 0.0001])
 @pytest.mark.parametrize("may_withdraw", [False, True])
 def test_cp_sat_bounds_every_setting_and_finds_the_best_unaided(work, may_withdraw):
@@ -99,6 +102,7 @@ def test_only_the_limits_that_conflict_are_named():
     )
 
 
+@pytest.mark.slow
 def test_an_outage_takes_the_peers_too_and_says_where_the_load_goes():
     net, problem = world(peers=True, size="small", scope=Scope(without=("fra",)))
     plan = solve(problem, sampled(net, replace(problem, scope=Scope()), 25))

@@ -62,6 +62,7 @@ def test_a_small_gain_in_a_quiet_world_is_confirmed_once_and_taken():
     assert len(history) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("together", [1, 40])
 def test_the_luckiest_of_many_equal_settings_is_not_recommended(together):
     problem, fooled = toy_problem("A" * 20_000), 0

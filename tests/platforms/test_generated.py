@@ -53,6 +53,7 @@ def test_the_watch_catches_an_entry_that_is_live_before_its_match():
         watch(bench, naive, [bench.test], bench.exports())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", PLATFORMS)
 def test_every_line_is_safe_and_the_end_differs_in_path_length_only(platform):
     for bench in hookable(platform, range(SEEDS)):
@@ -74,6 +75,7 @@ def test_every_line_is_safe_and_the_end_differs_in_path_length_only(platform):
         assert platform == "bird" or bench.statements() == text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", PLATFORMS)
 def test_a_base_that_is_reported_is_what_the_peer_sees(platform):
     known = 0
@@ -93,6 +95,7 @@ def test_a_base_that_is_reported_is_what_the_peer_sees(platform):
     assert known > 3 * SEEDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", ["frr", "ios", "nxos"])
 def test_a_push_cut_after_any_line_can_be_finished_or_undone(platform):
     for bench in hookable(platform, range(100, 100 + SEEDS // 5)):
@@ -122,6 +125,7 @@ def test_a_push_cut_after_any_line_can_be_finished_or_undone(platform):
         assert "ANYPRO" not in bench.device.text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", PLATFORMS)
 def test_two_sites_share_a_session(platform):
     for bench in hookable(platform, range(200, 200 + SEEDS // 3)):
@@ -137,6 +141,7 @@ def test_two_sites_share_a_session(platform):
         assert platform == "bird" or bench.statements() == text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", [each for each in PLATFORMS if each != "bird"])
 def test_adopting_hand_set_prepends_changes_no_route(platform):
     adopted = 0

@@ -189,6 +189,7 @@ def test_a_junos_description_cannot_add_a_statement():
     assert plan("junos", sample("junos") + forged) == plan("junos", sample("junos"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", PLATFORMS)
 def test_a_damaged_configuration_never_gives_a_traceback(platform):
     draw = random.Random(1)

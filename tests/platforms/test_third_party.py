@@ -2,6 +2,8 @@
 
 from ipaddress import ip_network
 
+import pytest
+
 from anypro_nornir.core.site import Session
 from anypro_nornir.platforms import read_policy
 from support.saved_configs import COUNT, plan_every_neighbor
@@ -9,6 +11,7 @@ from tests.platforms.samples import sample
 from tests.platforms.simulators import Route, simulate
 
 
+@pytest.mark.slow
 def test_every_neighbor_gets_a_right_change_or_a_reasoned_refusal(shared):
     outcomes = plan_every_neighbor(shared / "configs")
     changed = [each for each in outcomes if each.change]

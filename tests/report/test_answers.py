@@ -101,6 +101,7 @@ def test_predict_prints_a_catchment_of_everybody_ever_heard(ask):
     assert figures["load"] == {"fra-1299": 0.5, "sin-7473": 0.25, "fra-peers": 0.25}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("who", "phrases"),
     [

@@ -7,6 +7,7 @@ from anypro_nornir.report.evaluation.text import evaluation_text
 from anypro_nornir.report.evaluation.tree import tree_predictions
 
 
+@pytest.mark.slow
 def test_the_quick_evaluation_runs_every_study(anypro):
     outcome = anypro("evaluate", "--quick", "--json")
     assert outcome.code == 0, outcome.err

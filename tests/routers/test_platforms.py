@@ -127,6 +127,7 @@ def test_a_rejected_line_is_undone_on_every_router(network, platform):
     net.assert_as_it_began()
 
 
+@pytest.mark.slow
 @every_platform
 def test_a_connection_cut_at_any_write_is_undone_or_survived(network, platform):
     rehearsal = network(platform)
@@ -191,6 +192,7 @@ def paste(box, script):
     leave_out_drivers_own_line(box)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", ["ios", "nxos_ssh"])
 def test_those_commands_and_a_repair_are_right_wherever_the_push_stopped(network, platform):
     commands = network(platform).put(r1_a=2).routers[0].commands

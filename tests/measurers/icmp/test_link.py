@@ -26,6 +26,7 @@ def link_to(*python, **options):
     return closing(Link(Launch(tuple(start_command(host))), **options))
 
 
+@pytest.mark.slow
 def test_the_zipapp_and_a_hitlist_are_uploaded_once(home, monkeypatch):
     (home / "tempfile.py").write_text("raise SystemExit('imported from the current folder')")
     monkeypatch.chdir(home)
@@ -60,6 +61,7 @@ def test_the_prober_ends_when_its_lease_is_not_renewed(monkeypatch):
         assert not link.is_alive()
 
 
+@pytest.mark.slow
 def test_a_renewed_lease_keeps_it_and_a_hung_prober_is_given_up():
     with link_to(lease_s=1.5) as link:
         time.sleep(2)

@@ -29,11 +29,13 @@ def noisy():
     return net, problem, history, fit(problem, history)
 
 
+@pytest.mark.slow
 def test_it_predicts_untried_settings_through_loss_and_flapping(noisy):
     net, problem, _, model = noisy
     assert accuracy(net, model, random_lengths(problem, 8, seed=5)) > 0.9
 
 
+@pytest.mark.slow
 def test_it_predicts_a_withdrawal_that_was_never_tried(noisy):
     net, problem, _, model = noisy
     outage = problem.lengths({"fra-1299": None, "iad-3356": None})

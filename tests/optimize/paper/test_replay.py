@@ -1,9 +1,12 @@
 """The paper's method on real measurements, through the command line and `command` back ends."""
 
+import pytest
+
 from anypro_nornir.formats.plan import load_plan
 from support.tangled import count_matches, write_site
 
 
+@pytest.mark.slow
 def test_preliminary_on_the_tangled_testbed(anypro, shared, tmp_path):
     site, run = write_site(tmp_path, shared / "data"), tmp_path / "run"
     outcome = anypro("tune", site, "--run", run, "--strategy", "preliminary", "--commit")

@@ -37,6 +37,7 @@ def clients(ingresses):
     return st.lists(client, min_size=1, max_size=12).map(lambda rows: list(zip(*rows, strict=True)))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(clients("ab"), st.integers(1, 9))
 def test_with_two_ingresses_it_equals_brute_force(world, most):
@@ -46,6 +47,7 @@ def test_with_two_ingresses_it_equals_brute_force(world, most):
     assert tuned(problem, route)[0].plan.objective == best_possible(problem, route)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(clients("abc"))
 def test_with_three_it_equals_brute_force_and_no_bound_is_wrong(world):
@@ -61,6 +63,7 @@ def test_with_three_it_equals_brute_force_and_no_bound_is_wrong(world):
             assert bound >= offsets[client][a] - offsets[client][b] + (a > b)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(st.integers(1, 8), min_size=1, max_size=3))
 def test_each_needed_threshold_is_found_exactly(thresholds):
@@ -86,6 +89,7 @@ def test_it_keeps_to_a_budget_and_ends_on_a_solution(budget, width):
     assert verdict.plan.objective >= (2 / 3 if budget >= 8 else 1 / 3) - 1e-6
 
 
+@pytest.mark.slow
 def test_it_can_be_rebuilt_from_the_history_alone():
     problem, route = random_world(0, "abcd")
     whole = tuned(problem, route)[1]
@@ -108,6 +112,7 @@ def test_bases_pins_caps_peers_and_a_scope():
     assert tuned(problem, route)[0].plan.objective == best_possible(problem, route)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "site",

@@ -38,6 +38,7 @@ def truth(tmp_path_factory):
     return Truth(tmp_path_factory.mktemp("run"))
 
 
+@pytest.mark.slow
 def test_winners_and_losers(truth):
     was, now = truth.met(truth.before.landing), truth.met(truth.after.landing)
     summary = truth.report.summary
@@ -101,6 +102,7 @@ def test_progress_ends_on_the_best_measurement(truth):
     assert chart.best[-1] == (13, max(each.objective for each in chart.experiments))
 
 
+@pytest.mark.slow
 def test_a_diff_for_another_plan_is_never_shown(truth, tmp_path):
     world, output = truth.world, tmp_path / "report.html"
     change = RouterChange("edge1-fra", "frr", ("fra-1299",), ("route-map OURS permit 5",), ())
@@ -176,6 +178,7 @@ def test_the_models_errors_do_not_show_as_moves(tmp_path):
     assert flows(review) == []
 
 
+@pytest.mark.slow
 def test_a_plan_is_judged_in_the_scope_that_it_was_solved_for(anypro, tmp_path):
     world = make_world(tmp_path, settings=4, peers=True, pops=("fra", "sin", "bom"))
     solved = anypro("solve", *world.arguments, "--without", "sin", "--clients", "IN,DE", "--json")
