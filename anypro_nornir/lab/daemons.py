@@ -1,27 +1,33 @@
 """Starts and stops the daemons of a node: FRR or BIRD, and on our routers sshd."""
 
 import ctypes
+import os
 import secrets
 from pathlib import Path
 
+from anypro_nornir.core.errors import InputError
 from anypro_nornir.lab import configs
 from anypro_nornir.lab.sandbox import PATH, Sandbox
 from anypro_nornir.lab.topology import Node
 from anypro_nornir.lab.wait import wait_for
 
+OTHER_DAEMONS = "ANYPRO_LAB_DAEMONS"
 FRR_PROGRAMS = "/usr/lib/frr"
 BIRD_SOCKET = "/run/bird/bird.ctl"
 _PID_FILES = {
     "bird": "/run/bird/bird.pid",
     "bgpd": "/run/frr/bgpd.pid",
     "zebra": "/run/frr/zebra.pid",
+    "mgmtd": "/run/frr/mgmtd.pid",
     "sshd": "/run/sshd.pid",
 }
+_STAND_IN = f"""
+for program in bird birdc vtysh; do mount --bind "$0/bin/$program" "$(command -v $program)"; done
+mount --bind "$0/frr" {FRR_PROGRAMS}
+"""
 # FRR keeps scratch files and state in these folders, which must not be the host's.
 _WITH_PRIVATE_SCRATCH = """
-for scratch in /var/tmp /var/lib/frr; do
-  [ ! -d $scratch ] || mount -t tmpfs tmpfs $scratch || exit
-done
+mount -t tmpfs tmpfs /var/tmp && mount -t tmpfs tmpfs /var/lib && mkdir -m 777 /var/lib/frr || exit
 exec "$@"
 """
 _STOP = """
@@ -31,6 +37,18 @@ kill "$pid" 2>/dev/null
 while grep -qs '^State:.[^Z]' "/proc/$pid/status"; do sleep 0.02; done
 rm -f "$0"
 """
+
+
+def choose_daemons(sandbox: Sandbox) -> None:
+    """Put the FRR and BIRD that the environment names over the system's, for nodes yet to come."""
+    if not (folder := os.environ.get(OTHER_DAEMONS)):
+        return
+    if not Path(folder, "frr/bgpd").is_file():
+        raise InputError(
+            f"{OTHER_DAEMONS}: {folder} holds no daemons; `scripts/fetch-daemons` prints a folder"
+            " that does"
+        )
+    sandbox.run(None, ["sh", "-ec", _STAND_IN, str(Path(folder).absolute())])
 
 
 def start_routing(sandbox: Sandbox, node: Node) -> None:
@@ -45,9 +63,9 @@ def start_routing(sandbox: Sandbox, node: Node) -> None:
     sandbox.path(node.name, "/etc/frr/vtysh.conf").write_text("service integrated-vtysh-config\n")
     prepare = "rm -rf /run/frr; mkdir /run/frr; chown -R frr:frr /run/frr /etc/frr"
     sandbox.run(node.name, ["sh", "-ec", prepare])
-    for daemon in ("zebra", "bgpd"):
+    for daemon in _frr_daemons(sandbox, node):
         private = ["unshare", "--mount", "sh", "-c", _WITH_PRIVATE_SCRATCH, "sh"]
-        command = [f"{FRR_PROGRAMS}/{daemon}", "-P", "0", "-f", "/dev/null"]
+        command = [f"{FRR_PROGRAMS}/{daemon}", "-P", "0"]
         sandbox.spawn(node.name, [*private, *command], node.name)
         _wait_for_file(sandbox, node, f"/run/frr/{daemon}.vty")
     sandbox.run(node.name, ["vtysh", "--boot"])
@@ -55,8 +73,14 @@ def start_routing(sandbox: Sandbox, node: Node) -> None:
 
 def stop_routing(sandbox: Sandbox, node: Node) -> None:
     """Stop a node's routing daemon, which drops its sessions."""
-    for daemon in ("bgpd", "zebra") if node.platform == "frr" else ("bird",):
+    for daemon in _frr_daemons(sandbox, node)[::-1] if node.platform == "frr" else ["bird"]:
         _stop(sandbox, node, daemon)
+
+
+def _frr_daemons(sandbox: Sandbox, node: Node) -> list[str]:
+    """In the order of their start. FRR 9 and later configure the others through mgmtd."""
+    names = ("mgmtd", "zebra", "bgpd")
+    return [each for each in names if sandbox.path(node.name, f"{FRR_PROGRAMS}/{each}").exists()]
 
 
 def make_login(sandbox: Sandbox, node: Node, password: str, client_key: str) -> str:

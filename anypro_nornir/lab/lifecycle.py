@@ -112,6 +112,7 @@ def _claim(folder: Path) -> Iterator[Path]:
 
 def _populate(folder: Path, sandbox: Sandbox, delay_ms: float) -> None:
     log.info("Wiring %d nodes", len(topology.NODES))
+    daemons.choose_daemons(sandbox)
     wire(sandbox, delay_ms)
     log.info("Starting FRR, BIRD and sshd")
     for node in reversed(topology.NODES.values()):

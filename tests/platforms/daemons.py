@@ -107,10 +107,10 @@ class RealRouter:
         for block in re.split(r"\n(?!\t)", self.cli("show route all", node="peer")):
             if head := re.match(r"(\S+)?\s+\w+ \[session(\d)", block):
                 prefix = ip_network(head[1]) if head[1] else prefix
-                fields = dict(re.findall(r"BGP\.(\w+): (.*)", block))
+                fields = dict(re.findall(r"(?:BGP\.|bgp_)(?:as_)?(\w+): (.*)", block))
                 pairs = re.findall(r"\((\d+),(\d+)\)", fields.get("community", ""))
                 routes[self.operator.neighbors[int(head[2])], prefix] = Route(
-                    tuple(map(int, fields["as_path"].split())),
+                    tuple(map(int, fields["path"].split())),
                     frozenset(map(":".join, pairs)),
                     int(fields.get("med", 0)) or None,
                 )
@@ -127,6 +127,7 @@ def real_router(folder, platform, operator):
     sandbox = Sandbox.create(folder)
     try:
         router = RealRouter(sandbox, platform, operator)
+        daemons.choose_daemons(sandbox)
         _wire(sandbox, operator)
         files = {"router": router.files(operator), "peer": {configs.BIRD_CONFIG: _peer(operator)}}
         with patch.object(configs, "routing_files", lambda node: files[node.name]):
