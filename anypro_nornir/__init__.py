@@ -7,7 +7,41 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from anypro_nornir.api import Campaign, Change, apply_plan, rollback, tune
+    from anypro_nornir.api.campaign import Campaign, Validation, tune, validate
+    from anypro_nornir.api.catchments import (
+        ImportedCatchment,
+        Measurement,
+        import_catchment,
+        measure,
+    )
+    from anypro_nornir.api.change import Change
+    from anypro_nornir.api.live import (
+        History,
+        Status,
+        Verified,
+        apply_plan,
+        drain,
+        history,
+        hook,
+        rollback,
+        status,
+        undrain,
+        unhook,
+        verify,
+    )
+    from anypro_nornir.api.plans import Diff, Exported, Rendered, diff, export, render
+    from anypro_nornir.api.result import Result
+    from anypro_nornir.api.runs import (
+        Explained,
+        Predicted,
+        Solved,
+        WrittenReport,
+        explain,
+        predict,
+        solve,
+        write_report,
+    )
+    from anypro_nornir.api.sites import Checked, Discovered, check, discover
     from anypro_nornir.core.errors import (
         AnyProError,
         CheckFailed,
@@ -25,25 +59,78 @@ __all__ = [
     "Campaign",
     "Change",
     "CheckFailed",
+    "Checked",
+    "Diff",
+    "Discovered",
+    "Explained",
+    "Exported",
+    "History",
+    "ImportedCatchment",
     "InputError",
+    "Measurement",
     "Plan",
+    "Predicted",
+    "Rendered",
+    "Result",
     "Site",
+    "Solved",
+    "Status",
     "Unfinished",
     "UnknownState",
+    "Validation",
+    "Verified",
+    "WrittenReport",
     "apply_plan",
+    "check",
+    "diff",
+    "discover",
+    "drain",
+    "explain",
+    "export",
+    "history",
+    "hook",
+    "import_catchment",
     "load_plan",
     "load_site",
+    "measure",
+    "predict",
+    "render",
     "rollback",
+    "solve",
+    "status",
     "tune",
+    "undrain",
+    "unhook",
+    "validate",
+    "verify",
+    "write_report",
 ]
 
-# Cheapest first. They are imported on use, so that `anypro --help` loads none of them.
-_HOMES = ("core.errors", "core.plan", "core.site", "formats.plan", "formats.site", "api")
+# A name's module is imported on first use, so that `anypro --help` and a drain load little.
+_HOMES = {
+    "api.campaign": "Campaign Validation tune validate",
+    "api.catchments": "ImportedCatchment Measurement import_catchment measure",
+    "api.change": "Change",
+    "api.live": "History Status Verified apply_plan drain history hook rollback status undrain "
+    "unhook verify",
+    "api.plans": "Diff Exported Rendered diff export render",
+    "api.result": "Result",
+    "api.runs": "Explained Predicted Solved WrittenReport explain predict solve write_report",
+    "api.sites": "Checked Discovered check discover",
+    "core.errors": "AnyProError CheckFailed InputError Unfinished UnknownState",
+    "core.plan": "Plan",
+    "core.site": "Site",
+    "formats.plan": "load_plan",
+    "formats.site": "load_site",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"{__name__}.{home}"), name):
-                return getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -26,7 +26,13 @@ _TRACED = tuple(
     for part in ("campaign/", "live/", "changes/", "store/", "formats/atomic")
 )
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["anypro_nornir.api", "anypro_nornir.optimize.paper.strategy"])
+_FORKS.set_forkserver_preload(
+    [
+        "anypro_nornir.api.campaign",
+        "anypro_nornir.api.live",
+        "anypro_nornir.optimize.paper.strategy",
+    ]
+)
 _whole_runs = {}
 
 

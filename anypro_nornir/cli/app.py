@@ -7,14 +7,18 @@ import pkgutil
 import signal
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from anypro_nornir.cli import commands
-from anypro_nornir.core.errors import AnyProError, InputError, Unfinished
+from anypro_nornir.cli import commands, output
+from anypro_nornir.core.errors import AnyProError, InputError, InterruptedAfterChange, Unfinished
+
+log = logging.getLogger(__name__)
+
+_HIDDEN_BY_TYPER = KeyboardInterrupt | BrokenPipeError
 
 
 class _Plain(logging.Formatter):
@@ -40,7 +44,7 @@ def _root(
 
 
 def build_app(only: str | None = None) -> typer.Typer:
-    """The command tree. Each module of `commands` has a `command`: a function or a Typer."""
+    """The command tree. Each module of `commands` has `COMMANDS`: functions or Typers."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -48,9 +52,11 @@ def build_app(only: str | None = None) -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     app.callback()(_root)
-    modules = {each.name.rstrip("_"): each.name for each in pkgutil.iter_modules(commands.__path__)}
-    for name in [only] if only in modules else modules:
-        command = importlib.import_module(f"{commands.__name__}.{modules[name]}").command
+    found: dict[str, Any] = {}
+    for module in pkgutil.iter_modules(commands.__path__):
+        found |= importlib.import_module(f"{commands.__name__}.{module.name}").COMMANDS
+    for name in [only] if only in found else sorted(found):
+        command = found[name]
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
@@ -60,8 +66,10 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
-    debug = "--debug" in arguments
-    words = [word for word in arguments if word != "--debug"]
+    # What follows `--` is another program's, or a file name.
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    debug = "--debug" in arguments[:end]
+    words = [*(word for word in arguments[:end] if word != "--debug"), *arguments[end:]]
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Plain())
     ours = logging.getLogger("anypro_nornir")
@@ -70,20 +78,29 @@ def run(arguments: Sequence[str]) -> int:
     try:
         build_app(words[0] if words else None)(words, prog_name="anypro")
     except SystemExit as leaving:
-        # Typer reports a Ctrl-C as 130.
-        code = int(leaving.code or 0)
-        return _fail(Unfinished("interrupted"), debug) if code == 130 else code
-    except KeyboardInterrupt:
-        return _fail(Unfinished("interrupted"), debug)
-    except Exception as error:
+        # Typer turns a Ctrl-C into 130, and a broken pipe into 1, which would mean drift.
+        causes = (each for each in _causes(leaving) if isinstance(each, _HIDDEN_BY_TYPER))
+        cause = next(causes, None)
+        return _fail(cause, debug) if cause else int(leaving.code or 0)
+    except (Exception, KeyboardInterrupt) as error:
         return _fail(error, debug)
     finally:
         ours.removeHandler(handler)
     return 0
 
 
-def _fail(error: Exception, debug: bool) -> int:
-    if isinstance(error, AnyProError):
+def _causes(error: BaseException) -> Iterator[BaseException]:
+    while error.__context__:
+        yield (error := error.__context__)
+
+
+def _fail(error: BaseException, debug: bool) -> int:
+    if isinstance(error, InterruptedAfterChange):
+        log.warning("the change was made, but then: interrupted")
+        return 0
+    if isinstance(error, KeyboardInterrupt):
+        message, code = "interrupted", Unfinished.exit_code
+    elif isinstance(error, AnyProError):
         message, code = str(error), error.exit_code
     elif isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
@@ -110,6 +127,7 @@ def main() -> None:
             signal.signal(stop, signal.default_int_handler)
     # Our matrices are small; BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdout, sys.stderr = map(output.outliving_its_reader, (sys.stdout, sys.stderr))
     code = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         try:

@@ -1,6 +1,5 @@
-"""Arguments and options that several commands share, and how results are printed."""
+"""Arguments and options that several commands share."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +13,7 @@ SettingText = Annotated[
     str, typer.Option("--setting", metavar="SETTING", help="Such as fra-1299=3,sin-7473=off.")
 ]
 PrefixChoice = Annotated[
-    str, typer.Option("--prefix", metavar="P", help="test, live or one of the site's prefixes.")
+    str, typer.Option("--prefix", metavar="P", help="test (the default), live or a prefix.")
 ]
 Commit = Annotated[bool, typer.Option("--commit", help="Change routers; else it is a dry run.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -39,11 +38,3 @@ ModelRun = Annotated[
 AllowWithdraw = Annotated[
     bool, typer.Option("--allow-withdraw", help="Let the plan withdraw ingresses.")
 ]
-
-
-def emit(data: object, text: str, *, as_json: bool) -> None:
-    """Print a command's result on standard output, for a program or for a person."""
-    if as_json:
-        print(json.dumps(data, indent=2, default=str), flush=True)
-    elif text:
-        print(text, flush=True)

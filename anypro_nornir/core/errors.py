@@ -38,6 +38,10 @@ class UnknownState(AnyProError):
     exit_code = 4
 
 
+class InterruptedAfterChange(KeyboardInterrupt):
+    """A Ctrl-C that came too late to stop a change. It still stops a runbook."""
+
+
 def nearest_hint(word: str, known: Iterable[str]) -> str:
     """A "; did you mean ...?" to end a message with, or nothing if no name is close."""
     close = get_close_matches(word.lower(), list(known), n=1, cutoff=0.5)

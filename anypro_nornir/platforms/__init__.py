@@ -7,7 +7,6 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.platforms.platform import Platform
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Facts
 
 
 def load_platform(name: str) -> Platform:
@@ -16,11 +15,6 @@ def load_platform(name: str) -> Platform:
     if not isinstance(platform, Platform):
         raise InputError(f"the entry point {name!r} in {plugins.PLATFORMS} is not a Platform")
     return platform
-
-
-def platform_facts(platform: str) -> Facts:
-    """How a platform takes a change."""
-    return load_platform(platform).facts
 
 
 def read_policy(

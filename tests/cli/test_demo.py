@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from anypro_nornir.cli import demo
+from anypro_nornir.api import demo
 from anypro_nornir.formats.catchment import read_catchment
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.sim.internet import Internet

@@ -11,8 +11,8 @@ import typer
 import yaml
 
 from anypro_nornir import load_site
+from anypro_nornir.api.demo import run_demo
 from anypro_nornir.cli.app import build_app
-from anypro_nornir.cli.demo import run_demo
 from anypro_nornir.core.site import Site
 
 ROOT = Path(__file__).parents[2]

@@ -1,4 +1,4 @@
-"""The demo: a real campaign, report and router diff, on a simulated Internet."""
+"""The demo and the paper's evaluation, on a simulated Internet. For the command line only."""
 
 import logging
 import math
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.options import Options
 from anypro_nornir.campaign.tune import run_campaign
@@ -44,7 +45,7 @@ _WRITTEN = (
 
 
 @dataclass(frozen=True)
-class Demo:
+class Demo(Result):
     """A finished demo."""
 
     folder: Path
@@ -144,6 +145,15 @@ def run_demo(folder: Path, *, seed: int, size: Size = "default") -> Demo:
     save_diff(folder, plan.setting, routers)
     log.info("writing the report")
     return Demo(folder, seed, report_run(site, folder), routers)
+
+
+def evaluate(*, quick: bool, seed: int) -> Result:
+    """Repeat the paper's evaluation."""
+    from anypro_nornir.report.evaluation import studies
+    from anypro_nornir.report.evaluation.text import evaluation_text
+
+    results = studies.evaluate(studies.QUICK if quick else studies.FULL, seed)
+    return Result(_view=View(evaluation_text(results), results))
 
 
 def _refuse_foreign(folder: Path) -> None:

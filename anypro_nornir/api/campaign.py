@@ -1,0 +1,171 @@
+"""Experiments: `tune` and `validate`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from statistics import fmean
+from typing import TYPE_CHECKING
+
+from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, as_site, commits
+from anypro_nornir.api.result import Result, View
+from anypro_nornir.backends import Backends
+from anypro_nornir.campaign import validate as validating
+from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.preview import preview_campaign
+from anypro_nornir.campaign.tune import run_campaign
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.formats.plan import plan_data
+from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY
+from anypro_nornir.report.campaign import plan_text, preview_data, preview_text
+from anypro_nornir.store.open_run import open_run, scope_from
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+
+@dataclass(frozen=True)
+class Campaign(Result):
+    """What `tune` did, or would do.
+
+    Attributes:
+        plan: The recommendation, also written to the run folder; `None` in a dry run.
+        preview: In a dry run, the number of settings, the time and the first diff.
+    """
+
+    plan: Plan | None = None
+    preview: str = ""
+
+
+@dataclass(frozen=True)
+class Validation(Result):
+    """What `validate` measured, or would measure.
+
+    Attributes:
+        settings: The settings in question.
+        accuracies: How well each random setting was predicted; none in a dry run.
+        stabilities: How much of each repeated setting's catchment is as it was.
+        stale: Whether more has moved than `guards.max_shift` allows.
+    """
+
+    settings: tuple[str, ...]
+    accuracies: tuple[validating.Accuracy, ...] = ()
+    stabilities: tuple[validating.Stability, ...] = ()
+    stale: bool = False
+
+    @property
+    def ok(self) -> bool:
+        """Whether the run still holds."""
+        return not self.stale
+
+
+def tune(
+    nr: "Nornir | None",
+    site: AnySite,
+    run: AnyPath,
+    *,
+    strategy: str = DEFAULT_STRATEGY,
+    budget: int | None = None,
+    seed: int = 0,
+    earlier: AnyPath | None = None,
+    pops: Names = "",
+    clients: Names = "",
+    allow_withdraw: bool = False,
+    envelope: AnyPath | None = None,
+    approved: AnyPath | None = None,
+    wait: bool = False,
+    ticket: str = "",
+    commit: bool = False,
+) -> Campaign:
+    """Experiment on the test prefix, put it back, and write a plan. The same call resumes.
+
+    Args:
+        nr: Your Nornir object, or `None` for the site file's back ends. If it is in dry-run
+            mode, so is this call.
+        site: From `load_site`, or its file.
+        run: The run folder.
+        strategy: As `--strategy`.
+        budget: The most distinct settings; by default the strategy's own.
+        seed: Seeds the strategy.
+        earlier: A run to start from, as `--from`.
+        pops: Change only these PoPs or ingresses.
+        clients: Optimize for these countries, ASes and prefixes.
+        allow_withdraw: Let the plan withdraw ingresses.
+        envelope: In a dry run, where to write the envelope.
+        approved: An envelope to keep to.
+        wait: Sleep through closed windows, instead of raising `Unfinished`.
+        ticket: Recorded in the history.
+        commit: Without it, no router changes.
+    """
+    if envelope and commit:
+        raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")
+    site = as_site(site)
+    scope = scope_from(
+        pops=",".join(as_names(pops)),
+        clients=",".join(as_names(clients)),
+        may_withdraw=allow_withdraw,
+    )
+    options = Options(
+        strategy=strategy,
+        budget=budget,
+        seed=seed,
+        scope=scope,
+        earlier=as_path(earlier),
+        approved=as_path(approved),
+        wait=wait,
+        ticket=ticket,
+    )
+    with Backends(site, nr=nr) as backends:
+        if commits(nr, commit):
+            plan = run_campaign(backends, Path(run), options)
+            return Campaign(plan, _view=View(plan_text(plan), plan_data(plan)))
+        preview = preview_campaign(backends, Path(run), options)
+    if envelope:
+        preview.envelope.save(Path(envelope))
+    text = preview_text(site, preview)
+    return Campaign(preview=text, _view=View(text, preview_data(site, preview)))
+
+
+def validate(
+    nr: "Nornir | None",
+    site: AnySite,
+    run: AnyPath,
+    *,
+    random: int = 3,
+    again: int = 1,
+    seed: int = 0,
+    commit: bool = False,
+) -> Validation:
+    """Test a run on the test prefix: predict `random` settings, and measure some `again`."""
+    site = as_site(site)
+    if min(random, again, seed) < 0:
+        raise InputError("`random`, `again` and `seed` are whole numbers from 0")
+    if not commits(nr, commit):
+        opened = open_run(site, Path(run))
+        fresh, repeats = validating.choose(opened, random, again, seed)
+        settings = [str(opened.problem.setting(lengths)) for lengths in fresh + repeats]
+        text = "\n  ".join(["With --commit, these are measured on the test prefix:", *settings])
+        return Validation(tuple(settings), _view=View(text, {"settings": settings}))
+    with Backends(site, nr=nr) as backends:
+        accuracies, stabilities = validating.validate(
+            backends, Path(run), random=random, again=again, seed=seed
+        )
+    lines = [
+        f"After {each.hours_apart:.1f} h, {each.unchanged:.1%} of the weight lands as it did"
+        + (f"; most moved: {', '.join(each.moves[:3])}" if each.moves else "")
+        for each in stabilities
+    ]
+    if accuracies:
+        lines.append(
+            f"On {len(accuracies)} random settings the model named the ingress for "
+            f"{fmean(each.ingress for each in accuracies):.1%} of the weight, the PoP for "
+            f"{fmean(each.pop for each in accuracies):.1%}, and desired or not for "
+            f"{fmean(each.desired_or_not for each in accuracies):.1%}"
+        )
+    data = {"random": [*map(asdict, accuracies)], "again": [*map(asdict, stabilities)]}
+    return Validation(
+        (*(each.setting for each in accuracies), *(each.setting for each in stabilities)),
+        tuple(accuracies),
+        tuple(stabilities),
+        any(100 * (1 - each.unchanged) > site.guards.max_shift for each in stabilities),
+        _view=View("\n".join(lines), data),
+    )

@@ -1,0 +1,113 @@
+"""Catchments that are measured now, or were measured elsewhere."""
+
+from dataclasses import dataclass, field
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from anypro_nornir.api.inputs import AnyPath, AnySetting, AnySite, as_setting, as_site
+from anypro_nornir.api.result import Result, View
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.catchment import Catchment
+from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.formats.catchment import write_catchment
+from anypro_nornir.formats.clients import load_clients
+from anypro_nornir.formats.imports import check_against_setting, read_import
+from anypro_nornir.report.catchment import catchment_data, landing_loads
+from anypro_nornir.store import open_run as stored
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+
+@dataclass(frozen=True)
+class Measurement(Result):
+    """One prefix's catchment. It may have millions of rows, so they are made on demand.
+
+    Attributes:
+        replies: How many clients were heard.
+        load: The client weight at each ingress, or PoP.
+    """
+
+    prefix: str
+    replies: int
+    load: dict[str, float]
+    _rows: tuple[Site, Clients, Catchment] = field(repr=False, compare=False)
+
+    def write(self, stream: BinaryIO) -> None:
+        """Write it as a catchment file."""
+        write_catchment(stream, *self._rows)
+
+    def text(self) -> str:
+        """The catchment file."""
+        self.write(stream := BytesIO())
+        return stream.getvalue().decode()
+
+    def data(self) -> dict[str, Any]:
+        """The loads, and each client's row."""
+        return {"prefix": self.prefix, **catchment_data(*self._rows)}
+
+
+@dataclass(frozen=True)
+class ImportedCatchment(Result):
+    """A catchment that was added to a run.
+
+    Attributes:
+        tool: Whose format it was in.
+        replies: How many of the clients it had.
+    """
+
+    tool: str
+    replies: int
+
+
+def measure(nr: "Nornir | None", site: AnySite, prefix: str | Prefix = "") -> Measurement:
+    """Measure `test`, `live` or one of the site's prefixes as it is now; by default a test one."""
+    site = as_site(site)
+    chosen = site.select_prefixes(prefix)[0]
+    with Backends(site, nr=nr) as backends:
+        if not backends.measurer().can_measure(chosen):
+            raise InputError(f"the site file's `measure` is not set up for {chosen}")
+        catchment = backends.measure(chosen, since=0.0)
+    rows = site, backends.clients, catchment
+    return Measurement(str(chosen), catchment.replies, landing_loads(*rows), rows)
+
+
+def import_catchment(
+    site: AnySite, file: AnyPath, run: AnyPath, setting: AnySetting, *, origin: str | None = None
+) -> ImportedCatchment:
+    """Add a catchment that was measured elsewhere to a run.
+
+    Args:
+        site: From `load_site`, or its file.
+        file: Our catchment file, Verfploeter's or MAnycastR's.
+        run: The run folder, which is started if need be.
+        setting: The counts that were in force; an ingress left out had 0.
+        origin: Which probed prefix, if the file has several.
+    """
+    site, file = as_site(site), Path(file)
+    counts, clients = as_setting(setting, site), load_clients(site)
+    imported = read_import(file, site, clients, origin=origin)
+    catchment = imported.catchment
+    check_against_setting(file, site, catchment, counts)
+    stored.import_catchment(site, clients, Path(run), counts, catchment)
+    data = {
+        "format": imported.tool,
+        "setting": dict(counts),
+        "clients": len(clients),
+        "replies": catchment.replies,
+        "pop_only": int(np.count_nonzero(catchment.landing >= len(site.ingresses))),
+        "timed": 0 if catchment.rtt_ms is None else int(np.isfinite(catchment.rtt_ms).sum()),
+    }
+    text = (
+        f"{file} ({imported.tool}): {data['replies']:,} of {len(clients):,} clients replied, "
+        f"{data['timed']:,} with an RTT; added to {run}"
+    )
+    if data["pop_only"]:
+        text += f"\nFor {data['pop_only']:,} of them only the PoP is known, not the ingress."
+    return ImportedCatchment(imported.tool, catchment.replies, _view=View(text, data))

@@ -1,0 +1,69 @@
+"""What the functions take: a path may be text, and a list may be text with commas."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import parse_duration
+from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.formats.setting import parse_setting
+from anypro_nornir.formats.site import load_site
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+AnyPath = str | PathLike[str]
+AnySite = Site | AnyPath
+AnyPlan = Plan | AnyPath
+AnySetting = str | Mapping[str, int | str | None]
+Names = str | Iterable[object]
+
+
+def as_site(site: AnySite) -> Site:
+    """A site, read from its file if need be."""
+    return site if isinstance(site, Site) else load_site(Path(site))
+
+
+def as_plan(plan: AnyPlan, site: Site) -> Plan:
+    """A plan, read from its file if need be."""
+    return plan if isinstance(plan, Plan) else load_plan(Path(plan), site)
+
+
+def as_path(path: AnyPath | None) -> Path | None:
+    """An optional path."""
+    return Path(path) if path else None
+
+
+def as_names(names: Names | None) -> tuple[str, ...]:
+    """The items of `"fra,sin"`, `["fra", "sin"]` or a mixture of the two."""
+    items = [names] if isinstance(names, str) else names or ()
+    words = (word.strip() for item in items for word in str(item).split(","))
+    return tuple(filter(None, words))
+
+
+def as_seconds(duration: str, name: str) -> float:
+    """A time such as `90s` or `7d`; `name` is the argument's, for the error."""
+    try:
+        return parse_duration(duration)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def as_setting(setting: AnySetting, site: Site) -> Setting:
+    """The complete setting for `"fra-1299=3,sin-7473=off"`, or for a mapping."""
+    return parse_setting(setting if isinstance(setting, str) else setting_text(setting), site)
+
+
+def setting_text(counts: Mapping[str, int | str | None]) -> str:
+    """A mapping as the command line spells it, so that both are read by the same rules."""
+    return ",".join(f"{name}={'off' if count is None else count}" for name, count in counts.items())
+
+
+def commits(nr: "Nornir | None", commit: bool) -> bool:
+    """Whether to change routers: a Nornir object in dry-run mode overrules `commit`."""
+    return commit and not (nr is not None and nr.data.dry_run)

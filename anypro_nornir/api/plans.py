@@ -1,0 +1,192 @@
+"""A plan or a setting as routers would take it. None of these changes a router."""
+
+import json
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+from urllib.parse import quote
+
+import yaml
+
+from anypro_nornir.api.change import Change
+from anypro_nornir.api.inputs import (
+    AnyPath,
+    AnyPlan,
+    AnySetting,
+    AnySite,
+    as_path,
+    as_plan,
+    as_setting,
+    as_site,
+)
+from anypro_nornir.api.result import Result, View
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.plan import save_plan
+from anypro_nornir.live import prepare as planning
+from anypro_nornir.live.forecast import expected_traffic
+from anypro_nornir.report.change import change_markdown
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+
+@dataclass(frozen=True)
+class Diff(Change):
+    """What a plan would change; `markdown` is the same for a ticket, with the back-out lines."""
+
+    markdown: str = field(default="", kw_only=True)
+
+
+@dataclass(frozen=True)
+class Exported(Result):
+    """A plan for a configuration generator.
+
+    Attributes:
+        routers: Each router's variables, or its configuration text.
+        files: What was written.
+    """
+
+    routers: dict[str, Any]
+    files: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class Rendered(Result):
+    """One router's lines for a setting.
+
+    Attributes:
+        backout: The lines that undo `commands`.
+        refresh: What to run afterwards, so that the neighbors hear of the change.
+    """
+
+    commands: tuple[str, ...]
+    backout: tuple[str, ...]
+    refresh: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def diff(
+    nr: "Nornir | None",
+    site: AnySite,
+    plan: AnyPlan,
+    *,
+    run: AnyPath | None = None,
+    out: AnyPath | None = None,
+) -> Diff:
+    """Show what a plan would change on the routers.
+
+    Args:
+        nr: Your Nornir object, or `None` for the site file's back ends.
+        site: From `load_site`, or its file.
+        plan: From `load_plan` or `tune`, or its file.
+        run: The run to predict loads from; found if left out.
+        out: Save the plan with the commands that were reviewed, which `apply` then insists on.
+    """
+    site = as_site(site)
+    plan = as_plan(plan, site)
+    with Backends(site, nr=nr) as backends:
+        change = planning.prepare_plan(backends, plan)
+        planning.warn_about(site, plan, change.state)
+        traffic = expected_traffic(backends, change, as_path(run), plan)
+    if out:
+        save_plan(planning.with_review(plan, change.proposal), Path(out))
+    found = Diff.of(site, change.proposal, committed=False, traffic=traffic)
+    return replace(found, markdown=change_markdown(site, change.proposal, traffic))
+
+
+def export(
+    nr: "Nornir | None",
+    site: AnySite,
+    plan: AnyPlan,
+    *,
+    format: Literal["vars", "config"] = "vars",
+    router: str | None = None,
+    out: AnyPath | None = None,
+    as_json: bool = False,
+) -> Exported:
+    """Give a plan as per-router variables, or as configuration.
+
+    Args:
+        nr: Your Nornir object, or `None` for the site file's back ends.
+        site: From `load_site`, or its file.
+        plan: From `load_plan` or `tune`, or its file.
+        format: `vars` contacts nothing; `config` reads the routers.
+        router: Only this router.
+        out: A folder, for a file for each router.
+        as_json: Write those files as JSON.
+    """
+    from anypro_nornir.live import export as exporting
+
+    if format not in ("vars", "config"):
+        raise InputError(f"the format is `vars` or `config`, not {format!r}")
+    site = as_site(site)
+    make = exporting.export_variables if format == "vars" else exporting.export_configuration
+    with Backends(site, nr=nr) as backends:
+        data = make(backends, as_plan(plan, site), exporting.chosen_routers(site, router))
+
+    def spell(value: object) -> str:
+        if as_json:
+            return json.dumps(value, indent=2)
+        return value if isinstance(value, str) else yaml.safe_dump(value, sort_keys=False).rstrip()
+
+    files = []
+    if folder := as_path(out):
+        folder.mkdir(parents=True, exist_ok=True)
+        suffix = "json" if as_json else "yaml" if format == "vars" else "conf"
+        for name, value in data.items():
+            files.append(folder / f"{quote(name, safe='')}.{suffix}")
+            with replace_atomically(files[-1]) as stream:
+                stream.write(f"{spell(value)}\n".encode())
+    shown = data[router] if router else data
+    if router or format == "vars":
+        text = spell(shown)
+    else:
+        text = "\n\n".join(f"# {name}\n{lines}" for name, lines in data.items())
+    return Exported(dict(data), tuple(files), _view=View(text, shown))
+
+
+def render(
+    site: AnySite,
+    setting: AnySetting,
+    *,
+    router: str,
+    platform: str,
+    config: AnyPath,
+    prefix: str | Prefix = "",
+    backout: bool = False,
+) -> Rendered:
+    """One router's configuration lines for a setting, hook included. It contacts nothing.
+
+    Args:
+        site: From `load_site`, or its file.
+        setting: The counts; an ingress left out has 0.
+        router: A router of the site file.
+        platform: Such as `ios`, `junos`, `frr` or `bird`.
+        config: The router's saved running configuration.
+        prefix: `test`, `live` or one of the site's prefixes; by default the test ones.
+        backout: Make `text()` the lines that undo the change.
+    """
+    from anypro_nornir.platforms import load_platform, read_policy
+    from anypro_nornir.platforms.policy.offline import plan_offline
+
+    site = as_site(site)
+    counts, prefixes = as_setting(setting, site), site.select_prefixes(prefix)
+    saved = load_platform(platform).read_saved(Path(config))
+    policy = read_policy(platform, saved, asn=site.asn, templates=site.templates)
+    change = plan_offline(policy, site, router, counts, prefixes)
+    refresh = tuple(
+        line for each in change.sessions for line in policy.refresh_commands(each, site.version)
+    )
+    data = {
+        "router": router,
+        "platform": platform,
+        "commands": change.commands,
+        "backout": change.inverse,
+        "refresh": refresh,
+        "notes": change.notes,
+    }
+    text = policy.candidate(change.inverse if backout else change.commands).rstrip("\n")
+    return Rendered(change.commands, change.inverse, refresh, change.notes, _view=View(text, data))

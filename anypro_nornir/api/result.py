@@ -1,0 +1,32 @@
+"""What every result can do."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class View:
+    """A result in words, and as plain data."""
+
+    text: str = ""
+    data: Any = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a function found or did, with what its command prints."""
+
+    _view: View = field(default=View(), kw_only=True, repr=False, compare=False)
+
+    @property
+    def ok(self) -> bool:
+        """`False` if the answer is no, for which the command exits 1."""
+        return True
+
+    def text(self) -> str:
+        """What the command prints."""
+        return self._view.text
+
+    def data(self) -> Any:
+        """What the command prints with `--json`, as plain data."""
+        return self._view.data

@@ -1,0 +1,159 @@
+"""Answers from what a run holds. None of these contacts anything."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from io import BytesIO
+from pathlib import Path
+from typing import BinaryIO
+
+from anypro_nornir.api.inputs import (
+    AnyPath,
+    AnySetting,
+    AnySite,
+    Names,
+    as_names,
+    as_path,
+    as_setting,
+    as_site,
+)
+from anypro_nornir.api.result import Result, View
+from anypro_nornir.campaign.solve import solve_run
+from anypro_nornir.core.goal import Selector
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.problem import Scope
+from anypro_nornir.formats.catchment import write_catchment
+from anypro_nornir.formats.plan import plan_data
+from anypro_nornir.optimize import explain as explaining
+from anypro_nornir.optimize.model import fit
+from anypro_nornir.report.answers import explanation_text, prediction_data, solved_text
+from anypro_nornir.store.open_run import open_run, scope_from
+
+
+@dataclass(frozen=True)
+class Solved(Result):
+    """The plan that `solve` wrote; its `source` is the file."""
+
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Predicted(Result):
+    """The catchment that a setting is expected to give.
+
+    Attributes:
+        objective: The site's objective under it; `None` if nothing is desired.
+        confidence: The model's, from 0 to 1.
+        load: Each ingress's share of the weight.
+    """
+
+    objective: float | None
+    confidence: float
+    load: dict[str, float]
+    _write: Callable[[BinaryIO], None] = field(repr=False, compare=False)
+
+    def write(self, stream: BinaryIO) -> None:
+        """Write it as a catchment file."""
+        self._write(stream)
+
+    def text(self) -> str:
+        """The catchment file."""
+        self.write(stream := BytesIO())
+        return stream.getvalue().decode()
+
+
+@dataclass(frozen=True)
+class Explained(Result):
+    """Why some clients land where they do.
+
+    Attributes:
+        lands_at: The share of their weight at each ingress.
+        cases: Their heaviest groups, each with what would move it.
+    """
+
+    lands_at: dict[str, float]
+    cases: tuple[explaining.Case, ...]
+
+
+@dataclass(frozen=True)
+class WrittenReport(Result):
+    """An HTML report, and the warnings on its first screen."""
+
+    path: Path
+    warnings: tuple[str, ...]
+
+
+def solve(
+    site: AnySite,
+    run: AnyPath,
+    *,
+    without: Names = "",
+    pops: Names = "",
+    clients: Names = "",
+    allow_withdraw: bool = False,
+    out: AnyPath | None = None,
+    seed: int = 0,
+) -> Solved:
+    """Write a plan from what a run holds, with no new experiment.
+
+    Args:
+        site: From `load_site`, or its file.
+        run: The run folder.
+        without: Plan for an outage of these PoPs or ingresses.
+        pops: Change only these PoPs or ingresses.
+        clients: Optimize for these countries, ASes and prefixes.
+        allow_withdraw: Let the plan withdraw ingresses.
+        out: Write the plan here, and not into the run folder.
+        seed: Seeds the search.
+    """
+    scope = scope_from(
+        pops=",".join(as_names(pops)),
+        clients=",".join(as_names(clients)),
+        may_withdraw=allow_withdraw,
+        without=as_names(without),
+    )
+    plan = solve_run(as_site(site), Path(run), scope=scope, out=as_path(out), seed=seed)
+    return Solved(plan, _view=View(solved_text(plan), plan_data(plan)))
+
+
+def predict(site: AnySite, run: AnyPath, setting: AnySetting) -> Predicted:
+    """The catchment that a setting is expected to give. An ingress left out has 0."""
+    site = as_site(site)
+    asked = as_setting(setting, site)
+    opened = open_run(site, Path(run))
+    model, lengths = fit(opened.problem, opened.history), opened.problem.lengths(asked)
+    data = prediction_data(model, lengths)
+
+    def write(stream: BinaryIO) -> None:
+        prediction = model.predict(lengths)
+        write_catchment(
+            stream,
+            site,
+            opened.problem.clients,
+            prediction.catchment,
+            extra={"confidence": prediction.confidence.round(2)},
+            keep=model.population,
+        )
+
+    return Predicted(
+        data["objective"], data["confidence"], data["load"], write, _view=View(data=data)
+    )
+
+
+def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
+    """Say why addresses, prefixes, ASes or countries land where they do, and what moves them."""
+    selector = Selector.parse(",".join(as_names(who)))
+    opened = open_run(as_site(site), Path(run), scope=Scope())
+    found = explaining.explain(opened.problem, opened.history, selector)
+    view = View(explanation_text(found), asdict(found))
+    return Explained(found.lands_at, tuple(found.cases), _view=view)
+
+
+def write_report(
+    site: AnySite, run: AnyPath, *, plan: AnyPath | None = None, out: AnyPath | None = None
+) -> WrittenReport:
+    """Write one offline HTML file on the run's plan, or on another plan file."""
+    from anypro_nornir.report.html.runs import report_run
+
+    report = report_run(as_site(site), Path(run), plan_file=as_path(plan), output=as_path(out))
+    view = View(str(report.path), report.data())
+    return WrittenReport(report.path, tuple(report.summary.warnings), _view=view)

@@ -1,0 +1,107 @@
+"""The site file: drafting one, and checking it."""
+
+import os
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, as_site
+from anypro_nornir.api.result import Result, View
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.backends import Finding
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.schema import site_schema
+from anypro_nornir.live.check import check_offline, check_online
+from anypro_nornir.report.site_summary import understood_data, understood_text
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+_USUAL_CONFIGS = Path("config.yaml"), Path("inventory/config.yaml")
+
+
+@dataclass(frozen=True)
+class Discovered(Result):
+    """A draft of a site file, which `text()` gives as YAML.
+
+    Attributes:
+        left_out: Sessions and routers that are not in it, each with the reason.
+        failures: Routers that could not be read.
+    """
+
+    left_out: tuple[str, ...]
+    failures: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every router was read."""
+        return not self.failures
+
+
+@dataclass(frozen=True)
+class Checked(Result):
+    """What `check` found: an error would fail later, and a warning may mislead."""
+
+    findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is no error."""
+        return all(each.severity != "error" for each in self.findings)
+
+
+def discover(
+    nr: "Nornir | None",
+    config: AnyPath | None = None,
+    *,
+    test: Names = "",
+    live: Names = "",
+    ipv6: bool = False,
+    out: AnyPath | None = None,
+) -> Discovered:
+    """Draft a site file, grouping eBGP sessions by PoP and transit. No router changes.
+
+    Args:
+        nr: Your Nornir object, or `None` to open `config`.
+        config: The Nornir configuration that the draft names; by default `config.yaml`, or
+            `inventory/config.yaml`.
+        test: The test prefixes.
+        live: The live prefixes.
+        ipv6: Without prefixes, look at IPv6.
+        out: Write the draft to this new file.
+    """
+    from anypro_nornir.routers.discovery import draft_site, parse_prefixes
+    from anypro_nornir.routers.inventory import open_nornir
+
+    config = as_path(config) or next(filter(Path.is_file, _USUAL_CONFIGS), _USUAL_CONFIGS[0])
+    tests, lives = parse_prefixes(as_names(test), as_names(live))
+    if (out := as_path(out)) and out.exists():
+        raise InputError(f"{out}: it exists, and a draft never replaces a file; name another")
+    # Where printed text will be saved is unknown, so only a full path is sure to work.
+    named = os.path.relpath(config.resolve(), out.resolve().parent) if out else config.resolve()
+    version = next((each.version for each in (*tests, *lives)), 6 if ipv6 else 4)
+    with open_nornir(config) if nr is None else nullcontext(nr) as inventory:
+        draft = draft_site(inventory, str(named), test=tests, live=lives, version=version)
+    if out:
+        with replace_atomically(out) as stream:
+            stream.write(f"{draft.text()}\n".encode())
+    view = View(draft.text(), draft.data)
+    return Discovered(tuple(draft.left_out), tuple(draft.failures), _view=view)
+
+
+def check(nr: "Nornir | None", site: AnySite, *, online: bool = False) -> Checked:
+    """Read the site and its clients; if `online`, ask the routers and probe hosts too."""
+    site = as_site(site)
+    with Backends(site, nr=nr) as backends:
+        data = understood_data(site, backends.clients if site.clients else None)
+        findings = check_offline(backends) + (check_online(backends) if online else [])
+    lines = [f"{each.severity}: {each.place}: {each.message}" for each in findings]
+    text = "\n".join([understood_text(data), *lines])
+    return Checked(tuple(findings), _view=View(text, data | {"findings": [*map(asdict, findings)]}))
+
+
+def schema() -> Result:
+    """The site file's JSON Schema."""
+    return Result(_view=View(data=site_schema()))

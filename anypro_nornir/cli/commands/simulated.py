@@ -1,0 +1,38 @@
+"""The commands that work on the embedded Internet."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from anypro_nornir.cli import options
+from anypro_nornir.cli.output import show
+
+
+def demo(
+    folder: options.RunFolder = Path("anypro-demo"),
+    seed: Annotated[
+        int, typer.Option("--seed", metavar="K", min=0, help="Another seed, another Internet.")
+    ] = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Tune a simulated anycast network, and write its report. Needs no root and no network."""
+    from anypro_nornir.api.demo import run_demo
+
+    show(run_demo(folder, seed=seed), as_json)
+
+
+def evaluate(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Four PoPs on a tiny Internet: seconds, not minutes.")
+    ] = False,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Repeat the AnyPro paper's evaluation on a simulated Internet. Needs no root or network."""
+    from anypro_nornir.api.demo import evaluate
+
+    show(evaluate(quick=quick, seed=seed), as_json)
+
+
+COMMANDS = {"demo": demo, "evaluate": evaluate}

@@ -1,0 +1,76 @@
+"""How results are printed. Only a result goes to standard output; the rest is logged."""
+
+import io
+import json
+import logging
+import os
+import sys
+from typing import TYPE_CHECKING, Any, TextIO
+
+import typer
+
+if TYPE_CHECKING:
+    from anypro_nornir.api.catchments import Measurement
+    from anypro_nornir.api.change import Change
+    from anypro_nornir.api.hitlist import Hitlist
+    from anypro_nornir.api.result import Result
+    from anypro_nornir.api.runs import Predicted
+
+log = logging.getLogger(__name__)
+
+
+def emit(result: "Result", as_json: bool, *, text: str | None = None) -> None:
+    """Print a result for a program, or for a person: its own text, unless another is given."""
+    if as_json:
+        print(json.dumps(result.data(), indent=2, default=str), flush=True)
+    elif text := result.text() if text is None else text:
+        print(text, flush=True)
+
+
+def show(result: "Result", as_json: bool, *, text: str | None = None) -> None:
+    """Print a result, and exit 1 if its answer is no."""
+    emit(result, as_json, text=text)
+    if not result.ok:
+        raise typer.Exit(1)
+
+
+def show_rows(result: "Measurement | Predicted | Hitlist", as_json: bool) -> None:
+    """Print a result that may have millions of rows, without holding them all as text."""
+    if as_json:
+        show(result, as_json)
+    else:
+        result.write(sys.stdout.buffer)
+        sys.stdout.flush()
+
+
+def show_change(change: "Change", as_json: bool) -> None:
+    """Print a change, and say whether it was made. If so, failing to print is no failure."""
+    try:
+        show(change, as_json)
+    except (OSError, UnicodeError, KeyboardInterrupt) as error:
+        if not change.committed:
+            raise
+        log.warning("the change was made, but then: %s", str(error) or "interrupted")
+    else:
+        if change.changed:
+            log.info(
+                "done" if change.committed else "this was a dry run; --commit makes the change"
+            )
+
+
+class _Pipe(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def outliving_its_reader(stream: TextIO | None) -> TextIO:
+    """The same stream, on which a reader that has left, as `head` does, is no error."""
+    if stream is None:  # It was closed before we started.
+        return io.TextIOWrapper(io.FileIO(os.devnull, "w"))
+    raw = _Pipe(stream.fileno(), "w", closefd=False)
+    return io.TextIOWrapper(
+        io.BufferedWriter(raw), stream.encoding, "backslashreplace", line_buffering=True
+    )
