@@ -30,5 +30,5 @@ def read_policy(
     """
     found = load_platform(platform)
     return RouterPolicy(
-        found.dialect(text, Templates(found.facts.name, templates)), found.show, asn
+        found.dialect(text, Templates(found.facts.name, templates)), found.show, text, asn
     )

@@ -87,10 +87,11 @@ class Committer:
         with self._calling("commit") as driver:
             driver.commit_config(revert_in=timer_s)
 
-    def confirm(self) -> None:
-        """Keep our timed commit."""
+    def confirm(self) -> bool:
+        """Keep our timed commit. True if the router's answer shows that it was still pending."""
         with self._calling("confirm the commit") as driver:
             driver.confirm_commit()
+        return False
 
     def revert(self) -> None:
         """Take back a pending commit of ours."""

@@ -8,6 +8,7 @@ from typing import Literal
 from anypro_nornir.core.backend_config import Announcing
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.lengths import count_of, length_of
 from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
@@ -18,7 +19,6 @@ from anypro_nornir.routers.review import (
     not_advertised,
     require_idle,
     require_loaded,
-    unsaved_work,
 )
 from anypro_nornir.routers.snapshot import (
     SessionView,
@@ -28,6 +28,7 @@ from anypro_nornir.routers.snapshot import (
     sessions_on,
     view_sessions,
 )
+from anypro_nornir.routers.startup import unsaved_work
 
 _MOST_LISTED = 10
 
@@ -72,7 +73,8 @@ def _obstacles(
 ) -> Iterator[Finding]:
     """Plan the largest count that a campaign could ask for, and see what is refused."""
     for announcing, prefixes in _ours_to_change(site):
-        room = {prefix: max(0, site.cap(ingress) - view.base(prefix)) for prefix in prefixes}
+        cap = site.cap(ingress)
+        room = {each: max(0, count_of(cap, base=view.base(each)) or 0) for each in prefixes}
         counts = room if ingress.pinned is None else dict.fromkeys(prefixes, ingress.pinned)
         counts = {prefix: count for prefix, count in counts.items() if not view.missing(prefix)}
         try:
@@ -83,10 +85,8 @@ def _obstacles(
         for prefix in prefixes:
             if view.missing(prefix):
                 yield finding("error", session, not_advertised(session, prefix))
-            elif (total := view.base(prefix) + (view.state.counts[prefix] or 0)) > site.cap(
-                ingress
-            ):
-                message = f"{prefix} has {total} prepends, above max_prepend {site.cap(ingress)}"
+            elif (total := length_of(view.state.counts[prefix] or 0, base=view.base(prefix))) > cap:
+                message = f"{prefix} has {total} prepends, above max_prepend {cap}"
                 yield finding("warning", session, message)
 
 
@@ -141,7 +141,7 @@ def _readiness(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Findi
     if router.facts.commit_confirm and committer.timer(60) is None:
         message = "it has no confirm timer to revert a change if we lose it; configure `archive`"
         yield finding("warning", router.name, message)
-    if warning := unsaved_work(router):
+    if warning := unsaved_work(router, snapshot):
         yield finding("warning", router.name, warning)
 
 

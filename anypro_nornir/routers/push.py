@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
 from anypro_nornir.platforms.policy.router import RouterPolicy
@@ -18,9 +19,15 @@ from anypro_nornir.routers.review import (
     plan_router,
     refresh_commands,
     require_idle,
-    unsaved_work,
 )
-from anypro_nornir.routers.snapshot import Snapshot, read_router_policy, sessions_on, take_snapshot
+from anypro_nornir.routers.snapshot import (
+    Snapshot,
+    read_router_policy,
+    reread_routes,
+    sessions_on,
+    take_snapshot,
+)
+from anypro_nornir.routers.startup import unsaved_work
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +35,8 @@ log = logging.getLogger(__name__)
 ADVERTISE_WITHIN_S = 45.0
 RECOVER_WITHIN_S = 180.0
 UNDO_PAUSES_S = (0.0, 1.0, 4.0)
+# How much of a timer must be left after the confirmation, for our clock to vouch for it.
+_TIMER_MARGIN_S = 10.0
 
 
 class Push:
@@ -36,13 +45,16 @@ class Push:
     Attributes:
         touched: A candidate may have reached the router.
         committed: Its running configuration may have changed.
+        after: The last reading, once the change or its undoing has been read back.
     """
 
     def __init__(self, router: Router, intent: Intent, plan: RouterPlan) -> None:
         self.router, self.intent, self.plan = router, intent, plan
         self.touched = self.committed = False
         self._committer = router.committer(intent.site.digest)
+        self.after: Snapshot | None = None
         self._timed = False
+        self._timer_ends = 0.0
         self._way_back = plan.change.inverse
 
     @property
@@ -70,14 +82,17 @@ class Push:
         """Commit, under a timer where there is one; refresh; and read back. `stop` gives up."""
         if stop.is_set():
             raise Stopped
+        before = self.plan.before
         try:
+            policy = before.policy
             if self.plan.change:
-                if warning := unsaved_work(self.router):
+                if warning := unsaved_work(self.router, before):
                     log.warning("%s: %s", self.router.name, warning)
-                timer = commit_timer(self._committer, self.intent)
-                self._commit(self.plan.before.policy, self.plan.change, timer)
+                self._commit(policy, self.plan.change, commit_timer(self._committer, self.intent))
+                policy = self._read()
+                self._require_in_force(policy)
             self._refresh()
-            self._await_routes(self._require_in_force, stop, must_be_up=True)
+            self._await_routes(policy, self._require_in_force, stop, must_be_up=True)
         except Stopped:
             raise
         except BaseException:
@@ -85,24 +100,22 @@ class Push:
             raise
 
     def confirm(self) -> None:
-        """Stop the timer, and read back that the change stayed."""
+        """Stop the timer, and make sure that the change stayed."""
         try:
-            if self._timed:
-                if not self._committer.awaits_confirmation():
-                    require_idle(self._committer)
-                    raise Unfinished(self._expired)
-                self._committer.confirm()
-            was_timed, self._timed = self._timed, False
+            held = self._stop_timer() if self._timed else True
             if self.plan.change:
                 self._committer.finish()
-                policy = read_router_policy(self.router, self.intent.site)
-                self._require_in_force(policy, timer_ended=was_timed)
+                if not held:
+                    self._require_in_force(self._read(), timer_ended=True)
+                if self.after:
+                    self.after = replace(self.after, saved=self.router.facts.saves_startup)
         except BaseException:
             self._committer.release()
             raise
 
     def undo(self) -> None:
         """Go back from wherever the router is, and read that back. Else raise `UnknownState`."""
+        self.after = None
         if not self.committed:
             with suppress(AnyProError):
                 self._committer.drop_candidate()
@@ -157,8 +170,21 @@ class Push:
         self.touched = True
         self._committer.load(policy.candidate(change.commands))
         self.committed = True
-        self._timed |= timer is not None
+        if timer is not None:
+            self._timed, self._timer_ends = True, time.monotonic() + timer
         self._committer.commit(timer)
+
+    def _read(self) -> RouterPolicy:
+        return read_router_policy(self.router, self.intent.site)
+
+    def _stop_timer(self) -> bool:
+        """Confirm. True if the router's answer and our clock agree that it was in time."""
+        if not self._committer.awaits_confirmation():
+            require_idle(self._committer)
+            raise Unfinished(self._expired)
+        vouched = self._committer.confirm()
+        self._timed = False
+        return vouched and time.monotonic() + _TIMER_MARGIN_S < self._timer_ends
 
     def _refresh(self) -> None:
         # Where the router hides the advertised path, nothing else would show a refused refresh.
@@ -186,21 +212,26 @@ class Push:
             )
 
     def _await_routes(
-        self, check: Callable[[RouterPolicy], None], stop: threading.Event, *, must_be_up: bool
+        self,
+        policy: RouterPolicy,
+        check: Callable[[RouterPolicy], None],
+        stop: threading.Event,
+        *,
+        must_be_up: bool,
     ) -> None:
         limit = RECOVER_WITHIN_S if self.plan.change.reset_risk else ADVERTISE_WITHIN_S
         deadline, pause = time.monotonic() + limit, 0.1
-        while True:
-            now = take_snapshot(self.router, self.intent.site)
-            check(now.policy)
-            wrong = self._wrong(now, must_be_up=must_be_up)
-            if not wrong:
-                return
+        now = take_snapshot(self.router, self.intent.site, policy=policy)
+        while wrong := self._wrong(now, must_be_up=must_be_up):
             if time.monotonic() >= deadline:
+                # A timer, or somebody, may have changed the configuration meanwhile.
+                check(self._read())
                 raise _NotAdvertised(f"{wrong}, {limit:.0f} s after the commit")
             if stop.wait(pause):
                 raise Stopped
             pause = min(pause * 2, 5.0)
+            now = reread_routes(self.router, now)
+        self.after = now
 
     def _wrong(self, now: Snapshot, *, must_be_up: bool) -> str:
         found = mismatches(self.plan.before, now, self.plan.refreshed, must_be_up=must_be_up)
@@ -220,11 +251,11 @@ class Push:
             (self._committer.revert if self._committer.can_revert else self._committer.confirm)()
 
     def _restore(self) -> None:
-        committer = self._committer
+        committer, was_timed = self._committer, self._timed
         if self._timed and committer.can_revert:
             committer.release()
             self._end_our_timer()
-        policy = read_router_policy(self.router, self.intent.site)
+        policy = self._read()
         change = self._step_back(policy)
         self._way_back = change.commands
         if change:
@@ -234,8 +265,11 @@ class Push:
             self._end_our_timer()
             self._timed = False
         committer.finish()
+        if change or was_timed:
+            policy = self._read()
+        self._require_restored(policy)
         self._refresh()
-        self._await_routes(self._require_restored, threading.Event(), must_be_up=False)
+        self._await_routes(policy, self._require_restored, threading.Event(), must_be_up=False)
 
     def _step_back(self, policy: RouterPolicy) -> ConfigChange:
         sessions = self.plan.change.sessions

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
@@ -13,7 +14,7 @@ def mismatches(
     """What is not yet as it should be on some sessions, for every prefix of the site."""
     for session in sessions:
         old, new = before.sessions[session], now.sessions[session]
-        if not new.established and must_be_up:
+        if must_be_up and old.established and not new.established:
             yield f"{session}: the session went down"
         for prefix in new.advertised:
             if not _as_expected(old, new, prefix):
@@ -35,4 +36,6 @@ def _as_expected(old: SessionView, new: SessionView, prefix: Prefix) -> bool:
     # A path may hold more than the policy's prepends, so it is judged by how much it grew;
     # unless the old one was stale, and the new one is exactly what the configuration gives.
     grew_right = len(path) - len(earlier) == count - (old.state.counts[prefix] or 0)
-    return grew_right or (treatment.base is not None and len(path) == treatment.base + count)
+    return grew_right or (
+        treatment.base is not None and len(path) == length_of(count, base=treatment.base)
+    )

@@ -1,6 +1,5 @@
 """The dry run on one router: what would change, and whether that is safe. It writes nothing."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,12 +12,7 @@ from anypro_nornir.platforms.policy.values import ConfigChange
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
 from anypro_nornir.routers.snapshot import Snapshot, sessions_on, take_snapshot
-
-# Lines that differ between the running and the startup configuration with nobody's doing.
-_NOT_WORK = re.compile(
-    r"\s*(!|$|end$|quit$|Using \d+ out of|Uncompressed configuration|ntp clock-period|certificate "
-    r"|(no )?file prompt quiet|([0-9A-F]{2,8} *)+$)"
-)
+from anypro_nornir.routers.startup import unsaved_work
 
 
 @dataclass(frozen=True)
@@ -89,7 +83,7 @@ def describe_plan(router: Router, intent: Intent, plan: RouterPlan) -> RouterCha
     if refresh := refresh_commands(plan, intent):
         notes.append(f"soft outbound refresh: {'; '.join(refresh)}")
     if plan.change:
-        notes += _commit_notes(router, intent)
+        notes += _commit_notes(router, intent, plan.before)
     else:
         notes.append("the configuration already agrees; what is advertised is read back")
     notes += [
@@ -117,23 +111,6 @@ def commit_timer(committer: Committer, intent: Intent) -> int | None:
     """The commit-confirm timer in seconds, unless the router has none or the site turns it off."""
     wanted = intent.announcing.confirm_within
     return committer.timer(wanted) if wanted else None
-
-
-def unsaved_work(router: Router) -> str:
-    """A warning if our commit would also save what somebody else has left unsaved."""
-    if not router.facts.saves_startup:
-        return ""
-    running, startup = (
-        {line.rstrip() for line in router.configuration(which).splitlines()}
-        for which in ("running", "startup")
-    )
-    lines = sum(not _NOT_WORK.match(line) for line in running ^ startup)
-    if not lines:
-        return ""
-    return (
-        f"the running configuration has unsaved changes ({lines} line{'s' * (lines > 1)}), "
-        "and our commit saves them too"
-    )
 
 
 def not_advertised(session: Session, prefix: object) -> str:
@@ -184,7 +161,7 @@ def require_loaded(router: Router, snapshot: Snapshot, *, repair: bool) -> None:
         )
 
 
-def _commit_notes(router: Router, intent: Intent) -> Iterator[str]:
+def _commit_notes(router: Router, intent: Intent, snapshot: Snapshot) -> Iterator[str]:
     committer = router.committer(intent.site.digest)
     if timer := commit_timer(committer, intent):
         yield f"the router reverts it by itself unless we confirm within {format_duration(timer)}"
@@ -192,7 +169,7 @@ def _commit_notes(router: Router, intent: Intent) -> Iterator[str]:
         yield "no confirm timer: a failed change is undone by our own commands"
     if router.facts.saves_startup:
         yield "the commit also saves the startup configuration"
-        if warning := unsaved_work(router):
+        if warning := unsaved_work(router, snapshot):
             yield f"WARNING: {warning}"
     elif not router.facts.line_by_line:
         yield "the commit persists: there is no separate startup configuration to save"

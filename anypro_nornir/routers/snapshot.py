@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
@@ -47,7 +48,7 @@ class SessionView:
         count, path = self.state.counts[prefix], self.path(prefix)
         if count is None:
             return self.established and self.advertised[prefix].present
-        least = count + (self.state.treatments[prefix].base or 0)
+        least = length_of(count, base=self.state.treatments[prefix].base or 0)
         return path is not None and (len(path) < least or path.count(self.state.asn) < count)
 
     def describe(self, prefix: Prefix) -> str:
@@ -68,11 +69,13 @@ class Snapshot:
 
     Attributes:
         unloaded: Configuration files that were edited since the daemon last read them.
+        saved: We had just saved it, so the startup configuration is known to be the same.
     """
 
     policy: RouterPolicy = field(repr=False)
     sessions: Mapping[Session, SessionView]
     unloaded: Unloaded = field(default_factory=Unloaded)
+    saved: bool = False
 
     @property
     def ours_unloaded(self) -> bool:
@@ -90,9 +93,9 @@ def sessions_on(site: Site, router: str) -> dict[Session, Ingress]:
     }
 
 
-def read_router_policy(router: Router, site: Site | None) -> RouterPolicy:
-    """Fetch and parse the running configuration."""
-    text = router.configuration()
+def read_router_policy(router: Router, site: Site | None, which: str = "running") -> RouterPolicy:
+    """Fetch and parse a configuration."""
+    text = router.configuration(which)
     asn, templates = (site.asn, site.templates) if site else (None, None)
     try:
         return read_policy(router.platform, text, asn=asn, templates=templates)
@@ -105,15 +108,27 @@ def view_sessions(
 ) -> dict[Session, SessionView]:
     """Ask the router about some sessions, for prefixes of one address family."""
     states = {session: policy.inspect(session, prefixes) for session in sessions}
-    queries = {session: policy.established(session, prefixes[0].version) for session in sessions}
+    return _ask_routes(router, policy, states)
+
+
+def _ask_routes(
+    router: Router, policy: RouterPolicy, states: Mapping[Session, SessionState]
+) -> dict[Session, SessionView]:
+    queries = {
+        session: policy.established(session, next(iter(state.counts)).version)
+        for session, state in states.items()
+    }
     answers = router.run(query.command for query in queries.values())
     up = [session for session, query in queries.items() if query.parse(answers[query.command])]
-    routes = {each: {prefix: policy.advertised(each, prefix) for prefix in prefixes} for each in up}
+    routes = {
+        each: {prefix: policy.advertised(each, prefix) for prefix in states[each].counts}
+        for each in up
+    }
     answers = router.run(query.command for each in routes.values() for query in each.values())
     return {
         session: SessionView(
             state,
-            session in up,
+            session in routes,
             {
                 prefix: query.parse(answers[query.command])
                 for prefix, query in routes.get(session, {}).items()
@@ -141,9 +156,24 @@ def carrying_sessions(
     }
 
 
-def take_snapshot(router: Router, site: Site, prefixes: Sequence[Prefix] = ()) -> Snapshot:
-    """Read a router's transit sessions, by default for all the site's prefixes."""
-    policy = read_router_policy(router, site)
+def take_snapshot(
+    router: Router,
+    site: Site,
+    prefixes: Sequence[Prefix] = (),
+    *,
+    policy: RouterPolicy | None = None,
+) -> Snapshot:
+    """Read a router's transit sessions, by default for all the site's prefixes.
+
+    The configuration is fetched unless `policy` is a reading of it.
+    """
+    policy = policy or read_router_policy(router, site)
     sessions = list(sessions_on(site, router.name))
     views = view_sessions(router, policy, sessions, prefixes or site.prefixes.all)
     return Snapshot(policy, views, router.committer().unloaded())
+
+
+def reread_routes(router: Router, snapshot: Snapshot) -> Snapshot:
+    """The same configuration, with what is advertised now. It asks only show commands."""
+    states = {session: view.state for session, view in snapshot.sessions.items()}
+    return replace(snapshot, sessions=_ask_routes(router, snapshot.policy, states))

@@ -128,7 +128,7 @@ def test_06_undoing_on_eos_keeps_somebodys_unsaved_work_and_warns_before_saving_
     ("platform", "after", "moment"),
     [
         ("ios", "^clear", "advertised"),
-        ("ios", "^clear", "^show running-config$"),
+        ("ios", "revert timer", "^show running-config$"),
         ("ios", "^clear", "^configure confirm"),
         ("eos", "commit timer", "^show configuration sessions"),
         ("junos", "^unlock", "^show system commit"),

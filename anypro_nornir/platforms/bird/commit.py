@@ -37,6 +37,10 @@ class BirdCommitter(Committer):
             self._path = found[1]
         super().load(candidate)
 
+    def confirm(self) -> bool:
+        super().confirm()
+        return True  # Our driver raises if the timer has run out.
+
     def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
         write = [f"cat > {shlex.quote(self._path)} <<'ANYPRO_END'", *commands, "ANYPRO_END"]
         reload = [shlex.join(["birdc", each]) for each in ("configure", *refresh)]

@@ -33,6 +33,10 @@ class EosCommitter(Committer):
         self._session = self._stem + secrets.token_hex(3)
         super().load(candidate)
 
+    def confirm(self) -> bool:
+        super().confirm()
+        return True  # The driver raises unless it has just seen this session's timer.
+
     def revert(self) -> None:
         # The driver's rollback would restore the startup configuration if the timer just ran out.
         ours = filter(self._is_ours, self._open_sessions())

@@ -33,6 +33,13 @@ class IosCommitter(Committer):
             self.router.driver.auto_file_prompt = False
         super().load(candidate)
 
+    def confirm(self) -> bool:
+        with self._calling("confirm the commit") as driver:
+            # Unlike the driver's own method, this shows whether there was anything to confirm.
+            answer = driver.device.send_command("configure confirm")
+            driver.device.save_config()
+        return not answer.strip()
+
     def finish(self) -> None:
         # Closing is what takes the driver's own `file prompt quiet` away again.
         self.router.disconnect()

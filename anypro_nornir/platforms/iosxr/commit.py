@@ -30,12 +30,14 @@ class IosxrCommitter(Committer):
         with self._calling("commit") as driver:
             driver.device.commit_config(confirmed=timer_s)
 
-    def confirm(self) -> None:
+    def confirm(self) -> bool:
         from napalm.pyIOSXR.exceptions import CommitError
 
         # The confirming commit is empty, and the driver raises if the router remarks on that.
         with self._calling("confirm the commit") as driver, suppress(CommitError):
             driver.commit_config()
+            return True
+        return False
 
     def finish(self) -> None:
         self.router.disconnect()

@@ -34,6 +34,11 @@ class JunosCommitter(Committer):
         self._armed |= timer_s is not None
         super().commit(timer_s)
 
+    def confirm(self) -> bool:
+        super().confirm()
+        # A rollback by the timer would stand between our two commits.
+        return bool(re.search(r"(?m)^1\s.* rollback in", self._show("show system commit")))
+
     def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
         return ["configure exclusive", *commands, "commit and-quit", *refresh]
 

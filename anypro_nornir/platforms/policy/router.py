@@ -36,8 +36,10 @@ class RouterPolicy:
     The prefixes of one call are all of one address family, as a site's are.
     """
 
-    def __init__(self, dialect: Dialect[Any], show: Show, asn: int | None) -> None:
+    def __init__(self, dialect: Dialect[Any], show: Show, text: str, asn: int | None) -> None:
         self.facts = dialect.facts
+        # It holds secrets: compare it, and show none of it.
+        self.text = text
         self._dialect = dialect
         self._show = show
         self._asn = asn

@@ -34,7 +34,7 @@ class Box:
         self.load(text)
         self.first = self.startup = self.refreshed = self.text
         self.log, self.writes, self.commits, self.triggers = [], [], [], []
-        self.reject = self.swallow = self.timer = self.lock = None
+        self.reject = self.swallow = self.timer = self.lock = self.confirmed = None
         self.reachable, self.archive, self.frozen = True, True, False
         self.lines, self.files, self.sessions = [], {}, {}
 

@@ -80,6 +80,8 @@ class Ios(Terminal):
                 assert lines[-1] == "end", "IOS takes a file without `end` as cut short"
                 return self.type_in(lines, "% Invalid input detected at '^' marker.")
             case ["configure", "confirm"]:
+                if not box.timer:
+                    return "%No Rollback Confirmed Change pending"
                 box.timer = None
             case ["configure", "revert", "now"]:
                 box.expire()

@@ -129,6 +129,7 @@ class Junos(Line):
                 self.load(request)
             case "commit-configuration":
                 timed = request.find("confirmed") is not None
+                box.confirmed = box.timer and not timed
                 box.commit(box.files.pop("candidate", box.text), timed_by=timed and self.user)
             case "get-commit-revision-information":
                 return etree.XML('<i><date-time seconds="1"/><revision>r</revision></i>')
@@ -154,7 +155,8 @@ class Junos(Line):
         box = self.box
         if command == "show system commit":
             timed = box.timer and f"{box.timer[0]} via netconf commit confirmed, rollback in 5mins"
-            return f"\n0   2027-01-05 21:00:00 UTC by {timed or 'root via cli'}\n"
+            earlier = "commit confirmed, rollback in 5mins" if box.confirmed else ""
+            return f"\n0   2027-01-05 21:00:00 UTC by {timed or 'root via cli'}\n1   {earlier}\n"
         if command == "show system rollback compare 1 0":
             return "\n".join(set(box.text.splitlines()) ^ set(box.timer[1].splitlines()))
         return box.show(command)
