@@ -1,23 +1,30 @@
 """The `command` back ends of a simulated site: `announce`, `status` and `measure`.
 
-They run in the site file's folder, and `ANYPRO_PREFIX` names the prefix.
+They run in the site file's folder, and `ANYPRO_PREFIX` names the prefix. One `apply` starts
+them many times, so each imports only what it uses.
 """
+
+from __future__ import annotations
 
 import json
 import os
 import sys
 from ipaddress import ip_network
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.sim import testbed
-from anypro_nornir.sim.folder import MODULE, read_recipe, recall, remember
-from anypro_nornir.sim.internet import Internet
+from anypro_nornir.sim.state import read_recipe, recall, remember
+
+if TYPE_CHECKING:
+    from anypro_nornir.core.values import Prefix
 
 
 def announce(folder: Path, prefix: Prefix) -> None:
     """Put the setting on standard input in force."""
+    from anypro_nornir.core.values import parse_count
+
     wish = json.load(sys.stdin)["prepends"]
     known = _in_force(folder, prefix)
     if unknown := wish.keys() - known.keys():
@@ -37,6 +44,7 @@ def status(folder: Path, prefix: Prefix) -> None:
 def measure(folder: Path, prefix: Prefix) -> None:
     """Print a catchment file, with noise that the prefix has not seen before."""
     from anypro_nornir.formats.catchment import write_catchment
+    from anypro_nornir.sim.internet import Internet
 
     internet = Internet.generate(**read_recipe(folder))
     prefixes = internet.site.prefixes.all
@@ -60,7 +68,8 @@ def main(arguments: list[str]) -> int:
     verbs = {verb.__name__: verb for verb in (announce, status, measure)}
     try:
         if len(arguments) != 1 or arguments[0] not in verbs or "ANYPRO_PREFIX" not in os.environ:
-            raise InputError(f"usage: ANYPRO_PREFIX=PREFIX python -m {MODULE} {'|'.join(verbs)}")
+            usage = f"ANYPRO_PREFIX=PREFIX python -m {__package__} {'|'.join(verbs)}"
+            raise InputError(f"usage: {usage}")
         verbs[arguments[0]](Path(), ip_network(os.environ["ANYPRO_PREFIX"]))
     except ValueError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from anypro_nornir.core.errors import InputError, nearest_hint
-from anypro_nornir.sim.cities import CITIES, CITY_INDEX
 
 OUR_ASN = 64500
 
@@ -67,9 +66,9 @@ CARRIERS: dict[int, tuple[str, int | None]] = {
 }
 
 
-def cities_of(asn: int) -> list[int]:
-    """The cities where the testbed buys transit from an AS."""
-    return [CITY_INDEX[pop] for pop, transits in TRANSITS.items() if asn in transits]
+def pops_of(asn: int) -> list[str]:
+    """The PoPs where the testbed buys transit from an AS."""
+    return [pop for pop, transits in TRANSITS.items() if asn in transits]
 
 
 def site_data(
@@ -83,6 +82,9 @@ def site_data(
         test_prefixes: How many settings can be measured at once.
         extras: More keys for some ingresses, by name.
     """
+    # Not at the top: the `status` command reads this module, and has no use for NumPy.
+    from anypro_nornir.sim.cities import CITIES, CITY_INDEX
+
     ingresses = transit_ingresses(keep)
     cities = [CITIES[CITY_INDEX[pop]] for pop in dict.fromkeys(each["pop"] for each in ingresses)]
     if peers:

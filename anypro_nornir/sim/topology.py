@@ -59,7 +59,7 @@ class _Grower:
     def add_backbones(self) -> None:
         made_up = {next(self._asns): regions for regions in _MADE_UP_BACKBONES}
         for asn, regions in {**testbed.BACKBONES, **made_up}.items():
-            cities = [*_WORLD_HUBS, *testbed.cities_of(asn)]
+            cities = [*_WORLD_HUBS, *_testbed_cities(asn)]
             for index, city in enumerate(CITIES):
                 odds = (0.4, 1.0) if city.region in regions else (0.03, 0.4)
                 if self._chance(odds[city.hub]):
@@ -83,7 +83,7 @@ class _Grower:
         by_asn = {backbone.asn: backbone for backbone in self._backbones}
         for asn, (code, parent) in testbed.CARRIERS.items():
             home = CITY_INDEX[code]
-            cities = [home, *_BY_COUNTRY[CITIES[home].country], *testbed.cities_of(asn)]
+            cities = [home, *_BY_COUNTRY[CITIES[home].country], *_testbed_cities(asn)]
             carrier = by_asn[asn] = self._add(asn, cities, self._random.uniform(3, 10))
             if parent:
                 self.graph.sell_transit(by_asn[parent], carrier, places=len(cities))
@@ -169,3 +169,7 @@ def _shared_hubs(one: AutonomousSystem, other: AutonomousSystem) -> list[int]:
 
 def _distinct(cities: list[int]) -> list[int]:
     return list(dict.fromkeys(cities))
+
+
+def _testbed_cities(asn: int) -> list[int]:
+    return [CITY_INDEX[pop] for pop in testbed.pops_of(asn)]
