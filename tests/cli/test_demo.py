@@ -12,6 +12,7 @@ import pytest
 from anypro_nornir.api import demo
 from anypro_nornir.formats.catchment import read_catchment
 from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.sim.folder import write_folder
 from anypro_nornir.sim.internet import Internet
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -95,35 +96,48 @@ def python(*arguments, **options):
     return done.stdout
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_demo_and_render_work_when_installed_outside_the_checkout(tmp_path, source):
-    if source == "wheel":
-        python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
-        (package,) = tmp_path.glob("*.whl")
-    elif (CHECKOUT / ".git").exists():
-        package = f"git+{CHECKOUT.as_uri()}"
-    else:
-        pytest.skip("this is not a git checkout")
-    target = tmp_path / "installed"
+def install(package, folder):
+    """Installs into `folder/installed`, and returns a way to run that `anypro` in `folder`."""
+    target = folder / "installed"
     offline = "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"
     python("-m", "pip", "install", *offline, "--target", target, package)
-    installed = partial(python, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(target)})
-    assert installed("-c", "import anypro_nornir as ours; print(ours.__file__)").startswith(
-        str(target)
+    installed = partial(python, cwd=folder, env={**os.environ, "PYTHONPATH": str(target)})
+    home = installed("-c", "import anypro_nornir; print(anypro_nornir.__file__)")
+    assert home.startswith(str(target))
+    return partial(installed, target / "bin" / "anypro")
+
+
+def render(anypro, folder):
+    where = "--router", "edge1-fra", "--platform", "frr"
+    config = folder / "routers" / "edge1-fra.conf"
+    setting = "fra-1299=2"
+    return anypro(
+        "render", folder / "anypro.yaml", "--setting", setting, *where, "--config", config
     )
 
-    anypro = partial(installed, target / "bin" / "anypro")
+
+@pytest.mark.slow
+def test_demo_and_render_work_when_installed_from_a_wheel(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
+    (wheel,) = tmp_path.glob("*.whl")
+    anypro = install(wheel, tmp_path)
     data = json.loads(anypro("demo", "--json"))
     assert data["objective"] > data["baseline_objective"]
     assert (tmp_path / data["report"]).stat().st_size > 100_000
-    where = (
-        "--router",
-        "edge1-fra",
-        "--platform",
-        "frr",
-        "--config",
-        "anypro-demo/routers/edge1-fra.conf",
-    )
-    rendered = anypro("render", data["site"], "--setting", "fra-1299=2", *where)
-    assert "set as-path prepend 64500 64500" in rendered
+    assert "set as-path prepend 64500 64500" in render(anypro, tmp_path / "anypro-demo")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (CHECKOUT / ".git").exists(), reason="this is not a git checkout")
+def test_installing_from_git_brings_every_file(tmp_path):
+    """The demo has run from the wheel. Here it would only compile the same model once more."""
+    anypro = install(f"git+{CHECKOUT.as_uri()}", tmp_path)
+    listing = ["git", "-C", CHECKOUT, "ls-tree", "-r", "--name-only", "HEAD"]
+    tracked = subprocess.check_output([*listing, "anypro_nornir", "templates"], text=True).split()
+    package = tmp_path / "installed" / "anypro_nornir"
+    inside = [name.removeprefix("anypro_nornir/") for name in tracked]
+    assert "templates/frr/bind.j2" in inside
+    assert [name for name in inside if not (package / name).exists()] == []
+
+    write_folder(tmp_path / "site", {"size": "tiny"})
+    assert "set as-path prepend 64500 64500" in render(anypro, tmp_path / "site")

@@ -1,6 +1,6 @@
 """Small embedded Internets, catchments of them, and their true figures by brute force."""
 
-from functools import cache
+from copy import deepcopy
 from itertools import product
 
 import numpy as np
@@ -44,14 +44,31 @@ LIMITS = {
     },
     "chosen PoPs": {"scope": Scope(pops=("iad-3356", "lhr"))},
 }
+_CATCHMENTS = {}
 
 
 def world(pops=FOUR, *, scope=None, baseline=None, site=None, **arguments):
     defaults = {"seed": 1, "size": "tiny", "noise": False}
     site = {"max_prepend": 3, **(site or {})}
     net = Internet.generate(pops=pops, site=site, **(defaults | arguments))
+    _share_catchments(net, (defaults | arguments)["seed"], (defaults | arguments)["size"])
     today = net.site.setting(baseline or {})
     return net, Problem(net.site, net.clients, today, net.bases, scope or Scope())
+
+
+def _share_catchments(net, seed, size):
+    """Worlds that differ only in goals and limits route alike, so each setting is routed once."""
+    ingresses = tuple(each.name for each in net.site.ingresses)
+    alike = seed, size, ingresses, net.clients.digest, frozenset(net.bases.items())
+    known, route = _CATCHMENTS.setdefault(alike, {}), net.truth
+
+    def remembered(setting):
+        key = frozenset(setting.items())
+        if key not in known:
+            known[key] = route(setting)
+        return deepcopy(known[key])
+
+    net.truth = remembered
 
 
 def observe(net, problem, lengths, source="measured"):
@@ -78,13 +95,8 @@ def every_setting(problem):
     return [np.array(each, np.int16) for each in product(*spans) if max(each) != OFF]
 
 
-@cache
-def _truth(net, setting):
-    return net.truth(setting)
-
-
 def truth(net, problem, lengths):
-    return _truth(net, problem.setting(lengths))
+    return net.truth(problem.setting(lengths))
 
 
 def true_objective(net, problem, lengths):

@@ -112,10 +112,11 @@ def test_a_push_cut_after_any_line_can_be_finished_or_undone(platform):
         for plan, moving in zip(plans, [live, test, test, test, live, test], strict=True):
             earlier, before, whole = bench.policy, bench.exports(), bench.fork()
             whole.push(lines := plan(bench).commands)
+            after = whole.exports()
             for _ in bench.stages(lines):
                 onward, back = bench.fork(), bench.fork()
                 onward.push(plan(onward).commands)
-                assert onward.exports() == whole.exports()
+                assert onward.exports() == after
                 assert not plan(onward)
                 undo = back.policy.plan_restore(earlier, [bench.session], [moving])
                 back.push(undo.commands)
