@@ -143,8 +143,12 @@ class Site(Frozen):
         self._folder = Path((info.context or {}).get("folder", self._folder))
         names = Counter(ingress.name.lower() for ingress in self.ingresses)
         sessions = Counter(session for each in self.ingresses for session in each.sessions)
+        claims: dict[str, list[Ingress]] = {}
+        for ingress in self.ingresses:
+            for name in (ingress.name, *ingress.aliases):
+                claims.setdefault(name, []).append(ingress)
         for row, ingress in reversed(list(enumerate(self.ingresses))):
-            if problem := self._misfit(ingress, names, sessions):
+            if problem := self._misfit(ingress, names, sessions, claims):
                 raise Misfit(f"ingress {ingress.name}: {problem}", "ingresses", row)
         for row, rule in enumerate(self.desired.rules):
             try:
@@ -155,7 +159,13 @@ class Site(Frozen):
             raise Misfit("at least one ingress must be a transit", "ingresses")
         return self
 
-    def _misfit(self, ingress: Ingress, names: Counter[str], sessions: Counter[Session]) -> str:
+    def _misfit(
+        self,
+        ingress: Ingress,
+        names: Counter[str],
+        sessions: Counter[Session],
+        claims: dict[str, list[Ingress]],
+    ) -> str:
         if ingress.pop not in self.pops:
             return f"unknown PoP {ingress.pop!r}{nearest_hint(ingress.pop, self.pops)}"
         if names[ingress.name.lower()] > 1:
@@ -168,9 +178,9 @@ class Site(Frozen):
             return "peers are never changed, so they cannot be pinned"
         if (ingress.pinned or 0) > self.cap(ingress):
             return f"pinned at {ingress.pinned}, above its max_prepend of {self.cap(ingress)}"
-        for other in self.ingresses:
-            for alias in ingress.aliases if other is not ingress else ():
-                if alias == other.name or (alias in other.aliases and other.pop != ingress.pop):
+        for alias in ingress.aliases:
+            for other in claims[alias]:
+                if other is not ingress and (alias == other.name or other.pop != ingress.pop):
                     return f"its alias {alias!r} also stands for {other.name}"
         return ""
 
@@ -190,18 +200,22 @@ class Site(Frozen):
         return tuple(ingress for ingress in self.ingresses if ingress.kind == "transit")
 
     @cached_property
+    def _by_name(self) -> dict[str, Ingress]:
+        return {ingress.name: ingress for ingress in self.ingresses}
+
+    @cached_property
     def landing_names(self) -> tuple[str, ...]:
         """What a catchment's codes stand for: each ingress, then each PoP."""
         return (*(ingress.name for ingress in self.ingresses), *self.pops)
 
     def landing_pops(self) -> NDArray[np.intp]:
         """For each landing code, the index of its PoP in `pops`."""
-        pops = list(self.pops)
-        return np.array([*(pops.index(each.pop) for each in self.ingresses), *range(len(pops))])
+        rows = {pop: row for row, pop in enumerate(self.pops)}
+        return np.array([*(rows[each.pop] for each in self.ingresses), *rows.values()])
 
     def landing_ingresses(self) -> NDArray[np.bool_]:
         """For each landing code (row), the ingresses (columns) that it may be."""
-        at_pop = np.array([[each.pop == pop for each in self.ingresses] for pop in self.pops])
+        at_pop = np.arange(len(self.pops))[:, None] == self.landing_pops()[: len(self.ingresses)]
         return np.vstack([np.eye(len(self.ingresses), dtype=bool), at_pop])
 
     def capacities(self) -> NDArray[np.float64]:
@@ -229,21 +243,22 @@ class Site(Frozen):
             counts: Ingress name to count; `None` withdraws.
             complete: Refuse to fill in an ingress that is left out, as a change to routers must.
         """
-        transits = {ingress.name: ingress for ingress in self.transits}
-        for name in counts.keys() - transits.keys():
-            if any(ingress.name == name for ingress in self.ingresses):
-                raise InputError(f"{name} is a peer ingress: it is measured and never changed")
-            raise InputError(f"unknown ingress {name!r}{nearest_hint(str(name), transits)}")
-        if complete and (missing := [name for name in transits if name not in counts]):
+        checked = {name: self.checked_count(name, count) for name, count in counts.items()}
+        if complete and (
+            missing := [each.name for each in self.transits if each.name not in counts]
+        ):
             raise InputError(f"no count for {', '.join(missing)}; give every transit ingress one")
         return Setting(
-            {
-                name: self._checked(ingress, counts.get(name, ingress.pinned or 0))
-                for name, ingress in transits.items()
-            }
+            {each.name: checked.get(each.name, each.pinned or 0) for each in self.transits}
         )
 
-    def _checked(self, ingress: Ingress, value: object) -> int | None:
+    def checked_count(self, name: str, value: object) -> int | None:
+        """One transit ingress's count, if its pin and cap allow that."""
+        if (ingress := self._by_name.get(name)) is None:
+            hint = nearest_hint(str(name), (each.name for each in self.transits))
+            raise InputError(f"unknown ingress {name!r}{hint}")
+        if ingress.kind == "peer":
+            raise InputError(f"{name} is a peer ingress: it is measured and never changed")
         if value is None:
             return None
         try:

@@ -107,7 +107,7 @@ def _plan(document: Document) -> Plan:
 
 
 def _fitted(setting: Setting, site: Site, document: Document) -> Setting:
-    names = [ingress.name for ingress in site.ingresses]
+    names = {ingress.name for ingress in site.ingresses}
     counts: dict[str, int | None] = {}
     path = ["prepends"]
     try:
@@ -115,7 +115,7 @@ def _fitted(setting: Setting, site: Site, document: Document) -> Setting:
             path = ["prepends", written]
             if (name := as_spelled(written, names)) in counts:
                 raise InputError(f"{name} is given twice")
-            counts[name] = site.setting({name: count})[name]
+            counts[name] = site.checked_count(name, count)
         path = ["prepends"]
         return site.setting(counts, complete=True)
     except InputError as error:

@@ -59,17 +59,22 @@ def _obey(
     """Raise the key of each exit above those of the exits that it was seen to beat."""
     size = key.shape[1]
     for group in range(len(key)):
-        contests = 0
         for turn in range(len(cost)):
             winner = place[explained[group, turn]]
             for loser in range(size if winner >= 0 else 0):
                 beats[winner, loser] += cost[turn] * active[turn, loser]
-                contests += 1
-        for _ in range(size if contests else 0):
-            for winner in range(size):
-                for loser in range(size):
-                    if beats[winner, loser] > beats[loser, winner]:
-                        key[group, winner] = max(key[group, winner], key[group, loser] + 0.01)
-        for winner in range(size if contests else 0):
-            for loser in range(size):
+        # Only the exits that it took can have beaten any, which keeps a large transit cheap.
+        for _ in range(size):
+            raised = False
+            for turn in range(len(cost)):
+                winner = place[explained[group, turn]]
+                for loser in range(size if winner >= 0 else 0):
+                    least = key[group, loser] + 0.01
+                    if beats[winner, loser] > beats[loser, winner] and key[group, winner] < least:
+                        key[group, winner], raised = least, True
+            if not raised:
+                break
+        for turn in range(len(cost)):
+            winner = place[explained[group, turn]]
+            for loser in range(size if winner >= 0 else 0):
                 beats[winner, loser] = 0

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.lengths import OFF, Lengths
-from anypro_nornir.optimize.jit import Array, compiled
+from anypro_nornir.optimize.jit import Array, compiled, wide
 
 # An offset is hops times HOP, plus the group's order for breaking ties.
 HOP = 256
@@ -81,17 +81,37 @@ class Routing(Providers):
 
 def vote(winners: Landings, pop_of: NDArray[np.intp]) -> tuple[Landings, NDArray[np.float32]]:
     """The likeliest ingress of each group's likeliest PoP, and the share of votes for that PoP."""
-    samples, groups = winners.shape
-    width = len(pop_of) + 1
-    cells = (np.arange(groups) * width + winners + 1).ravel()
-    votes = np.bincount(cells, minlength=groups * width).reshape(groups, width).astype(np.float32)
-    nowhere, at_ingress = votes[:, 0], votes[:, 1:]
-    at_pop = at_ingress @ np.eye(pop_of.max() + 1, dtype=np.float32)[pop_of]
-    pop = at_pop.argmax(axis=1)
-    landing = np.where(pop_of == pop[:, None], at_ingress, -1).argmax(axis=1).astype(np.int16)
-    cut_off = 2 * nowhere > samples
-    landing[cut_off] = SILENT
-    return landing, (np.where(cut_off, nowhere, at_pop.max(axis=1)) / samples).astype(np.float32)
+    landing, votes = np.empty(winners.shape[1], np.int16), np.empty(winners.shape[1], np.float32)
+    at_ingress, at_pop = np.zeros(len(pop_of), np.intp), np.zeros(pop_of.max() + 1, np.intp)
+    _count_votes(
+        np.ascontiguousarray(winners, np.int16), pop_of, at_ingress, at_pop, landing, votes
+    )
+    return landing, (votes / len(winners)).astype(np.float32)
+
+
+@compiled
+def _count_votes(
+    winners: Array, pop_of: Array, at_ingress: Array, at_pop: Array, landing: Array, votes: Array
+) -> None:
+    """Only what has a vote is visited, however large the site. A tie goes to the first listed."""
+    for group in range(winners.shape[1]):
+        ballots, nowhere = winners[:, group], 0
+        for ingress in ballots:
+            if ingress == SILENT:
+                nowhere += 1
+            else:
+                at_ingress[ingress] += 1
+                at_pop[pop_of[ingress]] += 1
+        best = (0, 0, 0, 0)
+        for ingress in ballots:
+            if ingress != SILENT:
+                pop = pop_of[ingress]
+                standing = (at_pop[pop], -pop, at_ingress[ingress], -wide(ingress))
+                best = standing if standing > best else best
+        cut_off = 2 * nowhere > len(ballots)
+        landing[group], votes[group] = (SILENT, nowhere) if cut_off else (-best[3], best[0])
+        for ingress in ballots:
+            at_ingress[ingress] = at_pop[pop_of[ingress]] = 0
 
 
 @compiled
