@@ -13,7 +13,16 @@ from anypro_nornir.live.state import LiveState
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY, default_budget, withdraws
 from anypro_nornir.store.open_run import scope_data
 
-_GOAL_KEYS = {"objective", "desired", "limits", "max_prepend", "pops", "ingresses"}
+_GOAL_KEYS = {
+    "objective",
+    "desired",
+    "limits",
+    "max_prepend",
+    "pops",
+    "ingresses",
+    "traffic",
+    "regions",
+}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.goal import Protection
+from anypro_nornir.core.regions import country_hint
 from anypro_nornir.core.site import Site
 
 _EARTH_RADIUS_KM = 6371.0
@@ -55,7 +57,7 @@ def resolve_desires(site: Site, clients: Clients) -> Desires:
 
     kind = np.array([*map(row_for, clients.desired_names), 0], dtype=np.int32)[clients.desired]
     for rule in site.desired.rules:
-        kind[(kind == 0) & rule.mask(clients)] = row_for(rule.to)
+        kind[(kind == 0) & rule.mask(clients, site.regions)] = row_for(rule.to)
     placed = np.flatnonzero((kind == 0) & ~np.isnan(clients.lat))
     if len(placed):
         nearest, which = _nearest_pops(site, clients.lat[placed], clients.lon[placed])
@@ -63,6 +65,25 @@ def resolve_desires(site: Site, clients: Clients) -> Desires:
     wanted = np.array([list(row) for row in rows], dtype=bool)
     may_be = site.landing_ingresses()
     return Desires(kind, ~(~wanted @ may_be.T) & may_be.any(axis=1))
+
+
+def idle_rules(site: Site, clients: Clients) -> list[str]:
+    """A sentence for each rule or protection that selects nobody, or names what is no country."""
+    found = []
+    for (section, key, row), selector in site.selectors.items():
+        each = selector.each if isinstance(selector, Protection) else None
+        if each:
+            anybody = (clients.country != b"").any() if each == "country" else clients.asn.any()
+        else:
+            anybody = selector.mask(clients, site.regions).any()
+        unknown = [code for code in selector.countries(site.regions) if country_hint(code)]
+        faults = [] if anybody else ["it matches no client"]
+        # Some geolocation databases do give clients a code such as EU.
+        faults += [country_hint(code) for code in unknown if code.encode() not in clients.country]
+        if faults:
+            what = selector.label or f"each {each}"
+            found.append(f"{section}.{key} entry {row + 1} ({what}): {'; '.join(faults)}")
+    return found
 
 
 def _nearest_pops(

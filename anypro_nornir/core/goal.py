@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from anypro_nornir.core.addresses import within
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.regions import Regions, countries_in
 from anypro_nornir.core.values import Asn, Country, Frozen, Name, Network, OneOrMore, parse_asn
 
 # `match` is the share of weight at a desired PoP; `p90_rtt` is any percentile from 1 to 99.
@@ -17,9 +18,10 @@ Objective = Annotated[str, Field(pattern=r"^(match|mean_rtt|p[1-9][0-9]?_rtt)$")
 
 
 class Selector(Frozen):
-    """The clients in any of these countries, ASes or prefixes."""
+    """The clients in any of these countries, regions, ASes or prefixes."""
 
     country: OneOrMore[Country] = ()
+    region: OneOrMore[Name] = ()
     asn: OneOrMore[Asn] = ()
     prefix: OneOrMore[Network] = ()
 
@@ -43,12 +45,19 @@ class Selector(Frozen):
 
     @property
     def label(self) -> str:
-        """The selection as `parse` reads it; empty if it selects nobody."""
-        return ",".join([*self.country, *(f"AS{asn}" for asn in self.asn), *map(str, self.prefix)])
+        """The selection as `parse` reads it, regions apart; empty if it names nothing."""
+        networks = [*(f"AS{asn}" for asn in self.asn), *map(str, self.prefix)]
+        return ",".join([*self.country, *self.region, *networks])
 
-    def mask(self, clients: Clients) -> NDArray[np.bool_]:
+    def countries(self, regions: Regions) -> list[str]:
+        """The countries that it names, and those of its regions. `regions` are the site's own."""
+        inside = (code for region in self.region for code in countries_in(region, regions))
+        return [*self.country, *inside]
+
+    def mask(self, clients: Clients, regions: Regions | None = None) -> NDArray[np.bool_]:
         """Which clients are selected."""
-        chosen = np.isin(clients.country, np.array(self.country, dtype="S2"))
+        codes = np.array(self.countries(regions or {}), dtype="S2")
+        chosen = np.isin(clients.country.view(">u2"), codes.view(">u2"))
         chosen |= np.isin(clients.asn, self.asn)
         for prefix in self.prefix:
             chosen |= within(clients.address, prefix)
@@ -63,7 +72,7 @@ class Rule(Selector):
     @model_validator(mode="after")
     def _selects_somebody(self) -> Self:
         if not self.label:
-            raise ValueError("a rule needs a country, asn or prefix")
+            raise ValueError("a rule needs a country, region, asn or prefix")
         return self
 
 
@@ -91,12 +100,17 @@ class Protection(Selector):
     @model_validator(mode="after")
     def _names_a_group(self) -> Self:
         if bool(self.each) == bool(self.label):
-            raise ValueError("give either `each`, or a country, asn or prefix")
+            raise ValueError("give either `each`, or a country, region, asn or prefix")
         return self
 
 
 class Limits(Frozen):
-    """What a plan must respect, beside the capacities and caps of PoPs and ingresses."""
+    """What a plan must respect, beside the capacities and caps of PoPs and ingresses.
+
+    Attributes:
+        max_cost_rise: The percentage by which the bill may grow.
+    """
 
     max_changes: int | None = Field(default=None, ge=0, strict=True)
+    max_cost_rise: float | None = Field(default=None, ge=0)
     protect: tuple[Protection, ...] = ()

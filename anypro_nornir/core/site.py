@@ -8,15 +8,16 @@ from functools import cached_property
 from ipaddress import ip_network
 from itertools import combinations
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from anypro_nornir.core.backend_config import Announce, Measuring
+from anypro_nornir.core.capacity import BitRate, Capacity, Portion
 from anypro_nornir.core.errors import InputError, nearest_hint
-from anypro_nornir.core.goal import Desired, Limits, Objective
+from anypro_nornir.core.goal import Desired, Limits, Objective, Rule, Selector
 from anypro_nornir.core.neighbors import NeighborKey
 from anypro_nornir.core.operations import Guards, Windows
 from anypro_nornir.core.setting import Setting
@@ -24,6 +25,7 @@ from anypro_nornir.core.values import (
     Argv,
     Asn,
     Count,
+    Country,
     Duration,
     Frozen,
     Name,
@@ -71,7 +73,7 @@ class Pop(Frozen):
 
     lat: float | None = Field(default=None, ge=-90, le=90)
     lon: float | None = Field(default=None, ge=-180, le=180)
-    capacity: float | None = Field(default=None, ge=0)
+    capacity: Capacity | None = None
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -102,7 +104,8 @@ class Ingress(Frozen):
     aliases: OneOrMore[Name] = ()
     max_prepend: Count | None = None
     pinned: Count | None = None
-    capacity: float | None = Field(default=None, ge=0)
+    capacity: Capacity | None = None
+    price: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="before")
     @classmethod
@@ -130,6 +133,8 @@ class Site(Frozen):
     announce: Announce = Announce()
     measure: Measuring = Measuring()
     objective: Objective = "match"
+    traffic: BitRate | None = None
+    regions: dict[Name, Annotated[OneOrMore[Country], Field(min_length=1)]] = Field(default={})
     desired: Desired = Desired()
     limits: Limits = Limits()
     windows: Windows | None = None
@@ -150,11 +155,18 @@ class Site(Frozen):
         for row, ingress in reversed(list(enumerate(self.ingresses))):
             if problem := self._misfit(ingress, names, sessions, claims):
                 raise Misfit(f"ingress {ingress.name}: {problem}", "ingresses", row)
-        for row, rule in enumerate(self.desired.rules):
+        for place, selector in self.selectors.items():
             try:
-                self.ingresses_named(rule.to)
+                selector.countries(self.regions)
+                self.ingresses_named(selector.to if isinstance(selector, Rule) else ())
             except InputError as error:
-                raise Misfit(str(error), "desired", "rules", row) from None
+                raise Misfit(str(error), *place) from None
+        for where, given in self.given_capacities.items():
+            if isinstance(given, Portion) and given.is_rate and self.traffic is None:
+                raise Misfit(
+                    f"a capacity of {given} needs `traffic:`, the bit rate of all clients together",
+                    *where,
+                )
         if not self.transits:
             raise Misfit("at least one ingress must be a transit", "ingresses")
         return self
@@ -218,11 +230,36 @@ class Site(Frozen):
         at_pop = np.arange(len(self.pops))[:, None] == self.landing_pops()[: len(self.ingresses)]
         return np.vstack([np.eye(len(self.ingresses), dtype=bool), at_pop])
 
-    def capacities(self) -> NDArray[np.float64]:
-        """For each landing code, its capacity; infinite where none is given."""
-        given = [each.capacity for each in self.ingresses]
-        given += [pop.capacity for pop in self.pops.values()]
-        return np.array([np.inf if capacity is None else capacity for capacity in given])
+    def capacities(self, total: float) -> NDArray[np.float64]:
+        """For each landing code, the weight that it may take of a load of `total`; or infinity."""
+
+        def weight(given: float | Portion | None) -> float:
+            if not isinstance(given, Portion):
+                return np.inf if given is None else given
+            return total * given.size / (self.traffic if given.is_rate and self.traffic else 100)
+
+        return np.array([weight(given) for given in self.given_capacities.values()])
+
+    @property
+    def given_capacities(self) -> dict[tuple[str, str | int], float | Portion | None]:
+        """Each landing code's capacity as the site file gives it, by its place there."""
+        return {
+            **{("ingresses", row): each.capacity for row, each in enumerate(self.ingresses)},
+            **{("pops", name): pop.capacity for name, pop in self.pops.items()},
+        }
+
+    def prices(self) -> NDArray[np.float64]:
+        """For each landing code, the price of a unit of weight; a PoP's is its ingresses' mean."""
+        may_be, given = self.landing_ingresses(), [each.price or 0.0 for each in self.ingresses]
+        return np.asarray(may_be @ given / np.maximum(may_be.sum(axis=1), 1))
+
+    @property
+    def selectors(self) -> dict[tuple[str, str, int], Selector]:
+        """The rules and the protections, by their place in the site file."""
+        return {
+            **{("desired", "rules", row): each for row, each in enumerate(self.desired.rules)},
+            **{("limits", "protect", row): each for row, each in enumerate(self.limits.protect)},
+        }
 
     def cap(self, ingress: Ingress) -> int:
         """The most prepends that an ingress may carry, base and count together."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.addresses import unpack
 from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.desires import idle_rules
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.addresses import sorting_order
@@ -39,6 +40,8 @@ def load_clients(site: Site, *, place_countries: bool = True) -> Clients:
             "hitlists or saved catchments: anypro hitlist build --all FILE... -o clients.csv"
         )
     clients = read_clients(site.clients, site.version, site=site)
+    for fault in idle_rules(site, clients):
+        log.warning("%s", fault)
     if place_countries:
         _place_by_country(clients, site.clients)
     return clients

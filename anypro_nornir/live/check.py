@@ -7,8 +7,10 @@ from anypro_nornir.backends import SIDES, Backends, Side
 from anypro_nornir.changes import damping
 from anypro_nornir.changes.windows import require_room_to_resume
 from anypro_nornir.core.backends import Finding
+from anypro_nornir.core.desires import idle_rules
 from anypro_nornir.core.errors import AnyProError, InputError
 from anypro_nornir.core.problem import Problem
+from anypro_nornir.core.site import Site
 
 
 def check_offline(backends: Backends) -> list[Finding]:
@@ -16,17 +18,29 @@ def check_offline(backends: Backends) -> list[Finding]:
     site, findings = backends.site, []
     require_room_to_resume(site)
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
+    findings += _price_findings(site)
+    if site.clients:
+        findings += [
+            Finding("warning", "rules", each) for each in idle_rules(site, backends.clients)
+        ]
     if site.clients and site.objective == "match":
         problem = Problem(site, backends.clients, site.setting({}))
         aimless = int((problem.desires.kind == 0).sum())
         try:
             _ = problem.weight
         except InputError as error:
-            return [Finding("warning", "clients", str(error))]
+            return [*findings, Finding("warning", "clients", str(error))]
         if aimless:
             message = f"{aimless:,} have no desired PoP and no place, so the objective ignores them"
             findings.append(Finding("warning", "clients", message))
     return findings
+
+
+def _price_findings(site: Site) -> list[Finding]:
+    free = [each.name for each in site.transits if each.price is None]
+    if free and (site.limits.max_cost_rise is not None or len(free) < len(site.transits)):
+        return [Finding("warning", "price", f"without one, these count as free: {', '.join(free)}")]
+    return []
 
 
 def check_online(backends: Backends) -> list[Finding]:

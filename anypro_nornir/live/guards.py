@@ -3,6 +3,7 @@
 import logging
 
 from anypro_nornir.backends import Backends
+from anypro_nornir.core.capacity import Portion
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.errors import CheckFailed
 from anypro_nornir.core.plan import Plan
@@ -99,12 +100,18 @@ def _new_overloads(site: Site, compared: Comparison) -> list[str]:
     """What is over capacity, unless it was already and the change has not made it worse."""
     ingresses, pop_of = len(site.ingresses), site.landing_pops()
     overloads = []
-    for code, capacity in enumerate(site.capacities()):
+    for code, capacity in enumerate(site.capacities(compared.load_after.sum())):
         codes = [code] if code < ingresses else pop_of == code - ingresses
         before, after = compared.load_before[codes].sum(), compared.load_after[codes].sum()
         if after > capacity and (before <= capacity or after > before * (1 + _LOAD_NOISE)):
             name = site.landing_names[code]
-            overloads.append(f"{name} carries {after:,.6g}, over its capacity of {capacity:,.6g}")
+            taken, most = f"{after:,.6g}", f"{capacity:,.6g}"
+            if (
+                isinstance(given := list(site.given_capacities.values())[code], Portion)
+                and capacity
+            ):
+                taken, most = given.times(after / capacity), str(given)
+            overloads.append(f"{name} carries {taken}, over its capacity of {most}")
     return overloads
 
 

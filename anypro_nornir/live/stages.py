@@ -56,9 +56,10 @@ def plan_stages(
 
 def _strain_of(site: Site, before: Setting, after: Setting, loads: Loads) -> _Strain:
     members = site.landing_ingresses().astype(float)
-    ends = np.maximum(members @ loads(before), members @ loads(after))
+    start = loads(before)
+    ends = np.maximum(members @ start, members @ loads(after))
     # What the start or the end overloads already, a stage must not make worse.
-    capacity = np.maximum(site.capacities(), ends)
+    capacity = np.maximum(site.capacities(start.sum()), ends)
 
     def strain(changed: Sequence[str]) -> tuple[float, float]:
         setting = before.replace({name: after[name] for name in changed})

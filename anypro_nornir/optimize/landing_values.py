@@ -10,8 +10,14 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.bill import bill_unit, cost_room
 from anypro_nornir.optimize.groups import Groups
-from anypro_nornir.optimize.limits import capacities, protected_losses, setting_violations
+from anypro_nornir.optimize.limits import (
+    LoadLimit,
+    capacities,
+    protected_losses,
+    setting_violations,
+)
 from anypro_nornir.optimize.objective import Values, percentile_of, sign
 from anypro_nornir.optimize.score import Scorer
 
@@ -75,7 +81,7 @@ class LandingValues:
     def floors(self) -> list[Floor]:
         """The limits that today's setting, or one of the best measured, breaks."""
         problem = self._problem
-        if not (capacities(problem.site) or problem.site.limits.protect):
+        if not (self._capacities or problem.site.limits.protect or self._limits_cost):
             return []
         allowed = [each for each in self._scorer.settings if not setting_violations(problem, each)]
         allowed.sort(key=lambda each: -sign(problem) * self._scorer.score(each).objective)
@@ -93,9 +99,10 @@ class LandingValues:
         problem, scorer = self._problem, self._scorer
         load = scorer.score(lengths).load
         slacks = [
-            (each.limit - load[each.codes].sum()) / (load.sum() or 1)
-            for each in capacities(problem.site)
+            (each.limit - load[each.codes].sum()) / (load.sum() or 1) for each in self._capacities
         ]
+        if self._limits_cost:
+            slacks.append(cost_room(problem.site, scorer.score(problem.today).load, load))
         if self._protects:
             before, after = scorer.values(problem.today), scorer.values(lengths)
             for sets, loss in protected_losses(problem, before, after, self._heard):
@@ -105,10 +112,14 @@ class LandingValues:
     def _limit_tables(self, wanted: Sequence[int]) -> Iterator[tuple[int, Values]]:
         """A capacity's is in shares of the load; a protected set's in 100 points, or 100 ms."""
         problem, weight = self._problem, self._problem.clients.weight * self._heard
-        limits = capacities(problem.site)
+        limits = self._capacities
         for row in set(wanted) & set(range(len(limits))):
             yield row, -np.outer(self._sum(weight) / weight.sum(), limits[row].codes)
         first = len(limits)
+        if self._limits_cost:
+            unit = bill_unit(problem.site, self._scorer.score(problem.today).load)
+            yield first, -np.outer(self._sum(weight), problem.site.prices() / unit)
+            first += 1
         if self._protects:
             today = self._scorer.values(problem.today)
             for sets, loss in protected_losses(problem, today, today, self._heard):
@@ -116,6 +127,15 @@ class LandingValues:
                     theirs = weight * (sets.label == row - first)
                     yield row, self._of(theirs / theirs.sum()) / (1 if sign(problem) > 0 else 100)
                 first += len(loss)
+
+    @cached_property
+    def _capacities(self) -> list[LoadLimit]:
+        return capacities(self._problem.site, self._problem.clients.weight[self._heard].sum())
+
+    @property
+    def _limits_cost(self) -> bool:
+        limited = self._problem.site.limits.max_cost_rise is not None
+        return limited and bool(self._scorer.observations(self._problem.today))
 
     @property
     def _protects(self) -> bool:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.capacity import Portion
 from anypro_nornir.core.goal import Protection
 from anypro_nornir.core.lengths import OFF, Lengths, count_of
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
+from anypro_nornir.optimize.bill import cost_violations
 from anypro_nornir.optimize.objective import Values, sign
 from anypro_nornir.optimize.score import Scorer
 from anypro_nornir.optimize.silence import withdraws_more
@@ -36,24 +38,39 @@ class ProtectedSets:
 
 
 @dataclass(frozen=True, eq=False)
-class Capacity:
-    """A limit on the load at some landing codes.
+class LoadLimit:
+    """A capacity, as a limit on the load at some landing codes.
 
     Attributes:
         codes: For each landing code, whether it counts. Load that is known only by its PoP
             counts against each ingress there.
+        limit: In client weight.
+        given: The same in the site file's own unit.
     """
 
     name: str
     codes: NDArray[np.bool_]
     limit: float
+    given: float | Portion
+
+    def __str__(self) -> str:
+        return str(self.given) if isinstance(self.given, Portion) else f"{self.limit:.6g}"
+
+    def overload(self, taken: float) -> str:
+        """How a load exceeds it, in the unit that it was given in."""
+        amount = f"{taken:.6g}"
+        if isinstance(self.given, Portion):
+            amount = self.given.times(taken / self.limit) if self.limit else "some load"
+        return f"{self.name} takes {amount}, above its capacity of {self}"
 
 
 def violations(scorer: Scorer, lengths: Lengths) -> list[str]:
     """Every limit that a measured setting breaks. The baseline must have been measured too."""
     problem = scorer.problem
+    load = scorer.score(lengths).load
     broken = setting_violations(problem, lengths)
-    broken += capacity_violations(problem.site, scorer.score(lengths).load)
+    broken += capacity_violations(problem.site, load)
+    broken += cost_violations(problem.site, scorer.score(problem.today).load, load)
     broken += stranded(scorer, lengths)
     if problem.site.limits.protect:
         before, after = scorer.values(problem.today), scorer.values(lengths)
@@ -82,26 +99,25 @@ def setting_violations(problem: Problem, lengths: Lengths) -> list[str]:
     return broken
 
 
-def capacities(site: Site) -> list[Capacity]:
-    """The site's capacities, of ingresses and then of PoPs."""
-    may_be, pop_of = site.landing_ingresses(), site.landing_pops()
-    limits = [
-        Capacity(f"ingress {ingress.name}", may_be[:, row], ingress.capacity)
-        for row, ingress in enumerate(site.ingresses)
-        if ingress.capacity is not None
-    ]
-    return limits + [
-        Capacity(f"PoP {name}", pop_of == row, pop.capacity)
-        for row, (name, pop) in enumerate(site.pops.items())
-        if pop.capacity is not None
+def capacities(site: Site, total: float) -> list[LoadLimit]:
+    """The site's capacities, of ingresses and then of PoPs, where the whole load is `total`."""
+    pop_of = site.landing_pops()
+    codes = [*site.landing_ingresses().T, *(pop_of == row for row in range(len(site.pops)))]
+    names = [f"ingress {each.name}" for each in site.ingresses]
+    names += [f"PoP {name}" for name in site.pops]
+    places = zip(names, codes, site.capacities(total), site.given_capacities.values(), strict=True)
+    return [
+        LoadLimit(name, counted, float(limit), given)
+        for name, counted, limit, given in places
+        if given is not None
     ]
 
 
 def capacity_violations(site: Site, load: Values) -> list[str]:
     """The capacities that this load exceeds. It runs by landing code; PoPs may be left off."""
     return [
-        f"{each.name} takes {taken:.6g}, above its capacity of {each.limit:.6g}"
-        for each in capacities(site)
+        each.overload(taken)
+        for each in capacities(site, load.sum())
         if (taken := load[each.codes[: len(load)]].sum()) > each.limit * (1 + _ROUNDING)
     ]
 
@@ -111,7 +127,8 @@ def protected_sets(problem: Problem) -> Iterator[ProtectedSets]:
     weight = problem.clients.weight
     for rule in problem.site.limits.protect:
         if rule.each is None:
-            yield ProtectedSets(rule, rule.mask(problem.clients).astype(np.intp) - 1, [rule.label])
+            chosen = rule.mask(problem.clients, problem.site.regions)
+            yield ProtectedSets(rule, chosen.astype(np.intp) - 1, [rule.label])
         else:
             label, names = label_clients(problem, rule.each)
             share = np.bincount(label + 1, weight)[label + 1] / weight.sum()

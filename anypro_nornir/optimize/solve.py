@@ -11,6 +11,7 @@ from anypro_nornir.core.errors import CheckFailed, InputError
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.limits import losers, violations
 from anypro_nornir.optimize.model import Model, fit
 from anypro_nornir.optimize.objective import client_values, load_shares, objective, sign
@@ -54,6 +55,7 @@ def _predicted(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan
             float(np.average(after.confidence, weights=problem.weight * model.population)), 4
         ),
         "losers": losers(problem, next(values), next(values), model.population),
+        **cost_figures(problem.site, model.loads(problem.today), model.loads(lengths)),
     }
     if problem.scope.without:
         evidence["outage"] = _outage(model, lengths)
@@ -107,4 +109,5 @@ def _measured(
         baseline_objective=round(baseline.objective, 6),
         load=load_shares(problem.site, score.load),
         baseline_load=load_shares(problem.site, baseline.load),
+        evidence={**plan.evidence, **cost_figures(problem.site, baseline.load, score.load)},
     )

@@ -11,6 +11,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import OFF, Lengths, counts_of
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.limits import changes, losers, setting_violations, stranded, violations
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
 from anypro_nornir.optimize.objective import load_shares, sign
@@ -141,6 +142,7 @@ class _Judge:
             "losers": losers(
                 problem, scorer.values(problem.today), scorer.values(lengths), scorer.population
             ),
+            **cost_figures(problem.site, baseline.load, score.load),
         }
         if broken:
             evidence["broken_limits"] = list(broken)

@@ -8,6 +8,7 @@ import numpy as np
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import format_count
+from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.explain import Case, Explanation
 from anypro_nornir.optimize.limits import capacity_violations
 from anypro_nornir.optimize.model import Model
@@ -80,6 +81,7 @@ def prediction_data(model: Model, lengths: Lengths) -> dict[str, Any]:
         "no_route": round(max(1 - float(load.sum() / weight.sum()), 0), 6),
         "load": load_shares(problem.site, load),
         "over_capacity": capacity_violations(problem.site, load),
+        **cost_figures(problem.site, model.loads(problem.today), load),
     }
 
 

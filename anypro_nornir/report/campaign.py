@@ -7,6 +7,7 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import format_duration
+from anypro_nornir.optimize.bill import cost_text
 from anypro_nornir.report.change import change_data, change_text
 
 
@@ -65,6 +66,8 @@ def plan_text(plan: Plan) -> str:
         lines.append(
             f"No change is recommended: {plan.evidence.get('reason', 'nothing is better')}"
         )
+    if changed and "cost" in plan.evidence:
+        lines.append(f"The bill {cost_text(plan.evidence['cost'])}.")
     unit = "points" if plan.metric == "match" else "ms"
     for kind, losers in plan.evidence.get("losers", {}).items():
         if losers and changed:

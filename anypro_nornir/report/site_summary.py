@@ -24,6 +24,8 @@ def understood_data(site: Site, clients: Clients | None) -> dict[str, Any]:
         "objective",
         "desired",
         "limits",
+        "traffic",
+        "regions",
     }
     data = site.model_dump(mode="json", include=shown) | {"settle_s": site.settle}
     if site.windows:
@@ -62,7 +64,9 @@ def understood_text(data: dict[str, Any]) -> str:
                 each["pop"],
                 f"AS{each['transit_asn']}" if each["transit_asn"] else "-",
                 "peers" if each["kind"] == "peer" else counts,
-                "-" if each["capacity"] is None else f"{each['capacity']:,.10g}",
+                f"{capacity:,.10g}"
+                if isinstance(capacity := each["capacity"], float)
+                else capacity or "-",
                 f"{wanted[each['name']]:.1%}" if wanted else "-",
                 ", ".join(" ".join(filter(None, session.values())) for session in each["sessions"])
                 or "-",

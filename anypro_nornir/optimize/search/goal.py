@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import Landings
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.optimize.bill import bill_unit, cost_room
 from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.limits import (
     ProtectedSets,
@@ -151,7 +152,7 @@ class _LimitSums:
 class LandingLimits:
     """The limits that depend on where clients land, each as a sum that may not pass its `most`.
 
-    Sums are scaled so that 1 is all of the load, 100 points, or today's RTT.
+    Sums are scaled so that 1 is all of the load, 100 points, or today's RTT or bill.
 
     Attributes:
         titles: For each limit, the line of the site file that it comes from.
@@ -164,6 +165,8 @@ class LandingLimits:
         problem = goal.problem
         self._loss_unit = 0.01 if sign(problem) > 0 else -goal.unit
         self._rules = [*self._capacities(), *map(self._protection, protected_sets(problem))]
+        if (rise := problem.site.limits.max_cost_rise) is not None:
+            self._rules.append(self._cost_rule(rise))
         if problem.withdrawable.any() or problem.scope.without:
             nowhere = np.arange(len(problem.today) + 1) == len(problem.today)
             self._rules.append(self._load_rule(ROUTES_LIMIT, "", nowhere, 0, relative=True))
@@ -187,12 +190,15 @@ class LandingLimits:
     def measured_excess(self, scorer: Scorer, lengths: Lengths) -> Array:
         """How far each limit was passed when this setting was measured."""
         problem, score = scorer.problem, scorer.score(lengths)
-        load = score.load / self._model.weight.sum()
-        used = [[load[each.codes].sum() for each in capacities(problem.site)]]
+        total = self._model.weight.sum()
+        used = [[score.load[each.codes].sum() / total for each in capacities(problem.site, total)]]
         if problem.site.limits.protect:
             before, after = scorer.values(problem.today), scorer.values(lengths)
             losses = protected_losses(problem, before, after, scorer.population)
             used += [list(loss * self._loss_unit) for _, loss in losses]
+        if (rise := problem.site.limits.max_cost_rise) is not None:
+            room = cost_room(problem.site, scorer.score(problem.today).load, score.load)
+            used.append([rise / 100 - room])
         if ROUTES_LIMIT in self.titles:
             used.append([score.cut_off - scorer.score(problem.today).cut_off])
         return np.asarray(np.concatenate(used) - self._allowed)
@@ -214,14 +220,24 @@ class LandingLimits:
         count = len(self._goal.problem.today)
         return [
             self._load_rule(
-                f"{each.name}'s capacity of {each.limit:.6g}",
+                f"{each.name}'s capacity of {each}",
                 each.name,
                 np.append(each.codes[:count], False),
                 each.limit,
                 relative=False,
             )
-            for each in capacities(self._goal.problem.site)
+            for each in capacities(self._goal.problem.site, self._model.weight.sum())
         ]
+
+    def _cost_rule(self, rise: float) -> _LimitSums:
+        site, total = self._goal.problem.site, self._model.weight.sum()
+        today = self._model.loads(self._goal.problem.today)
+        unit = bill_unit(site, today)
+        price = np.append(site.prices()[: len(today)], 0) * total / unit
+        most = total * cost_room(site, today, today)
+        return self._load_rule(
+            f"max_cost_rise of {rise:g}%", "the bill", price, most, relative=True
+        )
 
     def _load_rule(
         self, title: str, name: str, at: Array, most: float, *, relative: bool

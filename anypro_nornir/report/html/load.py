@@ -32,8 +32,8 @@ def pop_loads(review: Review) -> list[Load]:
     """Each PoP, the busiest under the plan first."""
     pop_of = review.site.landing_pops()
     loads = [
-        _load(review, name, pop_of == row, pop.capacity)
-        for row, (name, pop) in enumerate(review.site.pops.items())
+        _load(review, name, pop_of == row, review.capacities[len(review.site.ingresses) + row])
+        for row, name in enumerate(review.site.pops)
     ]
     return sorted(loads, key=lambda each: -each.after)
 
@@ -45,7 +45,8 @@ def ingress_loads(review: Review) -> list[Load]:
         return []
     codes = np.arange(len(review.site.landing_names))
     return [
-        _load(review, each.name, codes == row, each.capacity) for row, each in enumerate(ingresses)
+        _load(review, each.name, codes == row, review.capacities[row])
+        for row, each in enumerate(ingresses)
     ]
 
 

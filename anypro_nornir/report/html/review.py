@@ -101,6 +101,12 @@ class Review:
         return sign(self.problem) * (self.after.objective - self.before.objective)
 
     @cached_property
+    def capacities(self) -> list[float | None]:
+        """For each landing code, the weight that it may take."""
+        limits = self.site.capacities(self.weight.sum())
+        return [float(limit) if np.isfinite(limit) else None for limit in limits]
+
+    @cached_property
     def desires(self) -> Desires | None:
         """Where clients should land. An RTT objective can do without."""
         try:

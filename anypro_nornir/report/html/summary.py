@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT
+from anypro_nornir.core.desires import idle_rules
+from anypro_nornir.optimize.bill import cost_figures, cost_text, cost_violations
 from anypro_nornir.optimize.limits import (
     capacity_violations,
     protection_violations,
@@ -33,6 +35,7 @@ class Summary:
         noise: One standard deviation of a measurement; `None` if the plan is a prediction.
         confidence: The model's mean confidence in its landings; `None` if all was measured.
         imported: Every catchment was measured by another tool.
+        cost: What the plan does to the bill, in words; empty without prices.
         warnings: What a reviewer must not miss.
     """
 
@@ -50,6 +53,7 @@ class Summary:
     noise: float | None
     confidence: float | None
     imported: bool
+    cost: str
     warnings: list[str]
 
 
@@ -62,6 +66,8 @@ def summarize(review: Review) -> Summary:
     )
     confidence = after.confidence if after.predicted else before.confidence
     shift = dict(zip(review.site.landing_names, np.abs(after.load - before.load), strict=True))
+    cost = cost_figures(review.site, review.start.load, after.load).get("cost")
+    idle = [f"{each}." for each in idle_rules(review.site, review.problem.clients)]
     return Summary(
         routers=len({session.router for each in changed for session in each.sessions}),
         pops=len({each.pop for each in changed}),
@@ -77,7 +83,8 @@ def summarize(review: Review) -> Summary:
         noise=None if review.predicted else measurement_noise(scorer, after.lengths),
         confidence=None if confidence is None else float(np.nansum(confidence * review.share)),
         imported=all(each.source == "imported" for each in scorer.history),
-        warnings=[*_broken_limits(review), *_out_of_date(review)],
+        cost=cost_text(cost) if cost else "",
+        warnings=[*_broken_limits(review), *_out_of_date(review), *idle],
     )
 
 
@@ -88,6 +95,7 @@ def _broken_limits(review: Review) -> list[str]:
     broken = [
         *setting_violations(problem, after.lengths),
         *capacity_violations(review.site, after.load),
+        *cost_violations(review.site, before.load, after.load),
         *protection_violations(problem, before.values, after.values, review.scorer.population),
     ]
     cut_off = (after.catchment.landing == SILENT) & (before.catchment.landing != SILENT)

@@ -11,6 +11,7 @@ from anypro_nornir.core.lengths import count_of
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.formats.yaml_file import dump_yaml
+from anypro_nornir.optimize.bill import bill
 from anypro_nornir.optimize.limits import capacities
 from anypro_nornir.optimize.model.latency import chunks
 from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE
@@ -32,13 +33,15 @@ def what_if_data(review: Review) -> dict[str, Any]:
         "baselineObjective": review.before.objective,
         "maxChanges": review.site.limits.max_changes,
         "pops": [
-            {"name": name, "capacity": pop.capacity} for name, pop in review.site.pops.items()
+            {"name": name, "capacity": review.capacities[code]}
+            for code, name in enumerate(review.site.pops, len(review.site.ingresses))
         ],
         "ingresses": _ingresses(review),
         "capacities": [
             {"name": each.name, "limit": each.limit, "ingresses": each.codes.tolist()}
-            for each in capacities(review.site)
+            for each in capacities(review.site, review.weight.sum())
         ],
+        "bill": _bill(review),
         "measured": [
             {"lengths": each.tolist(), "objective": review.scorer.score(each).objective}
             for each in review.scorer.settings
@@ -47,6 +50,15 @@ def what_if_data(review: Review) -> dict[str, Any]:
         "routing": _routing(review),
         "objective": _match_rows(review) if review.by_match else _rtt_rows(review),
     }
+
+
+def _bill(review: Review) -> dict[str, Any] | None:
+    """The ingresses' prices and the most that the bill may be, if that is limited."""
+    site, rise = review.site, review.site.limits.max_cost_rise
+    if rise is None:
+        return None
+    most = bill(site, review.model.loads(review.problem.today)) * (1 + rise / 100)
+    return {"prices": site.prices().tolist(), "most": most, "rise": rise}
 
 
 def _routing(review: Review) -> dict[str, Any]:

@@ -34,6 +34,9 @@ function brokenLimits(counts, { load, cutOff }) {
     const taken = sum(load.filter((_, row) => ingresses[row]));
     if (taken > limit) broken.push(`${name} takes ${amount(taken)}, above its capacity of ${amount(limit)}`);
   }
+  if (data.bill && sum(load.map((taken, row) => taken * data.bill.prices[row])) > data.bill.most * (1 + 1e-9)) {
+    broken.push(`the bill rises by more than the max_cost_rise of ${data.bill.rise}%`);
+  }
   for (const { name, most, row } of transits) {
     if (counts[row] > most) broken.push(`${name} is above its max_prepend`);
   }
