@@ -1,6 +1,7 @@
 """Measure, solve and safely apply AS-path prepends for an anycast network.
 
-The names here and in `anypro_nornir.tasks` are the public interface. All else may change.
+The names here, in `anypro_nornir.tasks` and in `anypro_nornir.extending` are the public
+interface. All else may change.
 """
 
 from importlib import import_module

@@ -1,7 +1,7 @@
 """A site's back ends, journal and locks, opened when first needed and closed together."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
@@ -15,7 +15,7 @@ from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.measurers.attempts import measure_with_retries
-from anypro_nornir.measurers.command import CommandMeasurer
+from anypro_nornir.measurers.plugin import MeasurerContext, open_measurer
 from anypro_nornir.routers.command import CommandAnnouncer
 from anypro_nornir.store.journal import Journal
 from anypro_nornir.store.locks import hold_lock
@@ -109,7 +109,10 @@ class Backends:
     def measurer(self) -> Measurer:
         """What measures catchments."""
         if self._measurer is None:
-            self._measurer = self._make_measurer()
+            context = MeasurerContext(self.site, lambda: self.clients, self._probe_hosts)
+            self._measurer = open_measurer(context)
+            if close := getattr(self._measurer, "close", None):
+                self._opened.callback(close)
         return self._measurer
 
     def measure(self, prefix: Prefix, *, since: float | None = None) -> Catchment:
@@ -121,8 +124,7 @@ class Backends:
 
     def measurable_live(self) -> list[Prefix]:
         """The live prefixes that can be measured."""
-        measure = self.site.measure
-        has_measurer = self._measurer or measure.command or measure.icmp
+        has_measurer = self._measurer or self.site.measure.name
         if not has_measurer or not (self.site.clients or self._clients):
             return []
         return [each for each in self.site.prefixes.live if self.measurer().can_measure(each)]
@@ -141,27 +143,16 @@ class Backends:
             finally:
                 del self._locks[held:]
 
-    def _make_measurer(self) -> Measurer:
-        site = self.site
-        if site.measure.command:
-            return CommandMeasurer(site, self.clients, site.measure.command)
-        if site.measure.icmp is None:
-            raise InputError(
-                "the site file has no `measure`; "
-                "add `measure: {icmp: {...}}` or `measure: {command: [...]}`"
-            )
-        from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
-
-        own, routers = (
-            site.measure.icmp.nornir,
-            site.announce.test.nornir or site.announce.live.nornir,
-        )
-        nr = self._nr if self._nr and not own else self._open_nornir(own or routers)
-        return self._opened.enter_context(closing(IcmpMeasurer(nr, site, self.clients)))
+    def _probe_hosts(self, own: Path | None) -> "Nornir":
+        if self._nr and not own:
+            return self._nr
+        announce = self.site.announce
+        return self._open_nornir(own or announce.test.nornir or announce.live.nornir)
 
     def _open_nornir(self, config: Path | None) -> "Nornir":
         if config is None:
-            raise InputError("measure.icmp needs `nornir:`, the inventory of the probe hosts")
+            name = self.site.measure.name
+            raise InputError(f"measure.{name} needs `nornir:`, the inventory of the probe hosts")
         if config not in self._nornirs:
             from anypro_nornir.routers.inventory import open_nornir
 

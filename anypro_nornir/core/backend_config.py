@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from anypro_nornir.core.icmp_config import Icmp
 from anypro_nornir.core.values import Argv, Duration, Frozen, SitePath
 
+# Our own measurers. Each has a key under `measure`, and an entry point of the same name.
+_BUILT_IN = ("icmp", "command")
+
 
 class Announcing(Frozen):
     """How a setting is put in force: by our Nornir tasks, or by the user's command.
@@ -51,10 +54,12 @@ class Announce(Frozen):
 
 
 class Measuring(Frozen):
-    """How a catchment is measured: by our prober, or by the user's command.
+    """How a catchment is measured: by our prober, by the user's command, or by a plugin.
 
     Attributes:
         command: Prints a catchment file.
+        plugin: The name of a measurer that another package installs.
+        options: What that measurer is given.
         live: Whether `command` can measure the live prefixes too. If this is left out we try,
             and go on with a warning where it fails.
         sampled: The command's catchments are samples, as logs are: a client that is absent was
@@ -66,6 +71,8 @@ class Measuring(Frozen):
 
     icmp: Icmp | None = None
     command: Argv | None = None
+    plugin: str | None = None
+    options: dict[str, Any] = Field(default={}, repr=False)
     live: bool | None = None
     sampled: bool = False
     timeout: Duration = 1800.0
@@ -74,8 +81,18 @@ class Measuring(Frozen):
 
     @model_validator(mode="after")
     def _one_back_end(self) -> Self:
-        if self.icmp and self.command:
-            raise ValueError("give either `icmp` or `command`, not both")
-        if self.sampled and not self.command:
-            raise ValueError("`sampled` goes beside a `command`")
+        given = [key for key in (*_BUILT_IN, "plugin") if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"give either `{given[0]}` or `{given[1]}`, not both")
+        if self.plugin in _BUILT_IN:
+            raise ValueError(f"`{self.plugin}` is built in, and has a key of its own")
+        if self.sampled and not (self.command or self.plugin):
+            raise ValueError("`sampled` goes beside a `command` or a `plugin`")
+        if self.options and not self.plugin:
+            raise ValueError("`options` goes beside a `plugin`")
         return self
+
+    @property
+    def name(self) -> str | None:
+        """The measurer's entry point, if there is a measurer."""
+        return next((key for key in _BUILT_IN if getattr(self, key)), self.plugin or None)

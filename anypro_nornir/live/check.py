@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from anypro_nornir import plugins
 from anypro_nornir.backends import SIDES, Backends, Side
 from anypro_nornir.changes import damping
 from anypro_nornir.changes.windows import require_room_to_resume
@@ -16,6 +17,8 @@ from anypro_nornir.core.site import Site
 def check_offline(backends: Backends) -> list[Finding]:
     """What can be seen in the files alone."""
     site, findings = backends.site, []
+    if site.measure.plugin:
+        plugins.load(plugins.MEASURERS, site.measure.plugin)
     require_room_to_resume(site)
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
     findings += _price_findings(site)
@@ -68,13 +71,11 @@ def _check_announcer(backends: Backends, side: Side) -> list[Finding]:
 
 
 def _check_measurer(backends: Backends) -> list[Finding]:
-    from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
-
-    if not (backends.site.measure.icmp or backends.site.measure.command):
+    if backends.site.measure.name is None:
         return [Finding("warning", "measure", "there is none, so `tune` and the guards cannot run")]
-    if isinstance(measurer := backends.measurer(), IcmpMeasurer):
-        return measurer.check()
-    backends.measure(backends.site.prefixes.all[0])
+    if own_check := getattr(backends.measurer(), "check", None):
+        return list(own_check())
+    backends.measure(backends.site.select_prefixes("")[0])
     return []
 
 

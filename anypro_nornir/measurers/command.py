@@ -4,19 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 
 from anypro_nornir.core.catchment import Catchment, Void
-from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.catchment import read_catchment
+from anypro_nornir.measurers.plugin import MeasurerContext
 from anypro_nornir.system.process import CommandFailed, run_command
 
 
 class CommandMeasurer:
     """Runs a command that prints a catchment file, once for each prefix."""
 
-    def __init__(self, site: Site, clients: Clients, argv: Sequence[str]) -> None:
-        self._site, self._clients, self._argv = site, clients, argv
+    def __init__(self, context: MeasurerContext) -> None:
+        self._site, self._clients = context.site, context.clients()
 
     def can_measure(self, prefix: Prefix) -> bool:
         """Any prefix, unless the site file says `live: false`."""
@@ -32,7 +31,7 @@ class CommandMeasurer:
         site = self._site
         try:
             output = run_command(
-                self._argv,
+                site.measure.command or (),
                 site.folder,
                 site.measure.timeout,
                 environment={"ANYPRO_PREFIX": str(prefix), "ANYPRO_SINCE": str(math.ceil(since))},

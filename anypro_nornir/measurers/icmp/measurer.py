@@ -21,9 +21,17 @@ from anypro_nornir.measurers.icmp.round import run_round
 from anypro_nornir.measurers.icmp.setup import ProbeSetup
 from anypro_nornir.measurers.icmp.tally import Tally
 from anypro_nornir.measurers.icmp.targets import Mask
+from anypro_nornir.measurers.plugin import MeasurerContext
 from anypro_nornir.probe.wire import UNHEARD
 
 log = logging.getLogger(__name__)
+
+
+def open_icmp(context: MeasurerContext) -> "IcmpMeasurer":
+    """The entry point."""
+    icmp = context.site.measure.icmp
+    hosts = context.nornir(icmp.nornir if icmp else None)
+    return IcmpMeasurer(hosts, context.site, context.clients())
 
 
 class IcmpMeasurer:
