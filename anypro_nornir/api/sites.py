@@ -14,7 +14,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.formats.schema import site_schema
 from anypro_nornir.live.check import check_offline, check_online
-from anypro_nornir.report.site_summary import understood_data, understood_text
+from anypro_nornir.report.site_summary import site_summary_data, site_summary_text
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -95,10 +95,10 @@ def check(nr: "Nornir | None", site: AnySite, *, online: bool = False) -> Checke
     """Read the site and its clients; if `online`, ask the routers and probe hosts too."""
     site = as_site(site)
     with Backends(site, nr=nr) as backends:
-        data = understood_data(site, backends.clients if site.clients else None)
+        data = site_summary_data(site, backends.clients if site.clients else None)
         findings = check_offline(backends) + (check_online(backends) if online else [])
     lines = [f"{each.severity}: {each.place}: {each.message}" for each in findings]
-    text = "\n".join([understood_text(data), *lines])
+    text = "\n".join([site_summary_text(data), *lines])
     return Checked(tuple(findings), _view=View(text, data | {"findings": [*map(asdict, findings)]}))
 
 

@@ -13,7 +13,7 @@ from anypro_nornir.report.columns import columns
 from anypro_nornir.system import clock
 
 
-def understood_data(site: Site, clients: Clients | None) -> dict[str, Any]:
+def site_summary_data(site: Site, clients: Clients | None) -> dict[str, Any]:
     """The site as plain data. Commands are left out, because their arguments may be secret."""
     shown = {
         "asn",
@@ -34,7 +34,7 @@ def understood_data(site: Site, clients: Clients | None) -> dict[str, Any]:
     return data | {"clients": _clients_data(site, clients) if clients is not None else None}
 
 
-def understood_text(data: dict[str, Any]) -> str:
+def site_summary_text(data: dict[str, Any]) -> str:
     """The same for a person."""
     prefixes = "; ".join(
         f"{side} {', '.join(own)}" for side, own in data["prefixes"].items() if own

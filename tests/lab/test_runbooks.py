@@ -15,7 +15,7 @@ from support.lab.sites import site_with, write_plan
 from support.lab.transits import UpdateLog, all_routes
 from tests.lab.fixtures import require_lab
 
-pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab")]
+pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab-runbooks")]
 
 ROOT = Path(__file__).parents[2]
 

@@ -25,7 +25,7 @@ from anypro_nornir.probe.wire import Message, pack_mask, unpack_mask
 _ROUTE_SAMPLES = 20
 
 
-class _Connection:
+class _ProberConnection:
     """Lets Nornir own the link, so that `close_connections` stops the prober."""
 
     connection: Link
@@ -81,7 +81,7 @@ class Prober:
             if link.launch == launch and link.is_alive():
                 return cls(link, setup, probe_host)
             host.close_connection(CONNECTION)
-        ConnectionPluginRegister.register(CONNECTION, _Connection)  # type: ignore[arg-type]
+        ConnectionPluginRegister.register(CONNECTION, _ProberConnection)  # type: ignore[arg-type]
         opened = host.open_connection(CONNECTION, task.nornir.config, extras={"launch": launch})
         return cls(opened.connection, setup, probe_host)
 
