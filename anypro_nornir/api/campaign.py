@@ -140,7 +140,7 @@ def validate(
     if min(random, again, seed) < 0:
         raise InputError("`random`, `again` and `seed` are whole numbers from 0")
     if not commits(nr, commit):
-        opened = open_run(site, Path(run))
+        opened = open_run(site, Path(run), to_extend=True)
         fresh, repeats = validating.choose(opened, random, again, seed)
         settings = [str(opened.problem.setting(lengths)) for lengths in fresh + repeats]
         text = "\n  ".join(["With --commit, these are measured on the test prefix:", *settings])

@@ -55,7 +55,9 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
     site = backends.site
     options.check(backends)
     approved = Envelope.load(options.approved) if options.approved else None
-    opened = open_run(site, folder, clients=backends.clients) if is_run(folder) else None
+    opened = (
+        open_run(site, folder, clients=backends.clients, to_extend=True) if is_run(folder) else None
+    )
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
     problem = options.problem(backends, read_live(backends, or_assume=True))
     strategy = make_strategy(options.strategy, problem, seed=options.seed)

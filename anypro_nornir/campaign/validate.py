@@ -67,7 +67,8 @@ def validate(
     """Measure on the test prefix and compare. Random settings measured before are not repeated."""
     site = backends.site
     test = site.select_prefixes("test")
-    open_run(site, folder, clients=backends.clients)  # Refuse a wrong folder before locking it.
+    # Refuse a wrong folder before locking it.
+    open_run(site, folder, clients=backends.clients, to_extend=True)
     backends.measurer()
     with backends.driving(test), lock_run(folder):
         opened = open_run(site, folder, clients=backends.clients)

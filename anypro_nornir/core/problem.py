@@ -31,6 +31,7 @@ class Scope:
         may_withdraw: The plan may withdraw ingresses, and bring withdrawn ones back.
         without: PoPs or ingresses to plan without, peers included. The plan withdraws them.
         down: Ingresses that are down or drained. They count as withdrawn and keep their count.
+        fixed: Ingresses that no catchment has tried, so a plan leaves them as they are.
     """
 
     pops: tuple[str, ...] = ()
@@ -38,6 +39,7 @@ class Scope:
     may_withdraw: bool = False
     without: tuple[str, ...] = ()
     down: tuple[str, ...] = ()
+    fixed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +138,9 @@ class Problem:
     def _open(self) -> NDArray[np.bool_]:
         transit = np.array([ingress.kind == "transit" for ingress in self.site.ingresses])
         chosen = self._named(self.scope.pops) if self.scope.pops else transit
-        is_open: NDArray[np.bool_] = transit & chosen & ~self._named(self.scope.down)
+        is_open: NDArray[np.bool_] = (
+            transit & chosen & ~self._named(self.scope.down + self.scope.fixed)
+        )
         return is_open
 
     def _named(self, names: Sequence[str]) -> NDArray[np.bool_]:

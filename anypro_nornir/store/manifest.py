@@ -50,21 +50,6 @@ class NetworkFacts(BaseModel):
         live = sorted(map(str, site.prefixes.live))
         return NetworkFacts(asn=site.asn, live=live, pops=list(site.pops), ingresses=ingresses)
 
-    def differences(self, now: "NetworkFacts") -> list[str]:
-        """Each change that would make the stored catchments untrue."""
-        changes = [f"asn was {self.asn} and is {now.asn}"] if self.asn != now.asn else []
-        if not set(self.live) & set(now.live):
-            changes.append(f"the live prefix was {', '.join(self.live)}")
-        changes += [
-            f"ingress {name} is new" for name in now.ingresses if name not in self.ingresses
-        ]
-        for name, was in self.ingresses.items():
-            if name not in now.ingresses:
-                changes.append(f"ingress {name} is gone")
-            else:
-                changes += [f"{name}'s {what}" for what in was.differences(now.ingresses[name])]
-        return changes
-
 
 class Conclusion(BaseModel):
     """A campaign's plan as its file holds it, and the setting of each round then, by file name."""

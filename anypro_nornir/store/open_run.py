@@ -4,33 +4,37 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from anypro_nornir.core.addresses import locate, unpack, version_of
-from anypro_nornir.core.catchment import SILENT, Catchment, Landings
+from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.lengths import OFF, Lengths, count_of, rebase
+from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.store.manifest import NetworkFacts
+from anypro_nornir.store.overlap import Overlap
 from anypro_nornir.store.rounds import Label, Round
 from anypro_nornir.store.run import Run, is_run, lock_run
 from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
 
+_DIFFERENCES_LISTED = 8
+
 
 @dataclass(frozen=True)
 class OpenRun:
-    """A run, checked against today's site file and clients."""
+    """A run, lined up with today's site file and clients."""
 
     run: Run
     problem: Problem
@@ -45,21 +49,70 @@ class OpenRun:
         """Every catchment, oldest first."""
         return [self.observation(each) for each in (*self.run.earlier, *self.run.rounds)]
 
+    @cached_property
+    def overlap(self) -> Overlap:
+        """What the run has in common with today."""
+        return Overlap(self.run, self.problem.site, self.problem.clients)
+
+    @property
+    def stale(self) -> list[str]:
+        """Sentences on what has changed since the run, and what that means."""
+        if differences := self.overlap.differences():
+            if (more := len(differences) - _DIFFERENCES_LISTED) > 1:
+                differences[_DIFFERENCES_LISTED:] = [f"and {more} more"]
+            since = f"The run is partly stale: {'; '.join(differences)}."
+            return [" ".join([since, *self.overlap.consequences()])]
+        if self.problem.clients.digest != self.run.manifest.clients_digest:
+            return ["The clients' weights, places or wishes have changed since; today's are used."]
+        return []
+
     def observation(self, stored: Round) -> Observation:
-        """One stored round, in today's landing codes."""
-        codes = _recoding(self.run.manifest.network, NetworkFacts.of(self.problem.site))
+        """One stored round, for today's clients and in today's landing codes."""
+        overlap, label = self.overlap, stored.label
+        covers = None
+        if label.source == "earlier":
+            covers = overlap.column(self.run.covers, False)
+        elif any(label.setting.get(name, 0) is not None for name in overlap.gone):
+            # It is evidence still, but no measurement of any setting that is possible today.
+            covers = overlap.common_clients
+
+        def rtt_ms() -> NDArray[np.float32] | None:
+            if (times := stored.rtt_ms()) is None:
+                return None
+            if overlap.gone:
+                times[overlap.codes[stored.landing()] == SILENT] = np.nan
+            return overlap.column(times, np.nan)
+
+        def covered() -> NDArray[np.bool_] | None:
+            return None if (mask := stored.covered()) is None else overlap.column(mask, False)
+
         return Observation(
             lengths=self.lengths(stored),
-            landing=lambda: _recode(stored.landing(), codes),
-            rtt_ms=stored.rtt_ms,
-            source=stored.label.source,
-            covers=self.run.covers if stored.label.source == "earlier" else None,
-            covered=stored.covered,
+            landing=lambda: overlap.landing(stored.landing()),
+            rtt_ms=rtt_ms,
+            source=label.source if covers is None else "earlier",
+            covers=covers,
+            covered=covered,
         )
 
     def lengths(self, stored: Round) -> Lengths:
-        """What routing saw in a round, whatever is down today."""
-        return replace(self.problem, scope=Scope()).lengths(stored.label.setting)
+        """What routing saw in a round, whatever is down today. A new ingress was not there."""
+        bases, counts = self.run.manifest.bases, stored.label.setting
+        then = self.overlap.renamed(
+            {
+                name: length_of(counts.get(name, 0), base=bases.get(name, 0))
+                for name in self.overlap.names
+            }
+        )
+        return np.array(
+            [then.get(each.name, OFF) for each in self.problem.site.ingresses], np.int16
+        )
+
+    def latest(self, lengths: Lengths) -> Round | None:
+        """The run's last own round under these lengths, new ingresses apart."""
+        new = np.isin([each.name for each in self.problem.site.ingresses], self.overlap.new)
+        alike = (each for each in self.run.rounds if ((self.lengths(each) == lengths) | new).all())
+        return max(alike, key=lambda each: each.label.time, default=None)
 
     def label(self, lengths: Lengths, **details: Any) -> Label:
         """The label for a catchment that has just been measured under these lengths."""
@@ -74,77 +127,77 @@ class OpenRun:
 
     def add(self, label: Label, catchment: Catchment) -> Round:
         """Store a catchment that is in today's landing codes."""
+        self.require_unchanged()
         return self.run.add(label, self._in_stored_codes(catchment))
+
+    def require_unchanged(self) -> None:
+        """Refuse a run that cannot take a new round, as all of its rounds are of one network."""
+        if differences := self.overlap.differences():
+            raise _another_network(self.run.folder, differences)
 
     def adopt(self, folder: Path) -> None:
         """Copy another run's catchments in as `earlier` evidence, as far as they still apply."""
-        old = Run(folder)
-        rows = locate(old.addresses(), self.problem.clients.address)
-        if not old.rounds or (rows < 0).all():
+        old = OpenRun(Run(folder), self.problem)
+        if not old.run.rounds or not old.overlap.common_clients.any():
             raise InputError(f"{folder}: it has no catchment of any of today's clients")
-        self.run.adopt(self._carried_over(old, rows), covers=rows >= 0)
-        log.info("starting from %d catchments of %s", len(old.rounds), folder)
+        self.run.adopt(self._carried_over(old), covers=old.overlap.common_clients)
+        log.info("starting from %d catchments of %s", len(old.run.rounds), folder)
 
-    def _carried_over(
-        self, old: Run, rows: np.typing.NDArray[np.intp]
-    ) -> Iterator[tuple[Label, Catchment]]:
-        then, today = old.manifest.network, self.run.manifest.network
-        codes = _recoding(then, today)
-        kept = {name for name, code in zip(then.ingresses, codes, strict=False) if code != SILENT}
-        for stored in old.rounds:
-            counts: dict[str, int | None] = dict.fromkeys(today.ingresses)
-            for name in kept:
-                counts[name] = rebase(
-                    stored.label.setting.get(name, 0),
-                    old_base=old.manifest.bases.get(name, 0),
-                    new_base=self.problem.bases.get(name, 0),
-                )
-            landing = np.where(rows < 0, SILENT, codes[stored.landing()[rows]]).astype(np.int16)
-            if (rtt_ms := stored.rtt_ms()) is not None:
-                rtt_ms = np.where(landing == SILENT, np.nan, rtt_ms[rows]).astype(np.float32)
-            label = replace(stored.label, setting=Setting(counts), source="earlier")
-            covered = stored.covered()
-            covered = None if covered is None else covered[rows] & (rows >= 0)
-            yield label, Catchment(landing, rtt_ms, covered)
+    def _carried_over(self, old: "OpenRun") -> Iterator[tuple[Label, Catchment]]:
+        for stored in old.run.rounds:
+            seen = old.observation(stored)
+            label = replace(
+                stored.label, setting=self.label(seen.lengths).setting, source="earlier"
+            )
+            yield label, self._in_stored_codes(replace(seen.catchment(), rtt_ms=seen.rtt_ms()))
 
     def _in_stored_codes(self, catchment: Catchment) -> Catchment:
-        codes = _recoding(NetworkFacts.of(self.problem.site), self.run.manifest.network)
-        return replace(catchment, landing=_recode(catchment.landing, codes))
+        return replace(catchment, landing=self.overlap.stored_landing(catchment.landing))
 
 
 def open_run(
-    site: Site, folder: Path, *, scope: Scope | None = None, clients: Clients | None = None
+    site: Site,
+    folder: Path,
+    *,
+    scope: Scope | None = None,
+    clients: Clients | None = None,
+    to_extend: bool = False,
 ) -> OpenRun:
-    """Open a run, refusing a site file or clients that would make its catchments untrue.
+    """Open a run for what it has in common with today, and warn of what is stale.
+
+    The problem's baseline is the run's own, which is history; `live.today` has what is in force.
 
     Args:
         site: Today's site.
         folder: The run folder.
         scope: By default, that of the run's latest campaign. What was down then stays down.
         clients: The site's clients, if they are loaded already.
+        to_extend: Rounds are to be added, so the ingresses and addresses must be as they were.
     """
     run = Run(folder)
     clients = load_clients(site) if clients is None else clients
-    changes = run.manifest.network.differences(NetworkFacts.of(site))
-    if changes := changes + _client_changes(run, clients):
-        raise InputError(
-            f"{folder}: it was measured on another network: {'; '.join(changes)}. "
-            f"Put that back, or start a new run with `--from {folder}`"
-        )
-    if clients.digest != run.manifest.clients_digest:
-        log.warning("%s: the clients' weights, places or wishes have changed since", folder)
-    stored = _read_scope(run.manifest.scope)
+    manifest, overlap = run.manifest, Overlap(run, site, clients)
+    if foreign := _nothing_in_common(manifest.network, site, overlap):
+        raise _another_network(folder, foreign)
+    stored = _read_scope(manifest.scope, overlap)
     scope = stored if scope is None else replace(scope, down=scope.down or stored.down)
-    known = run.manifest.baseline or site.setting({})
-    baseline = Setting({ingress.name: known[ingress.name] for ingress in site.transits})
-    return OpenRun(run, Problem(site, clients, baseline, run.manifest.bases, scope))
+    baseline = site.setting({}).replace(overlap.renamed(manifest.baseline or {}))
+    bases = overlap.renamed(manifest.bases)
+    opened = OpenRun(
+        run, Problem(site, clients, baseline, bases, replace(scope, fixed=overlap.new))
+    )
+    if to_extend:
+        opened.require_unchanged()
+    for sentence in opened.stale:
+        log.warning("%s: %s", folder, sentence)
+    return opened
 
 
 def open_or_create_run(site: Site, folder: Path, clients: Clients) -> OpenRun:
     """Open a run for writing. The caller holds its lock."""
     if not is_run(folder):
         Run.create(folder, site, clients)
-    return open_run(site, folder, clients=clients)
+    return open_run(site, folder, clients=clients, to_extend=True)
 
 
 def import_catchment(
@@ -204,36 +257,23 @@ def scope_data(scope: Scope) -> dict[str, Any]:
     }
 
 
-def _read_scope(data: Mapping[str, Any]) -> Scope:
+def _read_scope(data: Mapping[str, Any], overlap: Overlap) -> Scope:
     chosen = Selector.parse(data["clients"]) if data.get("clients") else None
-    pops, down = tuple(data.get("pops", ())), tuple(data.get("down", ()))
+    pops, down = overlap.places(data.get("pops", ())), overlap.places(data.get("down", ()))
     return Scope(pops, chosen, data.get("may_withdraw", False), down=down)
 
 
-def _client_changes(run: Run, clients: Clients) -> list[str]:
-    stored, today = run.addresses(), clients.address
-    if version_of(stored) == version_of(today) and np.array_equal(stored, today):
-        return []
-    added, removed = today[locate(stored, today) < 0], stored[locate(today, stored) < 0]
-    return [
-        f"{len(which):,} client(s) were {verb}, such as {unpack(which[0])}"
-        for verb, which in (("added", added), ("removed", removed))
-        if len(which)
-    ]
+def _nothing_in_common(then: NetworkFacts, site: Site, overlap: Overlap) -> list[str]:
+    found = [f"asn was {then.asn} and is {site.asn}"] if then.asn != site.asn else []
+    if not set(then.live) & set(map(str, site.prefixes.live)):
+        found.append(f"the live prefix was {', '.join(then.live)}")
+    if not overlap.names or not overlap.common_clients.any():
+        found += overlap.differences()[-_DIFFERENCES_LISTED:]
+    return found
 
 
-def _recoding(source: NetworkFacts, target: NetworkFacts) -> Landings:
-    """For each of the source's landing codes the target's, or SILENT; the last is for SILENT."""
-    ingresses = {
-        name: code
-        for code, (name, facts) in enumerate(target.ingresses.items())
-        if name in source.ingresses and source.ingresses[name].pop == facts.pop
-    }
-    pops = {pop: len(target.ingresses) + code for code, pop in enumerate(target.pops)}
-    codes = [ingresses.get(name, SILENT) for name in source.ingresses]
-    return np.array([*codes, *(pops.get(pop, SILENT) for pop in source.pops), SILENT], np.int16)
-
-
-def _recode(landing: Landings, codes: Landings) -> Landings:
-    unchanged = np.array_equal(codes[:-1], np.arange(len(codes) - 1))
-    return landing if unchanged else codes[landing]
+def _another_network(folder: Path, differences: list[str]) -> InputError:
+    return InputError(
+        f"{folder}: it was measured on another network: {'; '.join(differences)}. "
+        f"Put that back, or start a new run with `--from {folder}`"
+    )
