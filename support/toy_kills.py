@@ -10,6 +10,7 @@ import random
 import signal
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from anypro_nornir import load_plan
@@ -36,9 +37,14 @@ _FORKS.set_forkserver_preload(
 _whole_runs = {}
 
 
+@cache
+def _is_traced(filename):
+    return any(part in filename for part in _TRACED)
+
+
 def _run_until(arguments, last_line, children_too, lines):
     def trace(frame, event, _):
-        if event == "call" and not any(part in frame.f_code.co_filename for part in _TRACED):
+        if event == "call" and not _is_traced(frame.f_code.co_filename):
             return None
         lines.value += event == "line"
         if lines.value == last_line:
