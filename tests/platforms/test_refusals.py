@@ -75,28 +75,13 @@ def edited(platform, old, new, operator=None):
         ("eos", BOUND, "bgp missing-policy direction out action deny", "missing-policy"),
         ("iosxr", "route-policy OUT(50) out", "", "sends it nothing"),
         ("iosxr", "    pass", "    apply GONE", "'GONE' does not exist"),
-        (
-            "iosxr",
-            "    set community (64500:100) additive\n    pass",
-            "    done",
-            "put `pass` before",
-        ),
         ("iosxr", "remote-as 64501", "remote-as 64501\n  apply-group G", "apply-group"),
-        ("junos", "T1 then community add C1", "T1 from as-path LOCAL", "tests the AS path"),
-        ("junos", "export OUT", "export ( OUT && REST )", "policy expression"),
         ("junos", "export OUT", "export GONE", "'GONE' does not exist"),
         (
             "junos",
             "peer-as 64501",
             f"peer-as 64501\ndeactivate {JUNOS_NEIGHBOR} export",
             "deactivated",
-        ),
-        (
-            "junos",
-            "peer-as 64501",
-            "peer-as 64501\nset apply-groups G\n"
-            "set groups G protocols bgp group <*> neighbor <*> export REST2",
-            "apply-groups",
         ),
         ("junos", "set routing-options", "<configuration>", "XML"),
         (

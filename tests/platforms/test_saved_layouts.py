@@ -67,7 +67,7 @@ def test_eos_does_not_put_a_map_beside_a_prefix_list():
     ("groups", "reason"),
     [
         ("set protocols bgp apply-groups EXPORTS\n", "applied, but not shown"),
-        ("set groups A protocols bgp apply-groups B\nset apply-groups A\n", "applies other groups"),
+        ("set groups A protocols bgp apply-groups B\nset apply-groups A\n", "'B' is applied"),
     ],
 )
 def test_junos_does_not_replace_an_export_list_that_it_cannot_see(groups, reason):

@@ -20,8 +20,11 @@ def test_every_neighbor_gets_a_right_change_or_a_reasoned_refusal(shared):
     for each in changed:
         platform, session = each.file.parent.name, each.session
         device = simulate(platform, each.file.read_text())
-        # Some of these policies export only what BGP learned, or only one metric.
-        route = Route(path=(64510,), med=1)
+        # Some of these policies export only what BGP learned, or did not, or only one metric.
+        routes = Route(path=(64510,), med=1), Route(med=1)
+        route = next(
+            r for r in routes if device.export(session.neighbor, each.prefix, session.vrf, r)
+        )
         before = device.export(session.neighbor, each.prefix, session.vrf, route)
         device.apply(each.change.commands)
         after = device.export(session.neighbor, each.prefix, session.vrf, route)

@@ -1,39 +1,33 @@
 """Cisco IOS-XR: our route-policy applies the operator's."""
 
-import re
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.iosxr.bgp import labeled_policy, read_peerings
+from anypro_nornir.platforms.iosxr.hook_text import HookText, applied_call, meaning
 from anypro_nornir.platforms.iosxr.rpl import Policies, call_parts
 from anypro_nornir.platforms.policy.bgp_section import (
     bgp_sections,
-    neighbor_blocks,
-    unicast_family,
-    vrf_blocks,
 )
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import (
-    is_plain,
     plain_line,
     plain_name,
-    read_asn,
-    read_network,
 )
 from anypro_nornir.platforms.policy.operator_policy import (
     OperatorPolicy,
     our_words,
     require_unshared,
 )
-from anypro_nornir.platforms.policy.outline import Block, Words, config_lines, read_outline
-from anypro_nornir.platforms.policy.peering import Peering, Speaker
+from anypro_nornir.platforms.policy.outline import config_lines, read_outline
+from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, is_remark
 from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
-
-_ENTRY = re.compile(r"(?:else)?if destination in \((\S+)\) then")
-_PREPEND = re.compile(r"prepend as-path (\S+)(?: (\d+))?")
 
 
 @dataclass(frozen=True)
@@ -45,8 +39,7 @@ class PolicyObjects:
     meaning: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        kept = (_evened(line) for line in self.lines if not is_remark(line))
-        object.__setattr__(self, "meaning", tuple(kept))
+        object.__setattr__(self, "meaning", meaning(self.lines))
 
 
 class IosxrConfig(Dialect[PolicyObjects]):
@@ -58,14 +51,13 @@ class IosxrConfig(Dialect[PolicyObjects]):
         super().__init__(text, templates)
         root = read_outline(config_lines(text))
         self._policies = Policies(root)
-        sections = bgp_sections(root)
-        self._mentions = [word for bgp in sections for word in our_words(bgp)]
-        self.peerings = [peering for bgp in sections for peering in _peerings(bgp, root)]
+        self._mentions = Counter(word for bgp in bgp_sections(root) for word in our_words(bgp))
+        self.peerings = list(read_peerings(root))
 
     def hook(self, peering: Peering) -> Hook:
         hooked = peering.own == (peering.hook_name,)
         owned = self.owned(peering, ())
-        counts = _counts(owned.meaning) if hooked else {}
+        counts = self._counts(peering, owned.lines) if hooked else {}
         try:
             call = self._call(peering)
             if not hooked or (counts and self.wanted(peering, counts) == owned):
@@ -78,49 +70,44 @@ class IosxrConfig(Dialect[PolicyObjects]):
     def flow(self, peering: Peering, prefix: Prefix) -> Flow:
         try:
             call = self._source(peering).name
+            denies = self._bound_text(peering).denies()
+            if denies and not self._policies.run_lines(denies, prefix).at_end:
+                return NOWHERE
             return self._policies.run(call, prefix).accepted if call else NOWHERE
         except Refused as refusal:
             return START.prepended(Prepend((), str(refusal), None))
 
     def objection(self, peering: Peering, prefix: Prefix) -> str:
+        labeled = labeled_policy(peering)
         try:
-            self._order(self._call(peering), prefix, peering.local_asn)
+            if not labeled or not self._policies.run(labeled, prefix).accepted:
+                return ""
         except Refused as refusal:
             return str(refusal)
-        return ""
+        return (
+            f"route-policy {labeled} may also send it {prefix} as labeled-unicast, around our "
+            f"hook; start that policy with `if destination in ({prefix}) then`, `drop`, `endif`"
+        )
 
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> PolicyObjects:
         policy = self._policies.named.get(peering.hook_name)
         lines = policy.text() if policy else []
-        kept = (each for each in lines if not is_remark(each) or is_plain(each.strip(" #")))
+        kept = (each for each in lines if not is_remark(each) or _is_typable(each))
         return PolicyObjects(next(iter(peering.own), None), tuple(kept))
 
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> PolicyObjects:
         source = self._source(peering)
         if counts is None:
-            return PolicyObjects(source.name if source.own else None)
-        call = self._call(peering)
-        asn = peering.local_asn
-        entries = [
-            {"prefix": prefix, "count": count, "order": count and self._order(call, prefix, asn)}
-            for prefix, count in counts.items()
-        ]
-        lines = self.templates.lines(
-            "hook",
-            name=peering.hook_name,
-            source=call,
-            marker=source.marker,
-            asn=asn,
-            entries=entries,
-        )
-        return PolicyObjects(peering.hook_name, tuple(lines))
+            return PolicyObjects(plain_line(source.name) if source.name and source.own else None)
+        lines = self._rendered(peering, self._call(peering), counts)
+        return PolicyObjects(peering.hook_name, self._bound_text(peering).denies_around(lines))
 
     def commands(self, steps: Sequence[Step[PolicyObjects]]) -> list[str]:
         lines: list[str] = []
         for step in steps:
             before, after = step.before, step.after
             if after.meaning != before.meaning:
-                lines += (each if is_remark(each) else plain_line(each) for each in after.lines)
+                lines += (each if each.isprintable() else plain_line(each) for each in after.lines)
             if after.binding != before.binding:
                 lines += self.binding_lines(step.peering, before.binding, after.binding)
             if before.lines and not after.lines:
@@ -137,22 +124,53 @@ class IosxrConfig(Dialect[PolicyObjects]):
         indent = line[: len(line) - len(line.lstrip())]
         # The prepend passed the route as well, so `pass` takes its place.
         test = f"{indent}if destination in ({', '.join(map(str, prefixes))}) then"
-        policy.lines[row : row + 1] = [
-            test,
-            f"{indent}  pass",
-            f"{indent}else",
-            f"  {line}",
-            f"{indent}endif",
-        ]
+        spared = [test, f"{indent}  pass", f"{indent}else", f"  {line}", f"{indent}endif"]
+        self._policies.replace_line(name, row, spared)
         return [each for each in policy.text() if each.isprintable() or not is_remark(each)]
 
     def _source(self, peering: Peering) -> OperatorPolicy:
         require_unshared(peering.hook_name, peering, self._mentions)
         if peering.own != (peering.hook_name,):
             return OperatorPolicy.unhooked(peering)
-        lines = [line.strip() for line in self.owned(peering, ()).lines]
-        called = [line.removeprefix("apply ") for line in lines if line.startswith("apply ")]
-        return OperatorPolicy.under_hook(peering, lines, called[-1] if called else None)
+        lines = self.owned(peering, ()).lines
+        return OperatorPolicy.under_hook(peering, map(str.strip, lines), applied_call(lines))
+
+    def _bound_text(self, peering: Peering) -> HookText:
+        owned = self.owned(peering, ())
+        return HookText(owned.lines if owned.binding == peering.hook_name else ())
+
+    def _counts(self, peering: Peering, lines: Sequence[str]) -> dict[Prefix, int | None]:
+        return HookText(lines).counts()
+
+    def _rendered(
+        self, peering: Peering, call: str, counts: PrefixCounts, templates: Templates | None = None
+    ) -> list[str]:
+        asn = peering.local_asn
+        entries = [
+            {"prefix": prefix, "count": count, "order": count and self._order(call, prefix, asn)}
+            for prefix, count in counts.items()
+        ]
+        marker = OperatorPolicy(call, own=self._source(peering).own).marker
+        return (templates or self.templates).lines(
+            "hook", name=peering.hook_name, source=call, marker=marker, asn=asn, entries=entries
+        )
+
+    def _entry(self, peering: Peering, prefix: Prefix, count: int | None, call: str) -> list[str]:
+        """One entry's statements, as the shipped template has them."""
+        lines = self._rendered(peering, call, {prefix: count}, Templates(self.facts.name))
+        return HookText(lines).entry(prefix)
+
+    def _is_rendered(self, peering: Peering, call: str, objects: PolicyObjects) -> bool:
+        """Whether every line is from an override, however unlike the shipped template."""
+        counts = self._counts(peering, objects.lines)
+        with suppress(Refused):
+            return meaning(self._rendered(peering, call, counts)) == objects.meaning
+        return False
+
+    def _may_be_done(self, call: str, prefix: Prefix) -> bool:
+        with suppress(Refused):
+            return self._policies.run(call, prefix).has_bare_done
+        return False
 
     def _call(self, peering: Peering) -> str:
         """The operator's policy with its arguments, once it is known to be fit for a hook."""
@@ -169,76 +187,21 @@ class IosxrConfig(Dialect[PolicyObjects]):
 
     def _order(self, call: str, prefix: Prefix, asn: int | None) -> str:
         """Where a prepend goes, so that no `done` skips it and it passes no dropped route."""
-        ending = self._policies.run(call, prefix)
-        # Judged for any route, so that it still holds after an edit to a prefix-set.
-        explicit = not self._policies.run(call, None).drops_by_default
+        try:
+            ending = self._policies.run(call, prefix)
+            # Judged for any route, so that it still holds after an edit to a prefix-set.
+            explicit = not self._policies.run(call, None).drops_by_default
+        except Refused:
+            return "twice"
         if explicit and not ending.by_done:
             return "after"
         if not ending.has_bare_done:
             return "guarded"
         # Under another ASN that the operator prepends, ours would become the route's origin.
         only_ours = all(set(each.asns or [0]) == {asn} for each in ending.accepted.prepends)
-        if explicit and only_ours:
-            return "before"
-        raise Refused(
-            f"route-policy {call} may accept {prefix} by a bare `done`, and no place for a prepend "
-            "is safe around it; put `pass` before that `done`"
-        )
+        return "before" if explicit and only_ours else "twice"
 
 
-def _evened(line: str) -> str:
-    """IOS-XR may print an ASN in asdot, and leave out a count of 1."""
-    found = _PREPEND.fullmatch(line := " ".join(line.split()))
-    return f"prepend as-path {read_asn(found[1])} {found[2] or 1}" if found else line
-
-
-def _counts(lines: Sequence[str]) -> dict[Prefix, int | None]:
-    counts: dict[Prefix, int | None] = {}
-    prefix = None
-    for line in lines:
-        if (entry := _ENTRY.fullmatch(line)) and (prefix := read_network(entry[1])):
-            counts[prefix] = 0
-        elif line == "else":
-            prefix = None
-        elif prefix and line == "drop":
-            counts[prefix] = None
-        elif prefix and (prepend := _PREPEND.fullmatch(line)):
-            counts[prefix] = int(prepend[2])
-    return counts
-
-
-def _peerings(bgp: Block, root: Block) -> Iterator[Peering]:
-    groups = {words[1] for words in root.statements if words[0] == "group" and words[1:]}
-    grouped = any("apply-group" in words for _, words in bgp.descendants()) or (
-        root.find("apply-group")
-        and any(root.merged("group", g).find("router", "bgp") for g in groups)
-    )
-    obstacle = "`apply-group` may change its policy unseen; give `show running-config inheritance`"
-    for vrf, scope in vrf_blocks(bgp):
-        for address, neighbor in neighbor_blocks(scope):
-            for version in (4, 6):
-                own, *inherited = _levels(bgp, neighbor, version)
-                family = ("address-family", f"ipv{version}", "unicast")
-                if any(family in level for level in (own, *inherited)):
-                    yield Speaker.of(bgp).peering(
-                        address,
-                        vrf,
-                        version,
-                        own=own,
-                        inherited=[each for level in inherited for each in level],
-                        binder="route-policy",
-                        obstacle=obstacle if grouped else "",
-                    )
-
-
-def _levels(
-    bgp: Block, block: Block, version: int, seen: tuple[Words, ...] = ()
-) -> list[list[Words]]:
-    """A block's statements, then those of each group that it uses, the winners first."""
-    statements = unicast_family(block, version).statements + block.statements
-    levels = [statements]
-    for kind in ("af-group", "session-group", "neighbor-group"):
-        for use in (each[1:3] for each in statements if each[:2] == ("use", kind)):
-            if use not in seen:
-                levels += _levels(bgp, bgp.merged(*use), version, (*seen, use))
-    return levels
+def _is_typable(remark: str) -> bool:
+    """On a command line, `?` asks for help."""
+    return remark.isprintable() and "?" not in remark

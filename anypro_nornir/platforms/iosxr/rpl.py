@@ -16,9 +16,10 @@ from anypro_nornir.platforms.policy.flow import (
     any_of,
     covers,
     length_range,
+    outermost,
 )
 from anypro_nornir.platforms.policy.names import read_asn, read_network
-from anypro_nornir.platforms.policy.outline import Block
+from anypro_nornir.platforms.policy.outline import Block, value_of
 
 # The mark of a route that was passed or modified, which escapes the drop at the end.
 _PASSED = 1
@@ -77,10 +78,26 @@ class Policies:
             f"${words[0]}": words[-1].strip("'")
             for words in root.merged("policy-global").statements
         }
+        self.asn = read_asn(value_of(root.statements, "router", "bgp"))
+        self._endings: dict[tuple[str, Prefix | None], Ending] = {}
 
     def run(self, call: str, prefix: Prefix | None) -> Ending:
         """Follow a prefix, or any route at all, through `NAME` or `NAME(arguments)`."""
-        return _PolicyWalk(self, prefix).apply(call, START)
+        if (call, prefix) not in self._endings:
+            self._endings[call, prefix] = _PolicyWalk(self, prefix).apply(call, START)
+        return self._endings[call, prefix]
+
+    def run_lines(self, lines: Sequence[str], prefix: Prefix) -> Ending:
+        """Follow a prefix through statements that stand in no named policy."""
+        ending = Ending()
+        rows = ((row, line.strip()) for row, line in enumerate(lines) if line.strip()[0] != "#")
+        ending.at_end, _ = _PolicyWalk(self, prefix, [""]).block(rows, START, ending)
+        return ending
+
+    def replace_line(self, name: str, row: int, lines: Sequence[str]) -> None:
+        """Edit a policy."""
+        self.named[name].lines[row : row + 1] = lines
+        self._endings.clear()
 
 
 def call_parts(call: str) -> tuple[str, list[str]]:
@@ -97,7 +114,9 @@ class _PolicyWalk:
 
     def apply(self, call: str, flow: Flow) -> Ending:
         pattern, arguments = call_parts(call)
-        names = sorted(name for name in self.policies.named if fnmatchcase(name, pattern))
+        named = self.policies.named
+        candidates = named if "*" in pattern else named.keys() & {pattern}
+        names = sorted(name for name in candidates if fnmatchcase(name, pattern))
         if (not names and "*" not in pattern) or set(names) & set(self.callers):
             raise Refused(
                 f"route-policy {pattern!r} does not exist or applies itself; correct that"
@@ -105,7 +124,7 @@ class _PolicyWalk:
         ending = Ending(flow)
         for name in names:
             self.callers.append(name)
-            ending.at_end, _ = self._block(self._lines(name, arguments), ending.at_end, ending)
+            ending.at_end, _ = self.block(self._lines(name, arguments), ending.at_end, ending)
             self.callers.pop()
         return ending
 
@@ -117,7 +136,7 @@ class _PolicyWalk:
             if not line.strip().startswith("#"):
                 yield row, re.sub(r"\$\w+", lambda word: values.get(word[0], word[0]), line.strip())
 
-    def _block(
+    def block(
         self, lines: Iterator[tuple[int, str]], flow: Flow, ending: Ending
     ) -> tuple[Flow, str]:
         """Run up to the line that closes this block, and give that line too."""
@@ -140,7 +159,7 @@ class _PolicyWalk:
             if line != "else" and tokens[-1] != "then":
                 raise Refused(f"we cannot read {line!r} in route-policy {self.callers[-1]!r}")
             taken, flow = (flow, NOWHERE) if line == "else" else self._test(tokens[1:-1], flow)
-            taken, line = self._block(lines, taken, ending)
+            taken, line = self.block(lines, taken, ending)
             joined |= taken
         return joined | flow
 
@@ -155,14 +174,15 @@ class _PolicyWalk:
         if words[0] in ("done", "drop"):
             return NOWHERE
         if words[1:2] == ["as-path"]:
-            flow = flow.prepended(Prepend((self.callers[-1], row), line, _prepended(words)))
+            asns = _prepended([str(self.policies.asn) if w == "own-as" else w for w in words])
+            flow = flow.prepended(Prepend((self.callers[-1], row), line, asns))
         elif words[0] != "pass":
             flow = flow.acted(line)
         return flow.marked(_PASSED)
 
     def _test(self, tokens: list[str], flow: Flow) -> tuple[Flow, Flow]:
         for operator in ("or", "and"):
-            if (at := _outermost(tokens, operator)) is not None:
+            if (at := outermost(tokens, operator)) is not None:
                 yes, no = self._test(tokens[:at], flow)
                 then_yes, then_no = self._test(tokens[at + 1 :], no if operator == "or" else yes)
                 return (yes | then_yes, then_no) if operator == "or" else (then_yes, no | then_no)
@@ -184,15 +204,6 @@ class _PolicyWalk:
         if members is None or self.prefix is None:
             return None
         return any_of(_is_member(each.split(), self.prefix) for each in members.split(",") if each)
-
-
-def _outermost(tokens: Sequence[str], operator: str) -> int | None:
-    depth = 0
-    for at, token in enumerate(tokens):
-        depth += (token == "(") - (token == ")")
-        if token == operator and not depth:
-            return at
-    return None
 
 
 def _is_member(words: Sequence[str], prefix: Prefix) -> Truth:

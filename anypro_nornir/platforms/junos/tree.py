@@ -1,10 +1,9 @@
-"""Reads a Junos configuration, curly or `set`, into one tree of words."""
+"""Reads a Junos configuration, curly, `set` or XML, into one tree of words."""
 
 import re
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 
-from anypro_nornir.core.errors import Refused
+from anypro_nornir.platforms.junos.elements import xml_paths
 from anypro_nornir.platforms.policy.names import is_plain, plain_name
 from anypro_nornir.platforms.policy.outline import Words
 
@@ -13,18 +12,19 @@ Tree = dict[str, "Tree"]
 _TOKEN = re.compile(
     r'"((?:[^"\\]|\\.)*)"|(?<!\S)/\*.*?\*/|#[^\n]*|([{};\[\]\n])|([^\s{};\[\]"]+)', re.DOTALL
 )
-_WANTED = ("protocols", "routing-options", "routing-instances", "policy-options")
+_LENGTHS = re.compile(r"/\d+(-/\d+)?")
+# The statements that take policies, and so policy expressions.
+_CHAINS = ("export", "import", "policy")
+_OPERATORS = ("(", ")", "&&", "||", "!")
 
 
 def read_tree(text: str) -> tuple[Tree, set[Words]]:
     """The active configuration, and the paths that are deactivated."""
-    if text.lstrip().startswith("<"):
-        raise Refused("this is XML; give the output of `show configuration`, or of `| display set`")
     tree: Tree = {}
     inactive: set[Words] = set()
-    # Whichever comes first tells the form; a description further on may look like the other.
-    opening = re.search(r"^(set )|\{\s*$", text, re.MULTILINE)
-    for path, active in _set_paths(text) if opening and opening[1] else _curly_paths(text):
+    for path, active in _paths(text):
+        if is_expression(path[-1]) and "".join(path[-2:-1]) in _CHAINS:
+            path = (*path[:-1], " ".join(expression_parts(path[-1])))
         if not active:
             inactive.add(path)
             continue
@@ -56,43 +56,42 @@ def leaves(tree: Tree) -> Iterator[Words]:
 
 def spelled(path: Sequence[str]) -> str:
     """A path as the words of a command."""
-    return " ".join(
-        f'"{word}"' if " " in word and is_plain(word) else plain_name(word) for word in path
+    return " ".join(map(_spelled_word, path))
+
+
+def is_expression(word: str) -> bool:
+    """Whether a member of a list of policies is an expression, such as `( A && ! B )`."""
+    return word.startswith("(")
+
+
+def expression_parts(expression: str) -> list[str]:
+    """Its names, operators and parentheses."""
+    return re.findall(r"&&|\|\||[!()]|[^\s&|!()]+|\S", expression)
+
+
+def policy_names(chain: Sequence[str]) -> list[str]:
+    """The policies that a list names, those in its expressions too."""
+    parts = (
+        p for each in chain for p in (expression_parts(each) if is_expression(each) else [each])
     )
+    return [part for part in parts if part not in _OPERATORS]
 
 
-def with_groups(tree: Tree) -> Tree:
-    """The routing sections, with what `apply-groups` adds after their own statements."""
-    kept = {key: below for key, below in tree.items() if key in (*_WANTED, "apply-groups")}
-    groups = {
-        name: {key: body[key] for key in _WANTED if key in body}
-        for name, body in at(tree, "groups").items()
-    }
-    return _inherit(kept, (), [], groups) if groups else kept
+def _spelled_word(word: str) -> str:
+    if is_expression(word):
+        parts = expression_parts(word)
+        return " ".join(each if each in _OPERATORS else plain_name(each) for each in parts)
+    if " " in word and is_plain(word):
+        return f'"{word}"'
+    return word if _LENGTHS.fullmatch(word) else plain_name(word)
 
 
-def _inherit(node: Tree, path: Words, sources: list[tuple[str, Tree]], groups: Tree) -> Tree:
-    nearer = [(name, groups.get(name, {})) for name in node.get("apply-groups", {})]
-    for word in path:
-        nearer = _below(nearer, word)
-    sources = [
-        each for each in nearer + sources if each[0] not in node.get("apply-groups-except", {})
-    ]
-    offered = (word for _, source in sources for word in source if not word.startswith("<"))
-    return {
-        word: _inherit(node.get(word, {}), (*path, word), _below(sources, word), groups)
-        for word in dict.fromkeys([*node, *offered])
-        if not word.startswith("apply-groups")
-    }
-
-
-def _below(sources: list[tuple[str, Tree]], word: str) -> list[tuple[str, Tree]]:
-    return [
-        (name, below)
-        for name, source in sources
-        for key, below in source.items()
-        if key == word or (key.startswith("<") and fnmatchcase(word, key[1:-1]))
-    ]
+def _paths(text: str) -> Iterator[tuple[Words, bool]]:
+    # Whichever comes first tells the form; a description further on may look like another.
+    opening = re.search(r"^(set )|(<configuration[\s>])|\{\s*$", text, re.MULTILINE)
+    if opening and opening[2]:
+        return xml_paths(text[opening.start() :])
+    return _set_paths(text) if opening and opening[1] else _curly_paths(text)
 
 
 def _statements(text: str, endings: str) -> Iterator[tuple[list[Words], str]]:
@@ -104,7 +103,9 @@ def _statements(text: str, endings: str) -> Iterator[tuple[list[Words], str]]:
         re.sub(r'(?<=\s)<[^\s<>"]*\[[^\s<>"]*>(?=[\s;])', r'"\g<0>"', text) + "\n"
     ):
         quoted, mark, bare = token.groups()
-        if quoted is not None or bare:
+        if (quoted is not None or bare) and _is_open(words):
+            words[-1] += f" {bare or quoted}"
+        elif quoted is not None or bare:
             words.append(bare or quoted)
         elif mark == "[":
             list_starts = len(words)
@@ -112,6 +113,13 @@ def _statements(text: str, endings: str) -> Iterator[tuple[list[Words], str]]:
             head, members = words[:list_starts], [] if list_starts is None else words[list_starts:]
             yield [(*head, member) for member in members] or [tuple(head)], mark
             words, list_starts = [], None
+
+
+def _is_open(words: list[str]) -> bool:
+    """Whether the last word starts a policy expression that is still to be closed."""
+    last = "".join(words[-1:])
+    unclosed = is_expression(last) and last.count("(") > last.count(")")
+    return unclosed and any(word in _CHAINS for word in words)
 
 
 def _set_paths(text: str) -> Iterator[tuple[Words, bool]]:

@@ -4,7 +4,7 @@ A configuration decides conditions on the prefix, but not those on communities o
 condition is undecided, both branches are followed and their results joined.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,16 @@ def any_of(truths: Iterable[Truth]) -> Truth:
 def negate(truth: Truth) -> Truth:
     """Three-valued `not`."""
     return None if truth is None else not truth
+
+
+def outermost(tokens: Sequence[str], operator: str) -> int | None:
+    """Where an operator first stands outside all parentheses."""
+    depth = 0
+    for at, token in enumerate(tokens):
+        depth += (token == "(") - (token == ")")
+        if token == operator and not depth:
+            return at
+    return None
 
 
 def covers(network: Prefix, prefix: Prefix, shortest: int, longest: int) -> bool:

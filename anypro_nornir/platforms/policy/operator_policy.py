@@ -1,6 +1,7 @@
 """The operator's policy under a hook that replaced it in the neighbor's statement."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -62,7 +63,7 @@ def our_words(block: Block) -> Iterator[str]:
         yield from our_words(child)
 
 
-def require_unshared(name: str, peering: Peering, mentions: list[str]) -> None:
+def require_unshared(name: str, peering: Peering, mentions: Counter[str]) -> None:
     """Refuse a hook that other neighbors use too."""
-    if mentions.count(name) > (name in peering.own):
+    if mentions[name] > (name in peering.own):
         raise Refused(f"{name} is bound elsewhere too; bind your own policy there again")

@@ -1,5 +1,6 @@
 """The hook on a route-map platform: a map of ours, bound to the one neighbor."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -49,7 +50,7 @@ class RouteMapDialect(Dialect[MapObjects]):
     def _read(self, root: Block, templates: Templates) -> None:
         self.templates = templates
         self.policies = RouteMaps(root, strict=self.strict)
-        self._mentions = [word for bgp in root.find("router", "bgp") for word in our_words(bgp)]
+        self._mentions = Counter(w for bgp in root.find("router", "bgp") for w in our_words(bgp))
 
     def layout(self, source: OperatorPolicy) -> dict[str, object]:
         """What this platform's `hook` template needs beyond the common values."""

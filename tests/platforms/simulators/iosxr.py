@@ -33,6 +33,27 @@ class Verdict:
     passed: bool = False
 
 
+def expanded(node, path, groups, root):
+    """A node's own lines, then those of its groups, the innermost first."""
+    applied, excluded = (
+        (value([node], rf"{w}-group (.+)") or "").split() for w in ("apply", "exclude")
+    )
+    groups = [name for name in applied + groups if name not in excluded]
+    lines = dict(node)
+    for name in groups:
+        offers = [root[f"group {name}"]]
+        for step in path:
+            offers = [
+                below
+                for each in offers
+                for line, below in each.items()
+                if line == step or ("'" in line and re.fullmatch(line.replace("'", ""), step))
+            ]
+        for line in (line for each in offers for line in each if "'" not in line):
+            lines.setdefault(line, {})
+    return {line: expanded(below, (*path, line), groups, root) for line, below in lines.items()}
+
+
 class IosXr(Modal):
     GRAMMAR: ClassVar = {
         "top": {r"router bgp [\d.]+": "bgp"},
@@ -76,7 +97,7 @@ class IosXr(Modal):
 
     def sent(self, neighbor, prefix, vrf, route):
         header = found(self.root, r"router bgp (\S+)")[0]
-        bgp = self.root[header[0]]
+        bgp = self.inheriting()[header[0]]
         own = (bgp[f"vrf {vrf}"] if vrf else bgp)[f"neighbor {neighbor}"]
         group = value([own], r"use neighbor-group (\S+)")
         levels = [own, bgp.get(f"neighbor-group {group}", {})]
@@ -92,6 +113,10 @@ class IosXr(Modal):
             verdict.passed = True
         asn = asn_of(value(levels, r"local-as (\S+).*") or header[1])
         return verdict.route.prepended([asn]) if verdict.passed else None
+
+    def inheriting(self):
+        has_groups = found(self.root, r"group \S+")
+        return expanded(self.root, (), [], self.root) if has_groups else self.root
 
     def run(self, call, verdict):
         name, _, arguments = call.partition("(")
@@ -125,6 +150,8 @@ class IosXr(Modal):
                 raise Done
             case ["apply", *call]:
                 return self.run(" ".join(call), verdict)
+            case ["prepend", "as-path", "most-recent", times]:
+                verdict.route = verdict.route.prepended(verdict.route.path[:1] * int(times))
             case ["prepend", "as-path", asn, times]:
                 verdict.route = verdict.route.prepended([asn_of(asn)] * int(times))
             case ["set", "community", community, "additive"]:
@@ -144,6 +171,8 @@ class IosXr(Modal):
                 self.run(condition.removeprefix("apply "), inner)
             verdict.route = inner.route
             return inner.passed
+        if condition.startswith("not "):
+            return not self.holds(condition.removeprefix("not "), verdict)
         if condition == "as-path is-local":
             return not verdict.original.path
         if community := re.fullmatch(r"community matches-any \((\S+)\)", condition):

@@ -1,9 +1,11 @@
 """Junos: a list of `set` statements, and export chains."""
 
+import re
 import shlex
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from functools import cache
-from itertools import groupby
+from itertools import accumulate, groupby
 
 from tests.platforms.simulators.base import Device, Rejected, asn_of, network_of, remembered, spaced
 
@@ -15,7 +17,54 @@ NAMED = ("group", "neighbor", "policy-statement", "term", "prefix-list", "commun
 
 @cache
 def words_of(line):
+    """A policy expression is one word."""
+    line = re.sub(r"(?<=export )\(.*\)|(?<=from policy )\(.*\)", r'"\g<0>"', line)
     return tuple(shlex.split(line, comments=True))
+
+
+@dataclass(frozen=True)
+class Trip:
+    """What no action changes of a route."""
+
+    prefix: object
+    is_learned: bool
+
+
+def path_matches(expression, path):
+    """An expression is about the whole path, and its smallest term is one ASN."""
+
+    def term(found):
+        spans = re.findall(r"(\d+)(?:-(\d+))?", found[0])
+        hits = [asn for asn in path for low, high in spans if int(low) <= asn <= int(high or low)]
+        if found[0].startswith("{"):
+            return found[0]
+        return r"(?:\d+,)" if found[0] == "." else f"(?:(?:{'|'.join(map(str, hits)) or 'x'}),)"
+
+    pattern = re.sub(r"\{.*?\}|\[.*?\]|\d+(?:-\d+)?|\.", term, expression).replace(" ", "")
+    return bool(re.fullmatch(pattern, "".join(f"{asn}," for asn in path)))
+
+
+def with_groups(statements):
+    """What is written, then what groups add. A wildcard matches only what exists."""
+    result = [each for each in statements if each[0] != "groups"]
+    applied = [(s[:-2], s[-1]) for s in result if s[-2:-1] == ("apply-groups",)]
+    excepted = [(s[:-2], s[-1]) for s in result if s[-2:-1] == ("apply-groups-except",)]
+    offers = [
+        (level, name, each[2:])
+        for level, name in sorted(applied, key=lambda pair: -len(pair[0]))
+        for each in statements
+        if each[:2] == ("groups", name)
+    ]
+    for level, name, offer in sorted(offers, key=lambda each: "<" in "".join(each[2])):
+        end = max((at + 1 for at, word in enumerate(offer) if word[0] == "<"), default=0)
+        patterns = [word.strip("<>") for word in offer[:end]]
+        heads = (s[:end] for s in result if len(s) >= end and all(map(fnmatchcase, s, patterns)))
+        for path in [head + offer[end:] for head in dict.fromkeys(heads)]:
+            barred = any(path[: len(at)] == at and group == name for at, group in excepted)
+            taken = path in result or (path[-2] in SINGLE and path[:-1] in [s[:-1] for s in result])
+            if path[: len(level)] == level and not barred and not taken:
+                result.append(path)
+    return [each for each in result if "apply-groups" not in each[-2:-1] + each[:1]]
 
 
 def quoted(words):
@@ -47,7 +96,9 @@ class Junos(Device):
                     pass
                 case ["set", *path] if path:
                     self.set(tuple(path))
-                case ["delete", *path] if self.under(*path):
+                case ["delete", *path] if any(
+                    s[: len(path)] == tuple(path) for s in self.statements
+                ):
                     self.statements = [s for s in self.statements if s[: len(path)] != tuple(path)]
                 case ["insert", *path, "before", "term", other] | [
                     "insert",
@@ -71,50 +122,96 @@ class Junos(Device):
 
     @remembered
     def under(self, *path):
-        return [each[len(path) :] for each in self.statements if each[: len(path)] == path]
+        return [each[len(path) :] for each in self.inherited() if each[: len(path)] == path]
+
+    @remembered
+    def inherited(self):
+        return with_groups(self.statements)
 
     def sent(self, neighbor, prefix, vrf, route):
         bgp = ("routing-instances", vrf, "protocols", "bgp") if vrf else ("protocols", "bgp")
-        group = next(s[0] for s in self.under(*bgp, "group") if s[1:3] == ("neighbor", neighbor))
-        levels = [(*bgp, "group", group, "neighbor", neighbor), (*bgp, "group", group), bgp]
+        levels = self.levels(bgp, neighbor)
         chain, local_as = (
             next(filter(None, (self.under(*level, key) for level in levels)), [])
             for key in ("export", "local-as")
         )
         asn = asn_of((local_as or self.under("routing-options", "autonomous-system"))[0][0])
-        # By default, only what BGP learned is exported.
-        verdict = "accept" if route.path else "reject"
         learned = route.path
-        for (name,) in chain:
-            route, ending = self.evaluate(name, prefix, route)
-            if ending:
-                verdict = ending
-                break
+        route, verdict = self.chain([name for (name,) in chain], Trip(prefix, bool(learned)), route)
         # Unlike elsewhere, prepends go ahead of the automatic ASN.
         path = (*route.path[: len(route.path) - len(learned)], asn, *learned)
-        return replace(route, path=path) if verdict == "accept" else None
+        # By default, only what BGP learned is exported.
+        return (
+            replace(route, path=path) if verdict == "accept" or (learned and not verdict) else None
+        )
 
-    def evaluate(self, name, prefix, route):
-        statements = self.under("policy-options", "policy-statement", name, "term")
-        if not statements:
-            raise Rejected(f"policy {name} is referenced but not defined")
-        for term in dict.fromkeys(each[0] for each in statements):
-            tests, actions = (
-                [s[2:] for s in statements if s[:2] == (term, key)] for key in ("from", "then")
+    def levels(self, bgp, neighbor):
+        address, _, link = neighbor.partition("%")
+        for group, *rest in self.under(*bgp, "group"):
+            own = (*bgp, "group", group, "neighbor", address)
+            is_named = rest[:2] == ["neighbor", address] and (
+                not link or self.under(*own, "local-interface") == [(link,)]
             )
-            if not self.matches(tests, prefix, route):
+            if is_named or rest[-3:] == ["peer-auto-discovery", "interface", neighbor]:
+                return [own, own[:-2], bgp]
+        raise LookupError(neighbor)
+
+    def chain(self, names, trip, route):
+        for name in names:
+            route, verdict = self.expression(
+                re.findall(r"[()!]|&&|\|\||[^\s()!&|]+", name), trip, route
+            )
+            if verdict:
+                return route, verdict
+        return route, None
+
+    def expression(self, parts, trip, route):
+        """Only `reject` is false. The last policy that ran gives the action."""
+        depths = list(accumulate((each == "(") - (each == ")") for each in parts))
+        for operator in ("||", "&&"):
+            for at, part in enumerate(parts):
+                if part == operator and not depths[at]:
+                    route, verdict = self.expression(parts[:at], trip, route)
+                    if (verdict == "reject") == (operator == "&&"):
+                        return route, verdict
+                    return self.expression(parts[at + 1 :], trip, route)
+        if parts[0] == "!":
+            route, verdict = self.expression(parts[1:], trip, route)
+            return route, "accept" if verdict == "reject" else "reject"
+        if parts[0] == "(":
+            return self.expression(parts[1:-1], trip, route)
+        return self.evaluate(parts[0], trip, route)
+
+    def evaluate(self, name, trip, route):
+        body = self.under("policy-options", "policy-statement", name)
+        if not body:
+            raise Rejected(f"policy {name} is referenced but not defined")
+        terms = {s[:2]: None for s in body if s[0] == "term"}
+        for term in (*terms, ()):
+            tests, actions = (
+                [s[len(term) + 1 :] for s in body if s[: len(term) + 1] == (*term, key)]
+                for key in ("from", "then")
+            )
+            # The guide leaves open whether a subroutine runs for a route that fails the term's
+            # other tests, and one that it leaves undecided may count as a match. Take the worst.
+            if called := [each[1] for each in tests if each[0] == "policy"]:
+                route, verdict = self.chain(called, trip, route)
+                if verdict == "reject":
+                    continue
+            if not self.matches(tests, trip, route):
                 continue
             for action in actions:
                 route = self.act(action, route)
-            for ending in ("accept", "reject"):
+            for ending in ("reject", "accept"):
                 if (ending,) in actions:
                     return route, ending
             if ("next", "policy") in actions:
                 break
         return route, None
 
-    def matches(self, tests, prefix, route):
-        filters = [each[1:] for each in tests if each[0] == "route-filter"]
+    def matches(self, tests, trip, route):
+        prefix = trip.prefix
+        filters = [each[1:3] for each in tests if each[0] == "route-filter"]
         for _, name in (each for each in tests if each[0] == "prefix-list"):
             filters += [
                 (*each, "exact")
@@ -131,12 +228,20 @@ class Junos(Device):
             covering and (max(covering)[1] == "orlonger" or max(covering)[0] == prefix.prefixlen)
         ):
             return False
+        # Several values of one test are alternatives.
+        results = {}
         for kind, name, *_ in tests:
-            if kind == "community" and self.members(name) not in route.communities:
-                return False
-            # The only expression here is "()": an empty path, earlier prepends counted.
-            if kind == "as-path" and route.path:
-                return False
+            results[kind] = results.get(kind) or self.holds(kind, name, trip, route)
+        return all(results.values())
+
+    def holds(self, kind, name, trip, route):
+        if kind == "community":
+            return self.members(name) in route.communities
+        if kind == "protocol":
+            return (name == "bgp") == trip.is_learned
+        if kind == "as-path":
+            # Earlier prepends count.
+            return path_matches(self.under("policy-options", "as-path", name)[0][0], route.path)
         return True
 
     def members(self, community):
@@ -146,6 +251,8 @@ class Junos(Device):
         match action:
             case ["as-path-prepend", asns]:
                 return route.prepended(map(asn_of, asns.split()))
+            case ["as-path-expand", "last-as", "count", times]:
+                return route.prepended(route.path[:1] * int(times))
             case ["community", "add", name]:
                 return route.tagged(self.members(name))
             case ["metric", med]:
