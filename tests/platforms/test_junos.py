@@ -136,6 +136,7 @@ def test_a_test_that_is_added_later_is_drift_and_mending_it_says_what_comes_back
     assert bench.path(bench.test) is None
     assert bench.state.drift
     change = bench.policy.plan_hook([bench.session], [bench.test])
+    assert "no longer see our prepends" in change.starts_announcing[0]
     bench.push(change.commands)
     assert len(bench.path(bench.test)) == 4
 

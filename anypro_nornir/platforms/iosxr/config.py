@@ -1,9 +1,10 @@
 """Cisco IOS-XR: our route-policy applies the operator's."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
@@ -101,6 +102,31 @@ class IosxrConfig(Dialect[PolicyObjects]):
             return PolicyObjects(plain_line(source.name) if source.name and source.own else None)
         lines = self._rendered(peering, self._call(peering), counts)
         return PolicyObjects(peering.hook_name, self._bound_text(peering).denies_around(lines))
+
+    def amended(self, peering: Peering, counts: PrefixCounts) -> PolicyObjects:
+        require_unshared(peering.hook_name, peering, self._mentions)
+        text = self._bound_text(peering)
+        for prefix, count in counts.items():
+            render = partial(self._entry, peering, prefix, count)
+            text.put(prefix, peering.local_asn, count, render)
+        return PolicyObjects(peering.hook_name, text.lines(peering.hook_name))
+
+    def newly_exported(self, step: Step[PolicyObjects]) -> Iterator[str]:
+        peering, before, after = step.peering, step.before, step.after
+        if before.binding != peering.hook_name:
+            return
+        old, new = HookText(before.lines), HookText(after.lines)
+        call = applied_call(before.lines)
+        next_call = applied_call(after.lines) if after.lines else after.binding
+        next_call = next_call or next(iter(peering.inherited), None)
+        if call and next_call and call != next_call:
+            yield f"its export policy {call} becomes {next_call}"
+        lost = old.filtering_lines() - new.filtering_lines()
+        if lost and not (call and self._is_rendered(peering, call, before)):
+            yield f"`{next(iter(lost))}` in {peering.hook_name} may filter routes, and is removed"
+        for prefix in old.guarded() - new.guarded():
+            if call and new.counts().get(prefix, 0) is not None and self._may_be_done(call, prefix):
+                yield f"{prefix} is accepted by a `done` that {peering.hook_name} now ignores"
 
     def commands(self, steps: Sequence[Step[PolicyObjects]]) -> list[str]:
         lines: list[str] = []

@@ -5,19 +5,23 @@ from dataclasses import dataclass, field
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.junos.amendment import Amendment
 from anypro_nornir.platforms.junos.exempt import exempt_prefixes
 from anypro_nornir.platforms.junos.exports import (
     Exports,
     bound_hook,
     copying_name,
     session_name,
+    theirs,
 )
-from anypro_nornir.platforms.junos.hooks import Hooks
+from anypro_nornir.platforms.junos.hooks import Hooks, calls
 from anypro_nornir.platforms.junos.policies import PolicyChain
 from anypro_nornir.platforms.junos.terms import (
     POLICIES,
+    foreign_denies,
     is_deny,
     policy_edit,
+    read_counts,
     with_denies,
 )
 from anypro_nornir.platforms.junos.tree import Tree, at, spelled
@@ -103,6 +107,31 @@ class JunosConfig(Dialect[ChainObjects]):
             at(policies[name], "term"), old, self._hooks.owners(peering, old)
         )
         return ChainObjects((name, *chain.listed), policies, comments)
+
+    def amended(self, peering: Peering, counts: PrefixCounts) -> ChainObjects:
+        edit = Amendment(self._exports, self._hooks, peering)
+        for prefix, count in counts.items():
+            edit.put(prefix, count)
+        return ChainObjects(edit.binding, edit.policies)
+
+    def newly_exported(self, step: Step[ChainObjects]) -> Iterator[str]:
+        peering, (before, after) = step.peering, (step.before, step.after)
+        old, new = (theirs(peering, each.binding or peering.inherited) for each in (before, after))
+        if old != new:
+            yield f"its export list [ {' '.join(old)} ] becomes [ {' '.join(new)} ]"
+        was, will = (
+            each.policies.get(bound_hook(peering, each.binding) or "", {})
+            for each in (before, after)
+        )
+        owners = self._hooks.owners(peering, at(was, "term"))
+        kept = foreign_denies(will, self._hooks.owners(peering, at(will, "term")))
+        for tests, place in foreign_denies(was, owners).items():
+            if tests not in kept:
+                yield f"{place} of {bound_hook(peering)} rejects routes, and it is removed"
+        for prefix, count in read_counts(at(was, "term"), owners).items():
+            tests_seen = self._exports.follow(peering, prefix)[1].path_tests
+            if count and tests_seen and not calls(was, prefix) and calls(will, prefix):
+                yield f"policy {tests_seen[0]!r} will no longer see our prepends on {prefix}"
 
     def commands(self, steps: Sequence[Step[ChainObjects]]) -> list[str]:
         lines: list[str] = []
