@@ -19,8 +19,8 @@ from anypro_nornir.platforms.policy.outline import (
 from anypro_nornir.platforms.policy.peering import Peering, Speaker
 from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Facts
-from anypro_nornir.platforms.routemap.copying import CopyingDialect
 from anypro_nornir.platforms.routemap.edits import Editor
+from anypro_nornir.platforms.routemap.map_copy import CopyingDialect
 
 
 class NxosConfig(CopyingDialect):
