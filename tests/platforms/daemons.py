@@ -1,17 +1,20 @@
 """A real FRR or BIRD with two sessions to a real BIRD, in namespaces of their own."""
 
 import re
+import subprocess
 from contextlib import contextmanager
 from ipaddress import ip_address, ip_network
 from unittest.mock import patch
 
 from anypro_nornir.lab import configs, daemons, links
-from anypro_nornir.lab.sandbox import Sandbox
+from anypro_nornir.lab.sandbox import PATH, Sandbox
 from anypro_nornir.lab.topology import Node
 from anypro_nornir.lab.wait import wait_for
+from anypro_nornir.platforms.bird.driver import BirdDriver
+from anypro_nornir.platforms.linux.ssh import Reply
 from tests.platforms.samples import TAG, sample
 from tests.platforms.simulators import Route
-from tests.platforms.simulators.bird import OUR_FILE
+from tests.platforms.simulators.bird import files_of
 
 QUICK = "connect delay time 1; connect retry time 1;"
 
@@ -22,13 +25,29 @@ def originated(operator):
     return {prefix: tagged if row % 2 else Route() for row, prefix in enumerate(operator.prefixes)}
 
 
+class LocalBird(BirdDriver):
+    """Our driver and its scripts, with no SSH in between."""
+
+    def __init__(self, sandbox):
+        super().__init__("router", None, None)
+        self.sandbox = sandbox
+
+    def _execute(self, command, text=""):
+        argv = self.sandbox.argv("router", ["sh", "-c", command])
+        done = subprocess.run(argv, input=text, capture_output=True, text=True, env={"PATH": PATH})
+        return Reply(done.returncode, done.stdout, done.stderr)
+
+
 class RealRouter:
     def __init__(self, sandbox, platform, operator):
         self.sandbox, self.platform, self.operator = sandbox, platform, operator
+        self.bird = LocalBird(sandbox)
 
     def cli(self, *commands, node="router"):
         if node == "router" and self.platform == "frr":
             return self.sandbox.run(node, ["vtysh", *(f"--command={each}" for each in commands)])
+        if node == "router":
+            return "".join(self.bird.cli(list(commands)).values())
         script = 'birdc -s "$0" "$1"; :'
         return "".join(
             self.sandbox.run(node, ["sh", "-c", script, daemons.BIRD_SOCKET, each])
@@ -43,13 +62,9 @@ class RealRouter:
             static = "".join(
                 f"route {p} blackhole{tag * len(r.communities)};" for p, r in routes.items()
             )
-            start = "router id 198.18.0.0; protocol device {}\n"
-            start += f"protocol static {{ {family}; {static} }}\n"
-            ours = OUR_FILE.search(text)[0]
-            return {
-                configs.BIRD_CONFIG: start + text.replace(ours, ""),
-                "/etc/bird/anypro.conf": ours,
-            }
+            text += "router id 198.18.0.0; protocol device {}\n"
+            text += f"protocol static {{ {family}; {static} }}\n"
+            return {f"/etc/bird/{name}": each for name, each in files_of(text).items()}
         lines = [
             "log stdout warnings",
             "route-map TAG permit 10",
@@ -85,16 +100,13 @@ class RealRouter:
         if self.platform == "frr":
             self.cli("configure terminal", *lines)
         else:
-            self.reconfigure({"/etc/bird/anypro.conf": "\n".join([*lines, ""])})
+            self.bird.load_merge_candidate(config="\n".join(lines))
+            self.bird.commit_config()
 
     def text(self):
         if self.platform == "frr":
             return self.cli("show running-config")
-        main, ours = (
-            self.sandbox.path("router", f"/etc/bird/{name}.conf").read_text()
-            for name in ("bird", "anypro")
-        )
-        return OUR_FILE.sub(lambda _: ours, main)
+        return self.bird.get_config(retrieve="running")["running"]
 
     def updates(self):
         """How many announcements each of the peer's sessions has had."""

@@ -256,20 +256,24 @@ def _junos(op):
 
 
 def _bird(op):
+    """A template shares a filter with no call of ours. Else the operator has written the calls."""
     names = ["anypro_" + neighbor.replace(".", "_").replace(":", "_") for neighbor in op.neighbors]
     names = [f"{name}_vrf458c67" for name in names] if op.vrf else names
-    yield from ('include "anypro.conf";', "# anypro-begin /etc/bird/anypro.conf")
-    yield from (f"function {name}() {{ }}" for name in names)
-    yield "# anypro-end /etc/bird/anypro.conf"
-    for row, name in enumerate(names, 1):
+    if not op.inherited:
+        yield from ('include "anypro.conf";', "# anypro-begin /etc/bird/anypro.conf")
+        yield from (f"function {name}() {{ }}" for name in names)
+        yield "# anypro-end /etc/bird/anypro.conf"
+    for row, name in enumerate([None] if op.inherited else names, 1):
         yield f"filter out{row} {{"
         yield from _indent((_bird_rule(rule, name) for rule in op.rules), 2)
         yield from ("  reject;", "}")
-    yield f"template bgp transit {{ local as {op.seen_asn}; }}"
+    channel = f"ipv{op.version} {{ import none; export filter out%d; }};"
+    shared = f"{channel % 1} " if op.inherited else ""
+    yield f"template bgp upstream {{ local as {op.seen_asn}; {shared}}}"
     for row, neighbor in enumerate(op.neighbors, 1):
-        yield f"protocol bgp transit{row} from transit {{"
+        yield f"protocol bgp transit{row} from upstream {{"
         yield f"  neighbor {neighbor} as {64500 + row};" + (f' vrf "{op.vrf}";' if op.vrf else "")
-        yield from (f"  ipv{op.version} {{ import none; export filter out{row}; }};", "}")
+        yield from ["}"] if op.inherited else [f"  {channel % row}", "}"]
 
 
 def _bird_rule(rule, function):
@@ -284,8 +288,7 @@ def _bird_rule(rule, function):
         [f"bgp_community.add(({rule.community.replace(':', ', ')}));"] if rule.community else []
     )
     actions += [f"bgp_med = {rule.med};"] if rule.med else []
-    actions += {"permit": [f"{function}();", "accept;"], "deny": ["reject;"], "next": []}[
-        rule.verdict
-    ]
+    actions += [f"{function}();"] if function and rule.verdict == "permit" else []
+    actions += {"permit": ["accept;"], "deny": ["reject;"], "next": []}[rule.verdict]
     test = " && ".join(each for each, wanted in tests.items() if wanted)
     return f"if {test} then {{ {' '.join(actions)} }}" if test else " ".join(actions)

@@ -6,6 +6,7 @@ import pytest
 from napalm.base.exceptions import CommandErrorException
 
 from anypro_nornir.platforms.bird.files import ConfigFiles
+from anypro_nornir.platforms.bird.joined import Joined
 from anypro_nornir.platforms.bird.status import seconds_since_load
 from anypro_nornir.platforms.frr import lines as frr_lines
 
@@ -41,7 +42,7 @@ def test_includes_are_followed_in_birds_order_but_not_inside_comments():
         }
     )
     assert files.managed == "/etc/d/anypro.conf"
-    assert files.joined(replacing={files.managed: "new;\n"}).splitlines()[4:] == [
+    assert files.changed({files.managed: "new;\n"}).joined().splitlines()[5:] == [
         'include "d/*.cfg";',
         "# anypro-begin /etc/d/a.cfg",
         'include "anypro.conf";',
@@ -51,10 +52,13 @@ def test_includes_are_followed_in_birds_order_but_not_inside_comments():
         "# anypro-end /etc/d/a.cfg",
         "# anypro-begin /etc/d/b.cfg",
         "b;",
+        "# anypro-break",
         "# anypro-end /etc/d/b.cfg",
+        "# anypro-break",
         " x;",
     ]
     assert "never" not in files.joined()
+    assert Joined(files.joined()).texts == files.texts
 
 
 @pytest.mark.parametrize(

@@ -84,12 +84,6 @@ def edited(platform, old, new, operator=None):
             "deactivated",
         ),
         ("junos", "set routing-options", "<configuration>", "XML"),
-        (
-            "bird",
-            "anypro_198_18_0_1(); accept",
-            "accept",
-            r"call `anypro_198_18_0_1\(\);` just before",
-        ),
         ("bird", "export filter out2", "export filter out1", "'transit2' calls"),
         (
             "bird",

@@ -1,9 +1,8 @@
-"""A NAPALM driver for BIRD 2, through birdc and one included file."""
+"""A NAPALM driver for BIRD 2 and 3, through birdc and its files."""
 
-import difflib
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from napalm.base.exceptions import (
@@ -14,15 +13,19 @@ from napalm.base.exceptions import (
 )
 
 from anypro_nornir.platforms.bird import scripts, status
-from anypro_nornir.platforms.bird.files import MANAGED_NAME, ConfigFiles, IncludedFiles
+from anypro_nornir.platforms.bird.files import ConfigFiles, IncludedFiles
+from anypro_nornir.platforms.bird.joined import OUR_FILE, is_our_name
+from anypro_nornir.platforms.bird.patches import is_patch, patch_lines, patched
 from anypro_nornir.platforms.linux.driver import LinuxDriver
 
 _GREETING = re.compile(r"BIRD \S+ ready\.\n")
 _CLOCK_SLACK_SECONDS = 0.01
+# The new text of some files, by path. `None` deletes one.
+_Changes = Mapping[str, str | None]
 
 
 class BirdDriver(LinuxDriver):
-    """A candidate is the whole text of the included `anypro.conf`. No other file is changed.
+    """A candidate is the whole text of the included `anypro.conf`, or a patch of ours.
 
     More `optional_args`: `config_file` (/etc/bird/bird.conf) and birdc's `socket`.
     """
@@ -30,20 +33,19 @@ class BirdDriver(LinuxDriver):
     platform = "bird"
     vendor = "BIRD"
     _loaded_over: ConfigFiles | None = None
-    _before_commit: str | None = None
+    _before_commit: _Changes | None = None
     _patterns: tuple[str, ...] = ()
 
     def compare_config(self) -> str:
-        """A unified diff of our file."""
+        """A unified diff of the files, with no context and no secret."""
         if self._candidate is None:
             return ""
         files = self._files()
-        path = self._managed(files)
-        old, new = files.texts[path].splitlines(), self._candidate.splitlines()
-        return "\n".join(difflib.unified_diff(old, new, path, path, lineterm=""))
+        after = files.changed(self._changes(files, self._candidate))
+        return "\n".join(patch_lines(files.texts, after.texts, files.main))
 
     def commit_config(self, message: str = "", revert_in: int | None = None) -> None:
-        """Replace our file and reload. On a failure the file and the daemon are as they were."""
+        """Replace the files and reload. On a failure they and the daemon are as they were."""
         if message:
             raise NotImplementedError("BIRD keeps no commit messages")
         if revert_in is not None and revert_in < 1:
@@ -52,28 +54,29 @@ class BirdDriver(LinuxDriver):
         if candidate is None or self._loaded_over is None:
             return
         files = self._loaded_over
-        self._replace(files, candidate, revert_in)
-        self._before_commit = None if revert_in else files.texts[self._managed(files)]
+        changes = self._changes(files, candidate)
+        self._replace(files, changes, revert_in)
+        self._before_commit = None if revert_in else _present(files, changes)
 
     def has_pending_commit(self) -> bool:
         """Whether a timed commit of ours is unconfirmed. BIRD does not reveal anybody else's."""
-        return self._pending_text(self._files()) is not None
+        return self._pending(self._files()) is not None
 
     def confirm_commit(self) -> None:
         """Keep the timed commit. It is an error if the timer has already reverted it."""
         files = self._files()
-        path = self._managed(files)
-        reply = self._sh(scripts.CONFIRM, self._socket, path)
+        changes = self._pending(files) or {}
+        reply = self._sh(scripts.CONFIRM, self._socket, files.folder)
         if reply.code:
             raise CommitConfirmException(f"{self.hostname}: {reply.complaint}")
-        self._before_commit = files.texts[path]
+        self._before_commit = _present(files, changes)
 
     def rollback(self) -> None:
         """Revert the pending commit, or else this connection's last one."""
         files = self._files()
-        if self._pending_text(files) is not None:
+        if self._pending(files) is not None:
             self._refuse_others_edits(files)
-            self._checked(self._sh(scripts.REVERT, self._socket, self._managed(files)))
+            self._checked(self._sh(scripts.REVERT, self._socket, files.folder))
         elif self._before_commit is not None:
             self._replace(files, self._before_commit, None)
         self._before_commit = None
@@ -90,12 +93,16 @@ class BirdDriver(LinuxDriver):
     def _socket(self) -> str:
         return str(self.options.get("socket", ""))
 
-    def _replace(self, files: ConfigFiles, text: str, revert_in: int | None) -> None:
+    def _replace(self, files: ConfigFiles, changes: _Changes, revert_in: int | None) -> None:
         self._refuse_others_edits(files)
-        path = self._managed(files)
-        digests = _digest(files.texts[path]), _digest(text)
-        timer = str(int(revert_in)) if revert_in else ""
-        reply = self._sh(scripts.COMMIT, self._socket, path, *digests, timer, text=text)
+        arguments = [files.folder, str(int(revert_in)) if revert_in else "", files.main]
+        # Our file comes before the calls into it, and goes after them.
+        order = sorted(changes, key=lambda path: (changes[path] is None, not is_our_name(path)))
+        for path in order:
+            size = len((changes[path] or "").encode(errors="surrogateescape"))
+            arguments += [path, _digest(files.texts.get(path)), _digest(changes[path]), str(size)]
+        texts = "".join(changes[path] or "" for path in order)
+        reply = self._sh(scripts.COMMIT, self._socket, *arguments, text=texts)
         if reply.code:
             raise CommitError(f"{self.hostname}: {_GREETING.sub('', reply.out)}{reply.err}".strip())
 
@@ -129,18 +136,24 @@ class BirdDriver(LinuxDriver):
             found[pattern][path] = text
         return found
 
-    def _managed(self, files: ConfigFiles) -> str:
+    def _changes(self, files: ConfigFiles, candidate: str) -> _Changes:
+        if is_patch(candidate):
+            try:
+                return patched(files.texts, candidate, files.main)
+            except ValueError as error:
+                raise MergeConfigException(f"{self.hostname}: {error}") from None
         if files.managed is None:
             raise MergeConfigException(
-                f"{self.hostname}: {files.main} must include one file called {MANAGED_NAME}"
+                f"{self.hostname}: {files.main} must include one file called {OUR_FILE}"
             )
-        return files.managed
+        return {files.managed: candidate}
 
-    def _pending_text(self, files: ConfigFiles) -> str | None:
-        if files.managed is None:
-            return None
-        output = self._checked(self._sh(scripts.PENDING, self._socket, files.managed))
-        return output.partition("\n")[2] if output else None
+    def _pending(self, files: ConfigFiles) -> _Changes | None:
+        output = self._checked(self._sh(scripts.PENDING, self._socket, files.folder))
+        parts = output.split("\0")[1:-1]
+        found = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
+        changes = {path: text if state == "new" else None for path, state, text in found}
+        return changes if output else None
 
     def _ask(self, *commands: str) -> list[str]:
         socket = ["-s", self._socket] if self._socket else []
@@ -148,12 +161,23 @@ class BirdDriver(LinuxDriver):
         for command, reply in zip(commands, replies, strict=True):
             if not _GREETING.match(reply.out):
                 raise CommandErrorException(f"{self.hostname}: {command}: {reply.complaint}")
-        return [_GREETING.sub("", reply.out, count=1) for reply in replies]
+        answers = [_GREETING.sub("", reply.out, count=1) for reply in replies]
+        # BIRD 3 has another name for the soft refresh.
+        renamed = {
+            at: command.replace("reload out ", "reload filters out ", 1)
+            for at, command in enumerate(commands)
+            if command.startswith("reload out ") and not re.match("BIRD v?2", replies[at].out)
+        }
+        for at, answer in zip(
+            renamed, self._ask(*renamed.values()) if renamed else (), strict=True
+        ):
+            answers[at] = answer
+        return answers
 
     def _running(self) -> str:
         files = self._files()
-        pending = self._pending_text(files)
-        return files.joined(replacing={} if pending is None else {self._managed(files): pending})
+        pending = self._pending(files)
+        return (files.changed(pending) if pending else files).joined()
 
     def _startup(self) -> str:
         return self._files().joined()
@@ -164,7 +188,7 @@ class BirdDriver(LinuxDriver):
     def _vet(self, text: str) -> str:
         text = text if text.endswith("\n") else f"{text}\n"
         files = self._files()
-        whole = files.joined(replacing={self._managed(files): text}, parsable=True)
+        whole = files.changed(self._changes(files, text)).joined(parsable=True)
         reply = self._sh(scripts.PARSE, text=whole)
         if reply.code:
             raise MergeConfigException(f"{self.hostname}: BIRD refuses it: {reply.complaint}")
@@ -172,5 +196,12 @@ class BirdDriver(LinuxDriver):
         return text
 
 
-def _digest(text: str) -> str:
+def _present(files: ConfigFiles, changes: _Changes) -> _Changes:
+    """What undoes some changes."""
+    return {path: files.texts.get(path) for path in changes}
+
+
+def _digest(text: str | None) -> str:
+    if text is None:
+        return ""
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()

@@ -1,17 +1,15 @@
-"""BIRD's configuration as one text: the main file with all that it includes."""
+"""The files of a router's BIRD: the main one, and all that it includes."""
 
 import posixpath
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from napalm.base.exceptions import CommandErrorException
 
-MANAGED_NAME = "anypro.conf"
-# Comments and strings are matched too, so that an include inside one is passed over.
-_INCLUDE = re.compile(
-    r'^[ \t]*include[ \t]*"(?P<pattern>.*)"[ \t]*;|#.*|/\*(?s:.*?)\*/|"[^"\n]*"', re.MULTILINE
-)
+from anypro_nornir.platforms.bird.joined import beside, expanded, headed, includes, our_path
+
 _DEEPEST = 8  # BIRD's own limit.
 # By pattern, the text of each file that it names.
 IncludedFiles = dict[str, dict[str, str]]
@@ -47,10 +45,9 @@ class ConfigFiles:
                 files.matches[pattern] = sorted(found[pattern])
                 files.texts |= found[pattern]
                 included += [
-                    _beside(path, each["pattern"])
+                    beside(path, each["pattern"])
                     for path, text in found[pattern].items()
-                    for each in _INCLUDE.finditer(text)
-                    if each["pattern"]
+                    for each in includes(text)
                 ]
             wanted = [pattern for pattern in included if pattern not in files.matches]
         return files
@@ -58,37 +55,35 @@ class ConfigFiles:
     @property
     def managed(self) -> str | None:
         """The path of our one file, if it is included."""
-        ours = [path for path in self.texts if posixpath.basename(path) == MANAGED_NAME]
-        return ours[0] if len(ours) == 1 else None
+        return our_path(self.texts)
 
-    def joined(self, *, replacing: Mapping[str, str] = {}, parsable: bool = False) -> str:
-        """Each include line, followed by its files between markers.
+    @property
+    def folder(self) -> str:
+        """Where a commit keeps its notes: beside our file, or else beside the main one."""
+        return posixpath.dirname(self.managed or self.main) or "."
 
-        Args:
-            replacing: Other texts for some paths.
-            parsable: Drop the include lines, so that BIRD itself can read the result.
-        """
-        texts = self.texts | dict(replacing)
+    def changed(self, changes: Mapping[str, str | None]) -> "ConfigFiles":
+        """The same with other texts for some paths. `None` deletes a file."""
+        texts = {**self.texts, **changes}
+        new = changes.keys() - self.texts.keys()
+
+        def matching(pattern: str) -> dict[str, str]:
+            paths = [*self.matches.get(pattern, ()), *(p for p in new if fnmatchcase(p, pattern))]
+            return {path: text for path in paths if (text := texts[path]) is not None}
+
+        return self.read(self.main, lambda patterns: {each: matching(each) for each in patterns})
+
+    def joined(self, *, parsable: bool = False) -> str:
+        """All as one text. A `parsable` one has no include statements, so BIRD can read it."""
 
         def expand(path: str, depth: int) -> str:
             if depth > _DEEPEST:
                 raise CommandErrorException(f"{path}: includes are nested too deeply")
 
-            def inline(found: re.Match[str]) -> str:
-                if not found["pattern"]:
-                    return found[0]
-                parts = ["" if parsable else found[0]]
-                for each in self.matches[_beside(path, found["pattern"])]:
-                    body = expand(each, depth + 1).splitlines()
-                    parts += [f"# anypro-begin {each}", *body, f"# anypro-end {each}"]
-                # Whatever shares the include's line must not end up in the last marker.
-                rest = texts[path][found.end() :].partition("\n")[0]
-                return "\n".join(parts) + ("\n" if rest.strip() else "")
+            def included(pattern: str) -> list[tuple[str, str]]:
+                paths = self.matches[beside(path, pattern)]
+                return [(each, expand(each, depth + 1)) for each in paths]
 
-            return _INCLUDE.sub(inline, texts[path])
+            return expanded(self.texts[path], included, parsable=parsable)
 
-        return expand(self.main, 0)
-
-
-def _beside(path: str, pattern: str) -> str:
-    return posixpath.join(posixpath.dirname(path), pattern.removeprefix("./"))
+        return headed(self.main, expand(self.main, 0))

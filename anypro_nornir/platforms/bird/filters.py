@@ -1,16 +1,18 @@
 """What a BIRD filter does with a prefix. A way's mark counts its calls of our function."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.bird.syntax import Items, Program, inside, split, words_of
+from anypro_nornir.platforms.bird.syntax import Items, Program, Word, inside, split, words_of
 from anypro_nornir.platforms.policy.flow import NOWHERE, Flow, Prepend, Truth, any_of, negate
 from anypro_nornir.platforms.policy.names import read_asns, read_network
 
 OUR_FUNCTIONS = "anypro_"
+_TYPES = ("bool", "int", "ip", "prefix", "pair", "string", "bgppath", "clist", "lclist")
+_EMPTYING = ("bgp_path.empty", "bgp_path = + empty +", "bgp_path = bgp_path.empty")
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -38,16 +40,22 @@ class FilterRun:
 
     Attributes:
         ours: The function of ours that this filter should call.
+        asn: The one that our function prepends.
+        changing: Where the prefix sets stand that may hold the prefix at another time.
         called: Every function of ours that a route may reach.
-        tests_path_late: The AS path may be tested after our function has changed it.
+        late_test: A test of the AS path that our function may have swayed.
+        stripping: A statement that takes our prepends off again.
     """
 
     program: Program
     prefix: Prefix | None
     ours: str
+    asn: int = 0
+    changing: Collection[int] = ()
     accepted: Flow = NOWHERE
     called: set[str] = field(default_factory=set)
-    tests_path_late: bool = False
+    late_test: str = ""
+    stripping: str = ""
     _frames: list[_CallFrame] = field(default_factory=list)
 
     def run(self, name: str, body: Items, flow: Flow) -> "FilterRun":
@@ -87,12 +95,14 @@ class FilterRun:
         return self._simple(items[:end], flow) if end else flow, items[end + 1 :]
 
     def _case(self, subject: Items, arms: Items, flow: Flow) -> Flow:
+        self._note_path_test(subject, flow)
         joined = taken = NOWHERE
         while arms:
             colon = next((at for at, item in enumerate(arms) if item in (":", ";", "if")), None)
             label = arms[:colon] if colon and arms[colon] == ":" else ()
             if label and all(inside(item, "{") is None for item in label):
-                truths = [self._compare((*subject, "=", *each)) for each in split(label, ",")]
+                values = split(label, ",")
+                truths = [self._compare((*subject, Word("="), *each)) for each in values]
                 joined, arms = joined | taken, arms[len(label) + 1 :]
                 truth = True if label == ("else",) else any_of(truths)
                 taken, flow = flow.split(truth, f"case {words_of(subject)}")
@@ -109,23 +119,49 @@ class FilterRun:
             frame.true, frame.false = frame.true | true, frame.false | false
         if head in ("accept", "reject", "return"):
             return NOWHERE
+        if "=" in items[2:4] and head in _TYPES:
+            # A declaration, as in `bool ours = is_ours();`, assigns too.
+            return self._simple(items[1:], flow)
         if items[1:2] == ("=",):
             frame.values[head] = ()
             # A function on the right may act on the route too.
             flow = operator.or_(*self._test(items[2:], flow)) if self._is_call(items[2:]) else flow
         if head.startswith("bgp_path"):
-            frame.prepends += 1
-            place = frame.name, frame.prepends
-            return flow.prepended(Prepend(place, words_of(items), self._prepended(items)))
+            return self._change_path(items, flow)
         if head.startswith("bgp_"):
             return flow.acted(words_of(items))
         return operator.or_(*self._call(items, flow)) if self._is_call(items) else flow
 
-    def _prepended(self, items: Items) -> tuple[int, ...] | None:
-        arguments = split(inside(items[-1], "(") or (), ",")
-        spellings = ("bgp_path.prepend", "bgp_path = prepend", "bgp_path = bgp_path.prepend")
-        known = arguments and words_of(items[:-1]) in spellings
-        return read_asns([self._word(arguments[-1])]) if known else None
+    def _change_path(self, items: Items, flow: Flow) -> Flow:
+        frame, text = self._frames[-1], words_of(items)
+        frame.prepends += 1
+        deleted = _operand(items, "delete")
+        if flow.having(1) and (text in _EMPTYING or (deleted and self._holds(deleted, self.asn))):
+            self.stripping = text
+        added = [each.asns for each in flow.prepends]
+        if deleted and all(self._holds(deleted, n) is False for each in added for n in each or ()):
+            return flow
+        asns = read_asns([self._word(_operand(items, "prepend"))])
+        return flow.prepended(Prepend((frame.name, frame.prepends), text, asns))
+
+    def _holds(self, numbers: Items, asn: int) -> Truth:
+        """Whether an ASN is a given number, or in a given set."""
+        value = self._value(numbers)
+        members = inside(value[0], "[") if len(value) == 1 else None
+        truths: list[Truth] = []
+        for member in [value] if members is None else split(members, ","):
+            bounds = [self._word(each) for each in split(member, "..")]
+            known = bounds and all(each.isdecimal() for each in bounds)
+            truths.append(int(bounds[0]) <= asn <= int(bounds[-1]) if known else None)
+        return any_of(truths)
+
+    def _note_path_test(self, items: Items, flow: Flow) -> None:
+        if not flow.having(1) or "bgp_path" not in (text := words_of(items)):
+            return
+        # More copies of our ASN cannot sway a search for other ASNs.
+        is_search = items[:2] in (("bgp_path", "~"), ("bgp_path", "!~"))
+        if not is_search or self._holds(items[2:], self.asn) is not False:
+            self.late_test = text
 
     def _is_call(self, items: Items) -> bool:
         name = str(items[0]) if len(items) == 2 and inside(items[1], "(") is not None else ""
@@ -164,9 +200,8 @@ class FilterRun:
             return self._test(inner, flow)
         if self._is_call(items):
             return self._call(items, flow)
-        text = words_of(items)
-        self.tests_path_late |= "bgp_path" in text and bool(flow.having(1))
-        return flow.split(self._compare(items), text)
+        self._note_path_test(items, flow)
+        return flow.split(self._compare(items), words_of(items))
 
     def _compare(self, items: Items) -> Truth:
         if len(items) != 3:
@@ -175,7 +210,9 @@ class FilterRun:
         if self.prefix and left == "net" and sign in ("~", "!~"):
             value = self._value(items[2:])
             members = inside(value[0], "[") if len(value) == 1 else None
-            patterns = [(right, "+")] if members is None else split(members, ",")
+            if members is not None and value[0].start in self.changing:
+                return None
+            patterns = [(Word(right), Word("+"))] if members is None else split(members, ",")
             found = any_of(self._fits(self.prefix, each) for each in patterns)
             return found if sign == "~" else negate(found)
         one, other = self._known(left), self._known(right)
@@ -217,3 +254,10 @@ class FilterRun:
 
     def _word(self, items: Items) -> str:
         return self.program.word(self._value(items))
+
+
+def _operand(items: Items, method: str) -> Items:
+    """What a statement prepends to the path or deletes from it, if that is what it does."""
+    arguments = split(inside(items[-1], "(") or (), ",")
+    spellings = (f"bgp_path.{method}", f"bgp_path = {method}", f"bgp_path = bgp_path.{method}")
+    return arguments[-1] if arguments and words_of(items[:-1]) in spellings else ()

@@ -1,31 +1,27 @@
-"""Reads BIRD's files from disk, as our driver would present it."""
+"""Reads BIRD's files from disk, as our driver would present them."""
 
-import re
+from collections.abc import Iterator
 from pathlib import Path
 
+from anypro_nornir.platforms.bird.joined import expanded, headed
 from anypro_nornir.platforms.platform import saved_text
-
-_INCLUDE = re.compile(r'^[ \t]*include\s+"([^"\n]+)"\s*;', re.MULTILINE)
 
 
 def with_includes(path: Path) -> str:
     """The text of a saved configuration, with its included files in place."""
-    return _expanded(path, (path.resolve(),))
+    return headed(str(path.resolve()), _expanded(path, (path.resolve(),)))
 
 
 def _expanded(path: Path, parents: tuple[Path, ...]) -> str:
-    def inline(include: re.Match[str]) -> str:
-        files = [each for each in _included(path.parent, include[1]) if each not in parents]
-        blocks = (
-            f"\n# anypro-begin {file}\n{_expanded(file, (*parents, file))}\n# anypro-end {file}\n"
-            for file in files
-        )
-        return include[0] + "".join(blocks)
+    def included(pattern: str) -> Iterator[tuple[str, str]]:
+        for file in _matching(path.parent, pattern):
+            if file not in parents:
+                yield str(file), _expanded(file, (*parents, file))
 
-    return _INCLUDE.sub(inline, saved_text(path))
+    return expanded(saved_text(path).replace("\r\n", "\n"), included)
 
 
-def _included(folder: Path, pattern: str) -> list[Path]:
+def _matching(folder: Path, pattern: str) -> list[Path]:
     """An absolute path is the router's, not this host's: look for its tail beside the copy."""
     parts = Path(pattern).parts
     tails = [parts[start:] for start in range(1, len(parts))] if pattern[0] == "/" else [parts]

@@ -1,8 +1,8 @@
 """The shell scripts that the BIRD driver runs. Each is one step that a cut cannot split.
 
-BIRD's timer reverts the daemon but not the file. So under a timer the old file goes straight
-back, and the new text waits beside it until it is confirmed. However the timer ends, the file
-and the daemon then agree, with nobody there to see to it.
+BIRD's timer reverts the daemon but not the files. So under a timer the old files go straight
+back, and each new text waits beside its file until it is confirmed. However the timer ends, the
+files and the daemon then agree, with nobody there to see to it.
 """
 
 # Arguments: paths or globs. Prints the pattern, path and text of each file, each ended by a NUL.
@@ -26,50 +26,86 @@ status=$(birdc ${socket:+-s "$socket"} show status) || { echo "$status"; exit 1;
 date +%s.%N && stat -L -c %.3Y -- "$@" && echo "$status"
 """
 
-# The scripts below take the control socket and the path of our file.
+# The scripts below take the control socket and the folder for our notes. `.anypro.files` there
+# lists the files of a commit. Beside each are its `.old` and `.new` texts, if it has one.
 _PRELUDE = """
 trap '' HUP PIPE
 socket=$1
-file=$(readlink -f -- "$2") || exit
-spare=${file%/*}/.anypro
+notes=$2/.anypro
 ask() { answer=$(birdc ${socket:+-s "$socket"} "$@" 2>&1); }
 fail() { echo "$*"; exit 1; }
-pending() { [ -s "$spare.until" ] && [ "$(date +%s)" -le "$(cat "$spare.until")" ]; }
-forget() { rm -f "$spare.until" "$spare.pending"; }
+pending() { [ -s "$notes.until" ] && [ "$(date +%s)" -le "$(cat "$notes.until")" ]; }
+locate() { file=$(readlink -f -- "$path") && spare=${file%/*}/.anypro.${file##*/}; }
+each() {
+  [ -f "$notes.files" ] || return
+  while IFS= read -r path; do locate && "$@" || return; done <"$notes.files"
+}
+place() {
+  [ -e "$spare.$1" ] || { rm -f -- "$file"; return; }
+  cp -p "$spare.$1" "$spare.next" && sync "$spare.next" && mv -f "$spare.next" "$file"
+}
+digest() { [ ! -e "$1" ] || sha256sum <"$1" | cut -d' ' -f1; }
+tidy() { rm -f "$spare.old" "$spare.new" "$spare.next"; }
+forget() { each tidy; rm -f "$notes.until" "$notes.files" "$notes.pending"; }
 """
 _LOCKED = (
     _PRELUDE
     + """
-exec 9<"${file%/*}"
+exec 9<"$2"
 ! command -v flock >/dev/null || flock -w 30 9 || fail "another change is under way"
 """
 )
 
-# Prints `pending`, and then the text that awaits confirmation; or nothing.
-PENDING = _PRELUDE + '! pending || { echo pending; cat "$spare.pending"; }'
+# If a commit awaits confirmation, prints `pending`; then each file's path, `new` or `gone`, and
+# its text. Each is ended by a NUL.
+PENDING = (
+    _PRELUDE
+    + """
+report() {
+  [ -e "$spare.new" ] || { printf '%s\\0gone\\0\\0' "$path"; return; }
+  printf '%s\\0new\\0' "$path" && cat "$spare.new" && printf '\\0'
+}
+! pending || { printf 'pending\\0'; each report; :; }
+"""
+)
 
-# More arguments: the SHA-256 of the present text and of the new one, and the timer or nothing.
-# Input: the new text.
+# More arguments: the timer or nothing; the main file, whose owner and mode a new file gets; and
+# for each file its path, the SHA-256 of its present text, that of the new one, and the new one's
+# size. Nothing stands for a file that BIRD does not read. Input: the new texts.
 COMMIT = (
     _LOCKED
     + """
-expire_in() { echo $(($(date +%s) + $1)) >"$spare.until"; }
-digest() { sha256sum <"$1" | cut -d' ' -f1; }
+timer=$3 main=$4; shift 4
+texts=$(cat; echo .) offset=1
+expire() { [ -z "$timer" ] || echo $(($(date +%s) + timer)) >"$notes.until"; }
+give_up() { forget; fail "$*"; }
+put_back() { each place old || fail "$* (and the old files are not all back)"; give_up "$*"; }
 ! pending || fail "an earlier commit is waiting to be confirmed"
-[ "$(digest "$file")" = "$3" ] || fail "$file has changed since the candidate was loaded"
 forget
-trap 'rm -f "$spare.new" "$spare.old"' EXIT
-cp -p "$file" "$spare.old" && cp -p "$file" "$spare.new" && cat >"$spare.new" || exit
-[ "$(digest "$spare.new")" = "$4" ] || fail "the new text did not arrive whole"
-[ -z "$5" ] || { cp -p "$spare.new" "$spare.pending" && expire_in "$5"; } || { forget; exit 1; }
-sync "$spare.new" "$spare.old"
-mv -f "$spare.new" "$file" || { forget; exit 1; }
-ask configure ${5:+timeout "$5"}
-case $answer in
-  *Reconfigured* | *"in progress"*)
-    [ -z "$5" ] || { mv -f "$spare.old" "$file" && expire_in "$5"; } ;;
-  *) mv -f "$spare.old" "$file"; forget; fail "$answer" ;;
-esac
+while [ $# -gt 0 ]; do
+  path=$1 model=$main
+  locate && printf '%s\\n' "$path" >>"$notes.files" && tidy || give_up "cannot write beside $path"
+  [ -z "$2" ] || [ "$(digest "$file")" = "$2" ] ||
+    give_up "$file has changed since the candidate was loaded"
+  if [ -e "$file" ]; then
+    case $file in *anypro.conf) ;; *) [ -w "$file" ] || give_up "$file needs sudo to write" ;; esac
+    model=$file
+    cp -p "$file" "$spare.old" || give_up "cannot write beside $path"
+  fi
+  if [ -n "$3" ]; then
+    cp -p "$model" "$spare.new" &&
+      printf %s "$texts" | tail -c +$offset 2>/dev/null | head -c "$4" >"$spare.new" &&
+      [ "$(digest "$spare.new")" = "$3" ] || give_up "the new $path did not arrive whole"
+  fi
+  offset=$((offset + $4)); shift 4
+done 2>&1
+expire || give_up "cannot note the timer"
+each place new || put_back "cannot replace $file"
+ask configure check
+case $answer in *"Configuration OK"*) ;; *) put_back "$answer" ;; esac
+ask configure ${timer:+timeout "$timer"}
+case $answer in *Reconfigured* | *"in progress"*) ;; *) put_back "$answer" ;; esac
+if [ -n "$timer" ]; then each place old && expire; else forget; fi
 """
 )
 
@@ -77,9 +113,12 @@ CONFIRM = (
     _LOCKED
     + """
 pending || { forget; fail "no commit is waiting; if there was one, its timer has reverted it"; }
+[ -f "$notes.files" ] || fail "the waiting commit is an earlier release's; let its timer revert it"
+untouched() { [ "$(digest "$file")" = "$(digest "$spare.old")" ]; }
+each untouched || fail "$file was edited while the commit waited, and confirming would undo that"
 ask configure confirm
 case $answer in
-  *confirmed*) sync "$spare.pending"; mv -f "$spare.pending" "$file" && forget ;;
+  *confirmed*) each place new && forget ;;
   *"Nothing to do"*) forget; fail "the commit was reverted, by its timer or by a reload" ;;
   *) fail "$answer" ;;
 esac

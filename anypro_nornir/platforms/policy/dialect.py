@@ -77,6 +77,10 @@ class Dialect(ABC, Generic[T]):
         """Why a hook cannot carry a count for this one prefix, and the edit that would allow it."""
         return ""
 
+    def objection_to(self, peering: Peering, prefix: Prefix, count: int | None) -> str:
+        """The same for one count. What spoils a prepend need not spoil a withdrawal."""
+        return self.objection(peering, prefix)
+
     @abstractmethod
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> T:
         """Our objects as they are, leftovers for these prefixes included."""
@@ -105,6 +109,10 @@ class Dialect(ABC, Generic[T]):
     @abstractmethod
     def commands(self, steps: Sequence[Step[T]]) -> list[str]:
         """The lines that make these steps, in an order that is safe after every line."""
+
+    def notes(self, steps: Sequence[Step[T]], lines: Sequence[str]) -> Iterable[str]:
+        """What a reviewer must know of the lines that make these steps."""
+        return ()
 
     def binding_lines(self, peering: Peering, old: str | None, new: str | None) -> list[str]:
         """Binds a neighbor of `router bgp` to a policy, or with `None` unbinds the old one."""

@@ -237,7 +237,7 @@ class RouterPolicy:
                     f"its export policy does not permit {prefix}, and we never start an "
                     "announcement; permit the prefix there first"
                 )
-            if count != 0 and (objection := self._dialect.objection(peering, prefix)):
+            if count != 0 and (objection := self._dialect.objection_to(peering, prefix, count)):
                 raise Refused(objection)
 
     def _counts_step(self, session: Session, counts: PrefixCounts, owner: HookOwner) -> Step[Any]:
@@ -268,7 +268,7 @@ class RouterPolicy:
                 return Step(peering, before, self._dialect.amended(peering, moved))
             self._require_hookable(peering, found)
             for prefix in (each for each, count in moved.items() if count != 0):
-                if objection := self._dialect.objection(peering, prefix):
+                if objection := self._dialect.objection_to(peering, prefix, moved[prefix]):
                     raise Refused(objection)
             return self._step(peering, {**found.counts, **moved}, list(counts), owner)
 
@@ -325,8 +325,7 @@ class RouterPolicy:
             for sentence in self._dialect.newly_exported(step)
         ]
         notes = [f"{each}: changing its export policy list may reset the session" for each in risky]
-        if self.facts.whole_file:
-            notes.append("these lines are the whole new content of anypro.conf")
+        notes += self._dialect.notes(steps, commands)
         return ConfigChange(
             tuple(commands),
             tuple(inverse),

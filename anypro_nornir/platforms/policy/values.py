@@ -25,7 +25,7 @@ class Facts:
         line_by_line: Each line is live as it arrives, so a push can stop half-way.
         commit_confirm: Its NAPALM driver takes `revert_in`.
         saves_startup: A commit through that driver also saves the startup configuration.
-        whole_file: The commands are the new content of our included file, not an edit.
+        whole_file: The commands are the new content of our included file, or a patch.
         last_line: What a candidate must end with.
     """
 

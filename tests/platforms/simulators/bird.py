@@ -8,23 +8,59 @@ from ipaddress import ip_network
 from tests.platforms.simulators.base import Device, Rejected, spaced
 
 OUR_FILE = re.compile(r"(?<=# anypro-begin /etc/bird/anypro.conf\n).*?(?=# anypro-end)", re.S)
+INCLUDE = re.compile(r'include "anypro.conf";.*\n')
+MARKED = "# anypro-begin /etc/bird/anypro.conf\n%s# anypro-end /etc/bird/anypro.conf\n"
 SPELLINGS = {
     r"net = (\S+)": r"str(net) == '\1'",
     r"net !~ \[(.*?)\]": r"not within(net, '\1')",
     r"net ~ \[(.*?)\]": r"within(net, '\1')",
     r"\((\d+), ?(\d+)\) ~ bgp_community": r"'\1:\2' in run.route.communities",
     r"bgp_path\.len = 0": "not run.route.path",
+    r"source ~ \[ RTS_STATIC, RTS_BGP \]": "True",
     r"&&": "and",
     r"^bgp_path\.prepend\((\d+)\)$": r"run.route = run.route.prepended([\1])",
     r"^bgp_community\.add\(\((\d+), ?(\d+)\)\)$": r"run.route = run.route.tagged('\1:\2')",
     r"^bgp_med = (\d+)$": r"run.route = replace(run.route, med=\1)",
     r"^(accept|reject)$": r"raise Verdict('\1')",
-    r"^(\w+)\(\)$": r"run.call('function \1()', net)",
+    r"^return (true|false)$": r"raise Returned('\1' == 'true')",
+    r"^(if )?(\w+)\(\)": r"\1run.call(body(run.text, 'function \2()'), net)",
 }
 
 
 class Verdict(Exception):
     pass
+
+
+class Returned(Exception):
+    pass
+
+
+def files_of(text):
+    if ours := OUR_FILE.search(text):
+        return {"bird.conf": text.replace(MARKED % ours[0], ""), "anypro.conf": ours[0]}
+    return {"bird.conf": text}
+
+
+def patched(files, lines):
+    """Applies a unified diff that has no context."""
+    rows = {name: text.splitlines(keepends=True) for name, text in files.items()}
+    for line in lines:
+        if line.startswith(("--- ", "+++ ")):
+            if line[4:] != "/dev/null":
+                file = rows.setdefault("anypro.conf" if "anypro" in line else "bird.conf", [])
+        elif hunk := re.match(r"@@ \S+ \+(\d+),(\d+) @@", line):
+            at = int(hunk[1]) - (hunk[2] != "0")
+        elif line[0] == "+":
+            file.insert(at, f"{line[1:]}\n")
+            at += 1
+        elif file.pop(at) != f"{line[1:]}\n":
+            raise Rejected(line)
+    return {name: "".join(each) for name, each in rows.items() if each}
+
+
+@cache
+def code_of(text):
+    return re.sub(r"#.*|/\*(?s:.*?)\*/", "", text)
 
 
 @cache
@@ -53,7 +89,7 @@ def body(text, heading):
 
 @cache
 def compiled(code):
-    code = re.sub(r"then (?!\{)([^;]+;)", r"then { \1 }", re.sub("#.*", "", code))
+    code = re.sub(r"then (?!\{)([^;]+;)", r"then { \1 }", code_of(code))
     lines, depth = ["pass"], 0
     for piece, mark in re.findall(r"\s*([^;{}]*?)\s*([;{}])", code):
         python = piece
@@ -73,9 +109,12 @@ class Run:
     def __init__(self, text, route):
         self.text, self.route = text, route
 
-    def call(self, heading, net):
-        names = {"run": self, "net": net, "within": within, "replace": replace, "Verdict": Verdict}
-        exec(compiled(body(self.text, heading)), names)
+    def call(self, code, net):
+        try:
+            exec(compiled(code), {**globals(), "replace": replace, "run": self, "net": net})
+        except Returned as returned:
+            return returned.args[0]
+        return None
 
 
 class Bird(Device):
@@ -89,26 +128,36 @@ class Bird(Device):
         return self.config
 
     def apply(self, lines):
-        """The lines are the whole of anypro.conf."""
-        content = "".join(f"{line}\n" for line in lines)
-        candidate = OUR_FILE.sub(lambda _: content, self.config)
+        """The lines are a patch, or the whole of anypro.conf."""
+        files = files_of(self.config)
+        if lines[0].startswith("--- "):
+            files = patched(files, lines)
+        else:
+            files["anypro.conf"] = "".join(f"{line}\n" for line in lines)
+        candidate = INCLUDE.sub(lambda m: m[0] + MARKED % files["anypro.conf"], files["bird.conf"])
         for name in set(re.findall(r"\banypro_\w+(?=\(\))", candidate)):
             compiled(body(candidate, f"function {name}()"))
         self.config = candidate
 
     def protocols(self):
         for heading, name, template in re.findall(
-            r"(protocol bgp (\w+)(?: from (\w+))?) \{", self.config
+            r"(protocol bgp(?: (\w+))?(?: from (\w+))?) \{", self.config
         ):
             inherited = body(self.config, f"template bgp {template}") if template else ""
             yield name, body(self.config, heading) + inherited
 
     def sent(self, neighbor, prefix, vrf, route):
         settings = next(text for _, text in self.protocols() if f"neighbor {neighbor} " in text)
-        name = re.search(r"export filter (\w+)", body(settings, f"ipv{prefix.version}"))[1]
+        channel = code_of(body(settings, f"ipv{prefix.version}"))
+        if named := re.search(r"export (filter \w+)", channel):
+            code = body(self.config, named[1])
+        elif where := re.search(r"export where ([^;]+)", channel):
+            code = f"if {where[1]} then accept;"
+        else:
+            code = body(channel, "export filter")
         run = Run(self.config, route)
         try:
-            run.call(f"filter {name}", prefix)
+            run.call(code, prefix)
         except Verdict as verdict:
             if verdict.args == ("accept",):
                 return run.route.prepended([int(re.search(r"local .*?as (\d+)", settings)[1])])

@@ -1,0 +1,142 @@
+"""Our own file: a function for each session, and whatever somebody has added by hand."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.bird.filters import OUR_FUNCTIONS
+from anypro_nornir.platforms.bird.syntax import (
+    Items,
+    commands,
+    inside,
+    read_program,
+    source,
+    words_of,
+)
+from anypro_nornir.platforms.policy.names import plain_name, read_network
+from anypro_nornir.platforms.policy.templates import Templates
+
+# For each prefix, the ASNs that a function prepends; `None` rejects it.
+FunctionEntries = Mapping[Prefix, tuple[int, ...] | None]
+
+# A `reject` that a person adds may look just like ours, so ours are listed.
+_LIST = "# The withdrawals that anypro made, if any:"
+_LISTED = re.compile(r"^#   (\w+) (\S+)$", re.MULTILINE)
+_PREPEND = re.compile(r"bgp_path\.prepend\((\d+)\) ;")
+_REMARKS_ABOVE = re.compile(r"(?:^[ \t]*#(?!.*anypro).*\n)*[ \t]*\Z", re.MULTILINE)
+_LINE_END = re.compile(r";?(?:[ \t]*#.*)?")
+
+
+@dataclass(frozen=True)
+class Function:
+    """One session's function.
+
+    Attributes:
+        foreign: The commands in it that are not ours, as they were written.
+    """
+
+    entries: FunctionEntries = field(default_factory=dict)
+    foreign: tuple[str, ...] = ()
+
+
+class OurFile:
+    """What the file holds.
+
+    Attributes:
+        foreign: The statements outside our functions. They are always kept.
+    """
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._listed = set(_LISTED.findall(text)) if _LIST in text else None
+        program = read_program(text)
+        ours = {n: each for n, each in program.functions.items() if n.startswith(OUR_FUNCTIONS)}
+        self.functions = {name: self._function(name, each.body) for name, each in ours.items()}
+        self.foreign = [
+            self._written(each)
+            for each in program.statements
+            if each[0] != "function" or str(each[1]) not in ours
+        ]
+
+    def lines(self, functions: Mapping[str, Function], templates: Templates) -> list[str]:
+        """The file with these functions. Our entries come first in each, so they always act."""
+        values = [
+            {"name": plain_name(name), "entries": _template_entries(functions[name].entries)}
+            for name in sorted(functions)
+        ]
+        text = "\n".join(templates.lines("anypro.conf", functions=values))
+        if any(each.foreign for each in functions.values()):
+            for name, routine in reversed(read_program(text).functions.items()):
+                if foreign := functions[name].foreign:
+                    brace = routine.definition[-1].end - 1
+                    text = "\n".join([text[:brace].rstrip(), *foreign, text[brace:]])
+        withdrawals = [
+            f"#   {name} {prefix}"
+            for name, function in functions.items()
+            for prefix, asns in function.entries.items()
+            if asns is None
+        ]
+        # BIRD must have read a definition before its first use.
+        callers = [each for each in self.foreign if OUR_FUNCTIONS in each]
+        others = [each for each in self.foreign if OUR_FUNCTIONS not in each]
+        return "\n".join([*others, text, *callers, _LIST, *sorted(withdrawals)]).split("\n")
+
+    def _function(self, name: str, body: Items) -> Function:
+        read = [(each, _subject(each), _prepends(each[-1:])) for each in commands(body)]
+        counted = {prefix for _, prefix, asns in read if asns}
+        entries: dict[Prefix, tuple[int, ...] | None] = {}
+        foreign = []
+        for command, prefix, asns in read:
+            if prefix is None or prefix in entries:
+                foreign.append(self._written(command))
+            elif asns:
+                entries[prefix] = asns
+                if added := [each for each in _block(command[-1:]) if not _asn(each)]:
+                    foreign.append(self._guarded(prefix, added))
+            elif command[5] == "reject" and prefix not in counted and self._is_ours(name, prefix):
+                entries[prefix] = None
+            else:
+                foreign.append(self._written(command))
+        return Function(entries, tuple(foreign))
+
+    def _is_ours(self, name: str, withdrawn: Prefix) -> bool:
+        return self._listed is None or (name, str(withdrawn)) in self._listed
+
+    def _guarded(self, prefix: Prefix, added: Iterable[Items]) -> str:
+        return "\n".join([f"  if net = {prefix} then {{", *map(self._written, added), "  }"])
+
+    def _written(self, items: Items) -> str:
+        """With its indentation, and the comments above and beside it."""
+        start = items[0].start
+        above = _REMARKS_ABOVE.search(self._text, max(0, start - 1000), start)
+        beside = _LINE_END.match(self._text, items[-1].end)
+        assert above and beside
+        return above[0] + source(self._text, items) + beside[0]
+
+
+def _subject(command: Items) -> Prefix | None:
+    """The prefix of a command that has the shape of an entry."""
+    shaped = command[:3] == ("if", "net", "=") and command[4:5] == ("then",)
+    ends = command[5:] == ("reject", ";") or len(command) == 6
+    return read_network(str(command[3])) if shaped and ends else None
+
+
+def _block(group: Items) -> Iterable[Items]:
+    return commands(inside(group[0], "{") or ())
+
+
+def _asn(command: Items) -> int | None:
+    found = _PREPEND.fullmatch(words_of(command))
+    return int(found[1]) if found else None
+
+
+def _prepends(group: Items) -> tuple[int, ...]:
+    return tuple(filter(None, map(_asn, _block(group))))
+
+
+def _template_entries(entries: FunctionEntries) -> list[dict[str, object]]:
+    return [
+        {"prefix": prefix, "asns": asns, "count": None if asns is None else len(asns)}
+        for prefix, asns in sorted(entries.items(), key=lambda entry: str(entry[0]))
+    ]
