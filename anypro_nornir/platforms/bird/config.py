@@ -122,6 +122,18 @@ class BirdConfig(Dialect[FunctionObjects]):
         function = Function(_entries(peering, counts))
         return FunctionObjects(function, None if calls.is_theirs(peering) else "made")
 
+    def amended(self, peering: Peering, counts: PrefixCounts) -> FunctionObjects:
+        now = self.owned(peering, counts)
+        function = now.function or Function()
+        kept = {each: asns for each, asns in function.entries.items() if each not in counts}
+        amended = replace(function, entries={**kept, **_entries(peering, counts)})
+        # A withdrawal must also hold at an `accept` that the operator has added since.
+        body = self._now.exports[peering].body
+        withdrawn = (prefix for prefix, count in counts.items() if count is None)
+        escapes = (self._run(self._now, peering, p, body).accepted.having(0) for p in withdrawn)
+        renews = now.binding and any(escapes) and not self._obstacle(peering)
+        return FunctionObjects(amended, "made" if renews else now.binding)
+
     def newly_exported(self, step: Step[FunctionObjects]) -> Iterator[str]:
         before, after = (each.function or Function() for each in (step.before, step.after))
         for command in before.foreign:
