@@ -1,7 +1,6 @@
 """A site's back ends, journal and locks, opened when first needed and closed together."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
@@ -18,7 +17,7 @@ from anypro_nornir.measurers.attempts import measure_with_retries
 from anypro_nornir.measurers.plugin import MeasurerContext, open_measurer
 from anypro_nornir.routers.command import CommandAnnouncer
 from anypro_nornir.store.journal import Journal
-from anypro_nornir.store.locks import hold_lock
+from anypro_nornir.store.turns import Turns
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -46,12 +45,12 @@ class Backends:
         """What is not given comes from the site file. A given `nr` stands for its `nornir`."""
         self.site = site
         self.journal = Journal(site.state)
+        self.turns = Turns(site.state)
         self.has_changed = False
         self._nr, self._clients = nr, clients
         self._announcer, self._measurer = announcer, measurer
         self._announcers: dict[Announcing, Announcer] = {}
         self._nornirs: dict[Path, Nornir] = {}
-        self._locks: list[int] = []
         self._opened = ExitStack()
 
     def __enter__(self) -> Self:
@@ -89,11 +88,15 @@ class Backends:
         config = self.config(side)
         if config not in self._announcers:
             if config.command:
-                made: Announcer = CommandAnnouncer(self.site, config, self.journal, self._locks)
+                made: Announcer = CommandAnnouncer(
+                    self.site, side, self.journal, self.turns.descriptors, self._nr
+                )
             else:
                 from anypro_nornir.routers.announcer import NornirAnnouncer
 
-                made = NornirAnnouncer(self.nornir(side), self.site, config)
+                made = NornirAnnouncer(
+                    self.nornir(side), self.site, config, lambda: self.turns.is_changing
+                )
             self._announcers[config] = made
         return self._announcers[config]
 
@@ -128,20 +131,6 @@ class Backends:
         if not has_measurer or not (self.site.clients or self._clients):
             return []
         return [each for each in self.site.prefixes.live if self.measurer().can_measure(each)]
-
-    @contextmanager
-    def driving(self, prefixes: Sequence[Prefix]) -> Iterator[None]:
-        """Be the only process, among those that share the state folder, to change these."""
-        held = len(self._locks)
-        with ExitStack() as locks:
-            try:
-                for prefix in sorted(map(str, prefixes)):
-                    name = prefix.replace("/", "_").replace(":", "-")
-                    lock = hold_lock(self.site.state / "locks" / name, prefix)
-                    self._locks.append(locks.enter_context(lock))
-                yield
-            finally:
-                del self._locks[held:]
 
     def _probe_hosts(self, own: Path | None) -> "Nornir":
         if self._nr and not own:

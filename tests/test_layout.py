@@ -27,7 +27,6 @@ def test_no_two_types_share_a_name():
         for name in type_names(module):
             homes[name.lstrip("_")].append(str(module.relative_to(PACKAGE)))
     assert homes["Lengths"] == ["core/lengths.py"]
-    del homes["Status"]  # The public result of `status`, and the state of a journal entry.
     assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 

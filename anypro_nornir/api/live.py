@@ -1,14 +1,19 @@
-"""The live prefixes: changing them, taking that back, and seeing what is in force."""
+"""The live prefixes: changing them, taking that back, and seeing what is in force.
+
+What needs the optimizer is imported late, so that a drain or a rollback starts at once.
+"""
 
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from anypro_nornir.api.change import Change
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnyPlan,
+    AnySetting,
     AnySite,
     Names,
     as_names,
@@ -16,24 +21,30 @@ from anypro_nornir.api.inputs import (
     as_plan,
     as_site,
     commits,
+    setting_text,
 )
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
-from anypro_nornir.core.errors import AnyProError, InterruptedAfterChange
+from anypro_nornir.changes.execute import Consent
+from anypro_nornir.core.errors import AnyProError, InputError, InterruptedAfterChange
+from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.atomic import replace_atomically
-from anypro_nornir.live import apply as applying
-from anypro_nornir.live import drain as draining
-from anypro_nornir.live import verify as verifying
-from anypro_nornir.live.catchment_drift import CatchmentCheck
-from anypro_nornir.live.forecast import expected_traffic, peers_left
+from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.formats.setting import parse_counts
+from anypro_nornir.live.change import LiveChange
+from anypro_nornir.live.drain import lift_drain, make_drain
+from anypro_nornir.live.forecast import Traffic, expected_traffic, peers_left
+from anypro_nornir.live.rollback import roll_back
+from anypro_nornir.live.status import read_status
 from anypro_nornir.report.history import entry_data, history_text
-from anypro_nornir.report.metrics import metrics_text
-from anypro_nornir.report.status import read_status, status_text
+from anypro_nornir.report.status import status_data, status_text
 from anypro_nornir.store.journal import Entry, Journal
 from anypro_nornir.system import clock
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
+
+    from anypro_nornir.live.catchment_drift import CatchmentCheck
 
 log = logging.getLogger(__name__)
 
@@ -43,14 +54,21 @@ class Status(Result):
     """What is in force.
 
     Attributes:
-        prepends: Each prefix's count at each ingress; `None` is withdrawn.
+        prepends: Each prefix's count at each ingress; `None` is withdrawn. What could not be
+            read is left out.
+        states: Likewise, `announced`, `withdrawn`, `down` or `unknown`.
+        unknown: The ingresses with a router that did not answer, each with the reason.
+        applied: The plan or the `set` that was last applied, if that is on record.
         unfinished: The commands that are running, or were cut off.
     """
 
     prepends: dict[str, dict[str, int | None]]
+    states: dict[str, dict[str, str]]
     down: tuple[str, ...]
     drained: tuple[str, ...]
+    unknown: dict[str, str]
     unfinished: tuple[str, ...]
+    applied: str | None
 
 
 @dataclass(frozen=True)
@@ -65,7 +83,7 @@ class Verified(Result):
     """How the routers and the catchment differ from a plan; `drift` is empty if they do not."""
 
     drift: tuple[str, ...]
-    catchments: dict[str, CatchmentCheck]
+    catchments: dict[str, "CatchmentCheck"]
 
     @property
     def ok(self) -> bool:
@@ -85,6 +103,7 @@ def apply_plan(
     ticket: str = "",
     run: AnyPath | None = None,
     undo_plan: AnyPath | None = None,
+    allow_announce: bool = False,
 ) -> Change:
     """Put a plan on the live prefixes: on all routers or none, and back if a guard trips.
 
@@ -99,18 +118,59 @@ def apply_plan(
         ticket: Recorded in the history.
         run: The run whose model orders the stages; by default the plan's own.
         undo_plan: Where to write the plan that undoes this one; by default beside it.
+        allow_announce: Also bring back an ingress that is withdrawn, though no record says why.
     """
-    site, commit = as_site(site), commits(nr, commit)
-    plan = as_plan(plan, site)
-    rollout = applying.Rollout(
-        stages, guards, as_path(run), as_path(undo_plan), outside_window, ticket
+    from anypro_nornir.live.apply import apply
+    from anypro_nornir.live.rollout import RolloutOptions
+
+    site, consent = (
+        as_site(site),
+        Consent(commits(nr, commit), ticket, outside_window, allow_announce),
+    )
+    plan, options = (
+        as_plan(plan, site),
+        RolloutOptions(stages, guards, as_path(run), as_path(undo_plan)),
     )
 
     def work(backends: Backends) -> Change:
-        change = (
-            applying.apply(backends, plan, rollout) if commit else applying.review(backends, plan)
-        )
-        return Change.of(site, change.proposal, committed=commit)
+        change = apply(backends, plan, options, consent)
+        return Change.of(site, change.proposal, committed=consent.commit)
+
+    return _changing(nr, site, work)
+
+
+def set_live(
+    nr: "Nornir | None",
+    site: AnySite,
+    counts: AnySetting,
+    *,
+    commit: bool = False,
+    stages: int | None = None,
+    guards: bool = True,
+    outside_window: bool = False,
+    ticket: str = "",
+    run: AnyPath | None = None,
+    undo_plan: AnyPath | None = None,
+) -> Change:
+    """Change some ingresses of the live prefixes and no other, as `apply_plan` would.
+
+    `counts` is such as `{"fra-6453": 2}` or `"fra-6453=2,sin-7473=off"`. The other arguments are
+    those of `apply_plan`.
+    """
+    from anypro_nornir.live.apply import set_counts
+    from anypro_nornir.live.rollout import RolloutOptions
+
+    site, consent = as_site(site), Consent(commits(nr, commit), ticket, outside_window)
+    options = RolloutOptions(stages, guards, as_path(run), as_path(undo_plan))
+    if not (
+        given := parse_counts(counts if isinstance(counts, str) else setting_text(counts), site)
+    ):
+        raise InputError(f"name an ingress and its count, such as {site.transits[0].name}=2")
+
+    def work(backends: Backends) -> Change:
+        change = set_counts(backends, given, options, consent)
+        traffic = _forecast(backends, change, run)
+        return Change.of(site, change.proposal, committed=consent.commit, traffic=traffic)
 
     return _changing(nr, site, work)
 
@@ -118,12 +178,17 @@ def apply_plan(
 def rollback(
     nr: "Nornir | None", site: AnySite, *, commit: bool = False, ticket: str = ""
 ) -> Change:
-    """Undo the last apply that changed something. A second time it does nothing."""
-    commit = commits(nr, commit)
+    """Undo the last apply that changed something. A second time it does nothing.
+
+    Raises:
+        UnknownState: Some routers did not take it. The others did, and the same call finishes.
+        CheckFailed: Counts are in force of which the state folder has no record.
+    """
+    consent = Consent(commits(nr, commit), ticket)
 
     def work(backends: Backends) -> Change:
-        change = draining.rollback(backends, commit=commit, ticket=ticket)
-        return Change.of(backends.site, change.proposal, committed=commit)
+        change = roll_back(backends, consent)
+        return Change.of(backends.site, change.proposal, committed=consent.commit)
 
     return _changing(nr, site, work)
 
@@ -134,27 +199,30 @@ def drain(
     what: Names,
     *,
     commit: bool = False,
+    force: bool = False,
     run: AnyPath | None = None,
     ticket: str = "",
 ) -> Change:
-    """Take PoPs or ingresses out, and keep them out until `undrain`."""
-    site, commit = as_site(site), commits(nr, commit)
+    """Take PoPs or ingresses out, and keep them out until `undrain`.
+
+    It needs only their own routers, and one other ingress that is known to announce the live
+    prefixes. `force` waives the latter, and accepts a session reset where a hook needs one.
+    """
+    site, consent = as_site(site), Consent(commits(nr, commit), ticket)
 
     def work(backends: Backends) -> Change:
-        change = draining.drain(backends, as_names(what), commit=commit, ticket=ticket)
-        traffic = None
-        try:  # Afterwards, because a forecast must never hold a drain up.
-            traffic = expected_traffic(backends, change, as_path(run))
-        except AnyProError as error:
-            log.warning("no forecast of load: %s", error)
-        if change.changed and traffic is None:
-            log.warning("where the load goes is unknown without a run; see --run")
+        change = make_drain(backends, as_names(what), consent, force=force)
+        traffic = _forecast(backends, change, run)
         peers = peers_left(site, change.drained, traffic)
         for name, share in peers.items():
             amount = "traffic" if share is None else f"{share:.1%} of the traffic"
             log.warning("%s still attracts %s: peers are never changed", name, amount)
         return Change.of(
-            site, change.proposal, committed=commit, traffic=traffic, more_data={"peers": peers}
+            site,
+            change.proposal,
+            committed=consent.commit,
+            traffic=traffic,
+            more_data={"peers": peers},
         )
 
     return _changing(nr, site, work)
@@ -170,13 +238,11 @@ def undrain(
     ticket: str = "",
 ) -> Change:
     """Bring drained PoPs or ingresses back."""
-    commit = commits(nr, commit)
+    consent = Consent(commits(nr, commit), ticket, outside_window)
 
     def work(backends: Backends) -> Change:
-        change = draining.undrain(
-            backends, as_names(what), commit=commit, ticket=ticket, outside_window=outside_window
-        )
-        return Change.of(backends.site, change.proposal, committed=commit)
+        change = lift_drain(backends, as_names(what), consent)
+        return Change.of(backends.site, change.proposal, committed=consent.commit)
 
     return _changing(nr, site, work)
 
@@ -188,9 +254,11 @@ def hook(
     commit: bool = False,
     outside_window: bool = False,
     ticket: str = "",
+    allow_announce: bool = False,
 ) -> Change:
-    """Attach to the export policies. No route changes."""
-    return _change_hooks(nr, site, "hook", commits(nr, commit), outside_window, ticket)
+    """Attach to the export policies. It exports nothing new, unless `allow_announce` says so."""
+    consent = Consent(commits(nr, commit), ticket, outside_window, allow_announce)
+    return _change_hooks(nr, site, "hook", consent)
 
 
 def unhook(
@@ -200,21 +268,27 @@ def unhook(
     commit: bool = False,
     outside_window: bool = False,
     ticket: str = "",
+    allow_announce: bool = False,
 ) -> Change:
-    """Remove all our objects from the routers, and our prepends with them."""
-    return _change_hooks(nr, site, "unhook", commits(nr, commit), outside_window, ticket)
+    """Remove all our objects and prepends. To end a withdrawal too, it needs `allow_announce`."""
+    consent = Consent(commits(nr, commit), ticket, outside_window, allow_announce)
+    return _change_hooks(nr, site, "unhook", consent)
 
 
 def status(nr: "Nornir | None", site: AnySite) -> Status:
-    """Read what is in force."""
+    """Read what is in force. A router that does not answer is a result, not an error."""
     with Backends(as_site(site), nr=nr) as backends:
         found = read_status(backends)
+    data = status_data(found)
     return Status(
-        {prefix: own["prepends"] for prefix, own in found["prefixes"].items()},
-        tuple(found["down"]),
-        tuple(found["drained"]),
-        tuple(found["unfinished"]),
-        _view=View(status_text(found), found),
+        {prefix: own["prepends"] for prefix, own in data["prefixes"].items()},
+        {prefix: own["states"] for prefix, own in data["prefixes"].items()},
+        tuple(data["down"]),
+        tuple(data["drained"]),
+        dict(found.unread),
+        found.unfinished,
+        data["applied"] and data["applied"]["source"],
+        _view=View(status_text(data), data),
     )
 
 
@@ -229,19 +303,24 @@ def history(site: AnySite, *, each_experiment: bool = False) -> History:
 def verify(
     nr: "Nornir | None",
     site: AnySite,
-    plan: AnyPlan,
+    plan: AnyPlan | None = None,
     *,
     run: AnyPath | None = None,
     routers_only: bool = False,
     metrics: AnyPath | None = None,
 ) -> Verified:
-    """Compare the routers and the catchment with a plan. Drift is a result, not an error."""
+    """Compare the routers and the catchment with a plan, by default the one last applied.
+
+    Drift is a result, not an error.
+    """
+    from anypro_nornir.live.verify import find_drift
+    from anypro_nornir.report.metrics import metrics_text
+
     site, found = as_site(site), None
     try:
         with Backends(site, nr=nr) as backends:
-            found = verifying.verify(
-                backends, as_plan(plan, site), run=as_path(run), measuring=not routers_only
-            )
+            given = plan if plan is None or isinstance(plan, Plan) else load_plan(Path(plan))
+            found = find_drift(backends, given, run=as_path(run), measuring=not routers_only)
     finally:
         if path := as_path(metrics):  # Also after a failure: old metrics would say all is well.
             with replace_atomically(path) as stream:
@@ -254,23 +333,28 @@ def verify(
 
 
 def _change_hooks(
-    nr: "Nornir | None",
-    site: AnySite,
-    action: Literal["hook", "unhook"],
-    commit: bool,
-    outside_window: bool,
-    ticket: str,
+    nr: "Nornir | None", site: AnySite, action: Literal["hook", "unhook"], consent: Consent
 ) -> Change:
     from anypro_nornir.live.hook import change_hooks
 
     def work(backends: Backends) -> Change:
-        parts = change_hooks(
-            backends, action, commit=commit, ticket=ticket, outside_window=outside_window
-        )
+        parts = change_hooks(backends, action, consent)
         whole = replace(parts[0], routers=tuple(each for part in parts for each in part.routers))
-        return Change.of(backends.site, whole, committed=commit)
+        return Change.of(backends.site, whole, committed=consent.commit)
 
     return _changing(nr, site, work)
+
+
+def _forecast(backends: Backends, change: LiveChange, run: AnyPath | None) -> Traffic | None:
+    """It comes afterwards, and may fail: a forecast must never hold a change up."""
+    traffic = None
+    try:
+        traffic = expected_traffic(backends, change, as_path(run))
+    except AnyProError as error:
+        log.warning("no forecast of load: %s", error)
+    if change.changed and traffic is None:
+        log.warning("where the load goes is unknown without a run; see --run")
+    return traffic
 
 
 def _changing(nr: "Nornir | None", site: AnySite, work: Callable[[Backends], Change]) -> Change:

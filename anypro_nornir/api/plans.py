@@ -22,11 +22,13 @@ from anypro_nornir.api.inputs import (
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.atomic import replace_atomically
-from anypro_nornir.formats.plan import save_plan
-from anypro_nornir.live import prepare as planning
+from anypro_nornir.formats.plan import load_plan, save_plan
+from anypro_nornir.live.apply import preview
 from anypro_nornir.live.forecast import expected_traffic
+from anypro_nornir.live.prepare import with_review
 from anypro_nornir.report.change import change_markdown
 
 if TYPE_CHECKING:
@@ -88,11 +90,10 @@ def diff(
     site = as_site(site)
     plan = as_plan(plan, site)
     with Backends(site, nr=nr) as backends:
-        change = planning.prepare_plan(backends, plan)
-        planning.warn_about(site, plan, change.state)
+        change = preview(backends, plan)
         traffic = expected_traffic(backends, change, as_path(run), plan)
     if out:
-        save_plan(planning.with_review(plan, change.proposal), Path(out))
+        save_plan(with_review(plan, change.proposal), Path(out))
     found = Diff.of(site, change.proposal, committed=False, traffic=traffic)
     return replace(found, markdown=change_markdown(site, change.proposal, traffic))
 
@@ -125,7 +126,11 @@ def export(
     site = as_site(site)
     make = exporting.export_variables if format == "vars" else exporting.export_configuration
     with Backends(site, nr=nr) as backends:
-        data = make(backends, as_plan(plan, site), exporting.chosen_routers(site, router))
+        data = make(
+            backends,
+            plan if isinstance(plan, Plan) else load_plan(Path(plan)),
+            exporting.chosen_routers(site, router),
+        )
 
     def spell(value: object) -> str:
         if as_json:

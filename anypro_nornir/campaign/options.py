@@ -9,7 +9,7 @@ from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.changes.windows import require_room_to_resume
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.problem import Problem, Scope
-from anypro_nornir.live.state import LiveState
+from anypro_nornir.live.in_force import InForce
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY, default_budget, withdraws
 from anypro_nornir.store.open_run import scope_data
 
@@ -73,7 +73,7 @@ class Options:
         backends.announcer("test")
         backends.measurer()
 
-    def problem(self, backends: Backends, live: LiveState) -> Problem:
+    def problem(self, backends: Backends, live: InForce) -> Problem:
         """The problem of improving on what is live."""
         scope = replace(self.full_scope, down=tuple(sorted({*live.found.down, *live.drained})))
         return Problem(backends.site, backends.clients, live.baseline(), live.bases(), scope)

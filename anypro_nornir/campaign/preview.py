@@ -16,7 +16,7 @@ from anypro_nornir.changes.windows import next_opening
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.problem import Problem, Strategy
-from anypro_nornir.live.state import read_live
+from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import MOST_REPEATS
 from anypro_nornir.store.open_run import open_run
@@ -59,7 +59,7 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
         open_run(site, folder, clients=backends.clients, to_extend=True) if is_run(folder) else None
     )
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
-    problem = options.problem(backends, read_live(backends, or_assume=True))
+    problem = options.problem(backends, read_in_force(backends, or_assume=True))
     strategy = make_strategy(options.strategy, problem, seed=options.seed)
     cap = capped(options.cap, approved)
     history = opened.history if opened else []

@@ -1,25 +1,29 @@
 """The test prefixes, borrowed for experiments and always given back."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Literal
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.changes import damping
-from anypro_nornir.changes import execute as changes
+from anypro_nornir.changes.backout import by_hand
+from anypro_nornir.changes.execute import Consent, Order, execute
+from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.changes.windows import WindowClosed, local_time, next_opening, require_open
-from anypro_nornir.core.backends import Proposal, Reading, Wish
+from anypro_nornir.core.backends import Leeway, Proposal, Reading, Trust, Wish
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import Lengths, count_of
+from anypro_nornir.core.lineup import known_ingresses, stored_names
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, format_duration
 from anypro_nornir.measurers.attempts import measure_once
 from anypro_nornir.store.journal import Entry
 from anypro_nornir.store.run import Run
-from anypro_nornir.system import clock
+from anypro_nornir.system import clock, signals
 
 log = logging.getLogger(__name__)
 
@@ -39,15 +43,15 @@ def wish_for(site: Site, found: Reading, trials: Mapping[Prefix, Lengths]) -> Wi
             name, base = ingress.name, found.base(prefix, ingress.name)
             if ingress.kind == "peer":
                 continue
-            if name in found.down:
-                counts[name] = found.settings[prefix][name]
-            elif length != OFF and length < base:
+            count = (
+                found.settings[prefix][name] if name in found.down else count_of(length, base=base)
+            )
+            if count is not None and count < 0:
                 raise Refused(
                     f"{name}: your policy prepends {base} to {prefix}, more than to the live "
                     "prefix, so it cannot stand in for it; remove those prepends"
                 )
-            else:
-                counts[name] = None if length == OFF else length - base
+            counts[name] = count
         wish[prefix] = Setting(counts)
     return wish
 
@@ -61,7 +65,7 @@ class Testbed:
     """
 
     def __init__(self, backends: Backends, run: Run, ticket: str = "") -> None:
-        self._backends, self._run, self._ticket = backends, run, ticket
+        self._backends, self._run, self._consent = backends, run, Consent(True, ticket)
         self._site, self._journal = backends.site, backends.journal
         self._announcer = backends.announcer("test")
         # A restore point that is already there was left by a process that never finished.
@@ -86,9 +90,9 @@ class Testbed:
         """How long a round takes, as far as is known."""
         return self._site.settle + self._run.manifest.measure_s
 
-    def read(self) -> Reading:
+    def read(self, trust: Trust = "nothing") -> Reading:
         """What the test prefixes carry."""
-        self._found = self._announcer.read(self._site.prefixes.test)
+        self._found = self._announcer.read(self._site.prefixes.test, trust=trust)
         return self._found
 
     def carries(self, prefix: Prefix, lengths: Lengths) -> bool:
@@ -103,30 +107,27 @@ class Testbed:
         if found.down != self.down:
             raise SessionsChanged(_SESSIONS_CHANGED)
         wish = wish_for(self._site, found, trials)
-        self._announce(wish, found)
+        self._announce(wish)
         if (left := self._settled_at - clock.now()) > 0:
             log.log(
                 logging.INFO if left > 60 else logging.DEBUG, "settling %s", format_duration(left)
             )
             clock.sleep_until(self._settled_at)
-        if void := self._lapse(wish, found):
+        if void := self._lapse(wish, found, "routes"):
             return dict.fromkeys(trials, void)
         started = clock.now()
         results = measure_once(self._backends.measurer(), list(trials), self._settled_at)
         if any(isinstance(result, Catchment) for result in results.values()):
             self._run.update(measure_s=max(self._run.manifest.measure_s, clock.now() - started))
-        if void := self._lapse(wish, found):
+        self._backends.turns.require_not_overruled()
+        if void := self._lapse(wish, found, "paths"):
             return dict.fromkeys(trials, void)
         return results
 
-    def require_window(self, *, rounds: int = 1, start: float | None = None) -> None:
+    def require_window(self, *, rounds: int = 1) -> None:
         """Raise `WindowClosed` unless these rounds and their undoing fit in the window."""
-        advice = "Run the same command then, or add --wait"
-        try:
-            require_open(self._site.windows, rounds * self.round_s, advice, start=start)
-        except WindowClosed:
-            self._run.update(paused=bool(self._run.rounds))
-            raise
+        with self._pausing():
+            require_open(self._site.windows, rounds * self.round_s)
 
     def wait_for_window(self, rounds: int = 1) -> None:
         """Give the test prefixes back, and sleep until there is a window with room."""
@@ -142,18 +143,19 @@ class Testbed:
         """Put back what the test prefixes carried before the first experiment. It never waits."""
         if not (points := self._restore_points()):
             return
-        with self._journal.tolerating_failure():
+
+        def prepare(leeway: Leeway) -> Order:
+            proposal = self._announcer.prepare(points, repair=bool(self._repair), leeway=leeway)
+            return self._order("restore", proposal)
+
+        with signals.shielded(), self._journal.tolerating_failure():
             try:
-                proposal = self._announcer.prepare(points, repair=bool(self._repair))
-                self._commit("restore", proposal)
+                execute(self._backends, Purpose.RESTORE, prepare, self._consent)
             except (AnyProError, OSError, KeyboardInterrupt) as error:
                 why = f"the test prefix could not be put back: {str(error) or 'interrupted'}"
                 lines = [stopped_by, why, _how_to_restore(self._backouts())]
                 raise UnknownState("\n".join(filter(None, lines))) from error
-            left = proposal.left_alone()
-            for prefix, name in left:
-                log.warning("%s is down, so %s is not put back there; run this again", name, prefix)
-            for prefix in points.keys() - {prefix for prefix, _ in left}:
+            for prefix in points:
                 self._journal.remember(prefix, "restore_point", None)
             for entry in self._journal.entries(list(points)):
                 if entry.status == "open" and entry.kind in ("experiment", "restore"):
@@ -161,41 +163,54 @@ class Testbed:
         self._repair.clear()
         self._found = None
 
-    def _announce(self, wish: Wish, found: Reading) -> None:
-        withdraws = any(wish[prefix][name] is None for prefix, name in found.strays(wish))
-        earliest = self._earliest(withdraws) if found.strays(wish) else clock.now()
-        self.require_window(start=earliest)
-        damping.wait_until(earliest)
-        proposal = self._announcer.prepare(wish, repair=bool(self._repair & wish.keys()))
-        if self.envelope:
-            self.envelope.check(proposal)
-        if proposal.changes_anything:
-            points = self._restore_points()
-            fresh = [prefix for prefix in wish if prefix not in points]
-            for prefix in fresh:
-                point = {"counts": dict(proposal.before.settings[prefix]), "since": clock.now()}
+    def _announce(self, wish: Wish) -> None:
+        borrowed: list[Prefix] = []
+
+        def prepare(leeway: Leeway) -> Order:
+            repair = bool(self._repair & wish.keys())
+            proposal = self._announcer.prepare(wish, repair=repair, leeway=leeway)
+            if self.envelope:
+                self.envelope.check(proposal)
+            fresh = wish.keys() - self._restore_points().keys()
+            for prefix in fresh if proposal.changes_anything else ():
+                counts = dict(proposal.before.settings[prefix])
+                point = {"counts": counts, "since": clock.now(), "of": known_ingresses(self._site)}
                 self._journal.remember(prefix, "restore_point", point)
-            try:
-                self._commit("experiment", proposal)
-            except AnyProError as error:
-                if not isinstance(error, UnknownState):  # They are as they were found.
-                    with self._journal.tolerating_failure():
-                        for prefix in fresh:
-                            self._journal.remember(prefix, "restore_point", None)
-                raise
+                borrowed.append(prefix)
+            return self._order("experiment", proposal)
+
+        self.require_window()
+        try:
+            with self._pausing():
+                order = execute(self._backends, Purpose.EXPERIMENT, prepare, self._consent)
+        except AnyProError as error:
+            if not isinstance(error, UnknownState):  # They are as they were found.
+                with self._journal.tolerating_failure():
+                    for prefix in borrowed:
+                        self._journal.remember(prefix, "restore_point", None)
+            raise
+        if order.proposal.changes_anything:
             self._settled_at = clock.now() + self._site.settle
         else:
             # It may have been changed just now, by a process that was stopped.
             self._settled_at = max(self._settled_at, damping.settled_at(self._site, self._journal))
         self._repair -= wish.keys()
 
+    @contextmanager
+    def _pausing(self) -> Iterator[None]:
+        try:
+            yield
+        except WindowClosed as closed:
+            self._run.update(paused=bool(self._run.rounds))
+            raise WindowClosed(closed.opens, "Run the same command then, or add --wait") from None
+
     def _earliest(self, withdraws: bool) -> float:
         test = self._site.prefixes.test
         return damping.earliest_change(self._site, self._journal, test, withdraws=withdraws)
 
-    def _lapse(self, wish: Wish, before: Reading) -> Void | None:
+    def _lapse(self, wish: Wish, before: Reading, trust: Trust) -> Void | None:
         """Why what is in force now is not what the wish meant, if it is not."""
-        now = self.read()
+        now = self.read(trust)
         if now.down != before.down:
             raise SessionsChanged(_SESSIONS_CHANGED)
         if strays := now.strays(wish):
@@ -206,28 +221,26 @@ class Testbed:
                 return Void(f"your policy's own prepends on {prefix} have changed")
         return None
 
-    def _commit(self, kind: Literal["experiment", "restore"], proposal: Proposal) -> None:
-        if not proposal.changes_anything:
-            return
-        entry = Entry(
-            kind,
-            clock.now(),
-            proposal.before.settings,
-            proposal.after,
-            source=str(self._run.folder.absolute()),
-            ticket=self._ticket,
-            backout=changes.backout_of(proposal),
+    def _order(self, kind: Literal["experiment", "restore"], proposal: Proposal) -> Order:
+        source = str(self._run.folder.absolute())
+        entry = Entry(kind, 0, proposal.before.settings, proposal.after, source=source)
+        return Order(
+            side="test",
+            proposal=proposal,
+            entry=entry if proposal.changes_anything else None,
+            work_s=self.round_s,
         )
-        with changes.journaled(self._journal, entry):
-            changes.commit(self._backends, "test", proposal)
 
     def _restore_points(self) -> dict[Prefix, Setting]:
-        names = [ingress.name for ingress in self._site.transits]
-        return {
-            prefix: Setting({name: point["counts"].get(name, 0) for name in names})
-            for prefix in self._site.prefixes.test
-            if (point := self._journal.recall(prefix, "restore_point"))
-        }
+        points = {}
+        for prefix in self._site.prefixes.test:
+            if point := self._journal.recall(prefix, "restore_point"):
+                counts, sessions = point["counts"], point.get("of", {})
+                then = stored_names(self._site, {name: sessions.get(name, ()) for name in counts})
+                points[prefix] = Setting(
+                    {each.name: counts.get(then.get(each.name), 0) for each in self._site.transits}
+                )
+        return points
 
     def _backouts(self) -> list[Mapping[str, Sequence[str]]]:
         """The undo commands of each experiment since the restore points, oldest first."""
@@ -243,5 +256,5 @@ class Testbed:
 def _how_to_restore(backouts: Sequence[Mapping[str, Sequence[str]]]) -> str:
     return (
         "The live prefix was not touched. To put the test prefix back, run the same command "
-        f"again, or enter:\n{changes.by_hand(backouts)}"
+        f"again, or enter:\n{by_hand(backouts)}"
     )

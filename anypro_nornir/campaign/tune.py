@@ -23,8 +23,8 @@ from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.values import format_duration
+from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.prepare import prepare_plan
-from anypro_nornir.live.state import read_live
 from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import MOST_REPEATS, judge
 from anypro_nornir.store.conclusion import conclude, concluded_plan
@@ -49,7 +49,7 @@ def run_campaign(backends: Backends, folder: Path, options: Options) -> Plan:
     ):
         raise InputError(f"--from {options.earlier}: it must be another, existing run folder")
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
-    with backends.driving(site.prefixes.test), lock_run(folder):
+    with backends.turns.driving(site.prefixes.test), lock_run(folder):
         opened = open_or_create_run(site, folder, backends.clients)
         testbed = Testbed(backends, opened.run, options.ticket)
         fingerprint = options.fingerprint(backends, approved)
@@ -105,6 +105,7 @@ class _Stretch:
         self._backends, self._testbed, self._options = backends, testbed, options
         self._run, self._approved = opened.run, approved
         self._budget = capped(options.cap, approved)
+        self._live_changes = len(backends.journal.entries(backends.site.prefixes.live))
         self._problem = self._read_problem()
         self._opened = OpenRun(self._run, self._problem)
         self._sampler = Sampler(testbed, self._opened)
@@ -136,6 +137,7 @@ class _Stretch:
                 break
             log.info("measuring the leading setting again, to tell its gain from noise")
             self._sample([leader], "repeat")
+        self._require_live_unchanged(ask_routers=True)
 
     def conclude(self) -> Plan:
         """Write the plan, and the diff that would put it on the live prefixes."""
@@ -153,7 +155,7 @@ class _Stretch:
         return plan
 
     def _read_problem(self) -> Problem:
-        live = read_live(self._backends, or_assume=True)
+        live = read_in_force(self._backends, or_assume=True)
         self._testbed.down = self._testbed.read().down
         problem = self._options.problem(self._backends, live)
         down = tuple(sorted({*live.drained, *self._testbed.down}))
@@ -164,10 +166,7 @@ class _Stretch:
         begun = manifest.baseline is not None and bool(self._run.earlier or self._run.rounds)
         baseline, bases = dict(problem.baseline), dict(problem.bases)
         if begun and (manifest.baseline, manifest.bases) != (baseline, bases):
-            raise CheckFailed(
-                f"the live setting or its bases have changed since {self._run.folder} began; "
-                f"put that back, or start a new run with `--from {self._run.folder}`"
-            )
+            raise self._live_has_changed()
         scope = scope_data(problem.scope)
         self._run.update(
             baseline=baseline,
@@ -177,6 +176,21 @@ class _Stretch:
             finished=None,
         )
         return problem
+
+    def _require_live_unchanged(self, *, ask_routers: bool) -> None:
+        """An apply shows in the journal at once; one from elsewhere only on the routers."""
+        site, journal = self._problem.site, self._backends.journal
+        changes = len(journal.entries(site.prefixes.live))
+        if self._backends.can_announce("live") and (ask_routers or changes != self._live_changes):
+            live, self._live_changes = read_in_force(self._backends), changes
+            if (live.baseline(), live.bases()) != (self._problem.baseline, self._problem.bases):
+                raise self._live_has_changed()
+
+    def _live_has_changed(self) -> CheckFailed:
+        return CheckFailed(
+            f"the live setting or its bases have changed since {self._run.folder} began; "
+            f"put that back, or start a new run with `--from {self._run.folder}`"
+        )
 
     def _keep_to_envelope(self) -> None:
         """Find now what a later round would be refused for, and record what may be touched."""
@@ -215,6 +229,7 @@ class _Stretch:
         self._sampler.sample(batch, purpose, vet)
         self._run.update(spent_s=self._run.manifest.spent_s + clock.now() - started)
         self._rounds += 1
+        self._require_live_unchanged(ask_routers=False)
         if self._run.rounds[: len(kept)] == kept:
             self._history += map(self._opened.observation, self._run.rounds[len(kept) :])
         else:

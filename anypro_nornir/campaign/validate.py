@@ -70,7 +70,7 @@ def validate(
     # Refuse a wrong folder before locking it.
     open_run(site, folder, clients=backends.clients, to_extend=True)
     backends.measurer()
-    with backends.driving(test), lock_run(folder):
+    with backends.turns.driving(test), lock_run(folder):
         opened = open_run(site, folder, clients=backends.clients)
         fresh, repeats = choose(opened, random, again, seed)
         before = list(opened.run.rounds)

@@ -6,7 +6,8 @@ We keep, for each prefix, the penalty that a distant router with the usual defau
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.site import Site
@@ -44,6 +45,12 @@ def earliest_change(
     return earliest
 
 
+def earliest_for(site: Site, journal: Journal, proposal: Proposal) -> float:
+    """The first moment, from now on, at which a change may be made."""
+    withdraws = _withdrawals(proposal)
+    return earliest_change(site, journal, list(withdraws), withdraws=any(withdraws.values()))
+
+
 def settled_at(site: Site, journal: Journal) -> float:
     """When the last change to the test prefixes has had its `settle`."""
     now = clock.now()
@@ -57,16 +64,19 @@ def wait_until(moment: float) -> None:
     clock.sleep_until(moment)
 
 
-def charge(journal: Journal, proposal: Proposal) -> None:
-    """Add the penalty of a change that is about to be made."""
-    now = clock.now()
-    for prefix, setting in proposal.after.items():
-        if changed := setting.changes_from(proposal.before.settings[prefix]):
-            withdraws = any(setting[name] is None for name in changed)
-            penalty, then = _recall(journal, prefix, now)
-            penalty *= 0.5 ** ((now - then) / _HALF_LIFE_S)
-            penalty += _PER_WITHDRAWAL if withdraws else _PER_UPDATE
-            journal.remember(prefix, "penalty", [penalty, now])
+@contextmanager
+def charged(journal: Journal, proposal: Proposal) -> Iterator[None]:
+    """Add a change's penalty before it is made, and count the time from when it has been."""
+    now, penalties = clock.now(), {}
+    for prefix, withdraws in _withdrawals(proposal).items():
+        penalty, then = _recall(journal, prefix, now)
+        penalty *= 0.5 ** ((now - then) / _HALF_LIFE_S)
+        penalties[prefix] = penalty + (_PER_WITHDRAWAL if withdraws else _PER_UPDATE)
+        journal.remember(prefix, "penalty", [penalties[prefix], now])
+    yield
+    with journal.tolerating_failure():
+        for prefix, penalty in penalties.items():
+            journal.remember(prefix, "penalty", [penalty, clock.now()])
 
 
 def warn_of_short_settle(site: Site, *, real_routers: bool) -> None:
@@ -77,6 +87,14 @@ def warn_of_short_settle(site: Site, *, real_routers: bool) -> None:
             "and route-flap damping",
             format_duration(site.settle),
         )
+
+
+def _withdrawals(proposal: Proposal) -> dict[Prefix, bool]:
+    """For each prefix that changes, whether it is withdrawn anywhere."""
+    found: dict[Prefix, bool] = {}
+    for prefix, name in proposal.moves():
+        found[prefix] = found.get(prefix, False) or proposal.after[prefix][name] is None
+    return found
 
 
 def _recall(journal: Journal, prefix: Prefix, now: float) -> tuple[float, float]:

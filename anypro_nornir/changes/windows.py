@@ -15,11 +15,16 @@ from anypro_nornir.system import clock
 # Weekly windows repeat, so a fit is found within a few weeks of any unfrozen day, or never.
 _DAYS_TO_SEARCH = 30
 _DAY = timedelta(days=1)
-_ADVICE = "Run it again then, or add --outside-window"
 
 
 class WindowClosed(Unfinished):
     """There is no time for a change and its undoing before the window closes."""
+
+    def __init__(self, opens: str, advice: str = "Run it again then, or add --outside-window"):
+        super().__init__(
+            f"no change window has room for this now; the next opens {opens}. {advice}"
+        )
+        self.opens = opens
 
 
 @dataclass(frozen=True)
@@ -50,18 +55,13 @@ def next_opening(windows: Windows | None, after: float, work_s: float) -> Openin
     return Opening(start, end)
 
 
-def require_open(
-    windows: Windows | None, work_s: float, advice: str = _ADVICE, *, start: float | None = None
-) -> None:
+def require_open(windows: Windows | None, work_s: float, *, start: float | None = None) -> None:
     """Refuse work, starting now or after a wait, that could not also be undone in this window."""
     now = clock.now()
     start = now if start is None else max(start, now)
     opening = next_opening(windows, start, work_s)
     if windows and (opening.start > start or next_opening(windows, now, 0).end < start):
-        raise WindowClosed(
-            f"no change window has room for this now; the next opens "
-            f"{local_time(windows, opening.start)}. {advice}"
-        )
+        raise WindowClosed(local_time(windows, opening.start))
 
 
 def require_room_to_resume(site: Site) -> None:

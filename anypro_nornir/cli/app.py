@@ -15,6 +15,7 @@ import typer
 
 from anypro_nornir.cli import commands, output
 from anypro_nornir.core.errors import AnyProError, InputError, InterruptedAfterChange, Unfinished
+from anypro_nornir.system.signals import interrupt_once
 
 log = logging.getLogger(__name__)
 
@@ -128,7 +129,8 @@ def main() -> None:
     # Our matrices are small; BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.stdout, sys.stderr = map(output.outliving_its_reader, (sys.stdout, sys.stderr))
-    code = run(sys.argv[1:])
+    with interrupt_once():
+        code = run(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()

@@ -1,15 +1,39 @@
-"""The two seams between the loop and a network: announcing and measuring."""
+"""The two protocols between our commands and a network: announcing and measuring."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Flag, StrEnum, auto
 from typing import Literal, Protocol
 
 from anypro_nornir.core.catchment import Catchment, Void
+from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
 
-# Complete settings, with the counts that each prefix itself is to carry.
+# The counts that each prefix itself is to carry. What is left out stays as it is.
 Wish = Mapping[Prefix, Setting]
+# What of the last reading may stand: nothing; the configuration while the routes are as they were,
+# where the platform shows their paths, or even where it does not; or all of it.
+Trust = Literal["nothing", "paths", "routes", "everything"]
+
+
+class IngressState(StrEnum):
+    """What an ingress does with a prefix."""
+
+    ANNOUNCED = auto()
+    WITHDRAWN = auto()  # By us, on all its sessions.
+    DOWN = auto()  # Its sessions are down, or its routers do not send the prefix.
+    UNKNOWN = auto()  # A router of it could not be read.
+
+
+class Leeway(Flag):
+    """What does not stop a change."""
+
+    NONE = 0
+    DOWN = auto()  # A session that is down. It gets its count all the same.
+    FAULTS = auto()  # An edit to our hook or under it, or a prefix that is not sent.
+    PARTIAL = auto()  # A router that fails. The others keep the change.
+    RESETS = auto()  # A hook that may reset its session.
 
 
 @dataclass(frozen=True)
@@ -17,30 +41,63 @@ class Reading:
     """What a back end found.
 
     Attributes:
-        settings: The configured counts of each prefix; 0 where there is no hook.
+        settings: The configured counts of each prefix; 0 where there is no hook, or no answer.
         bases: What the operator's own policy prepends, by prefix and ingress; default 0.
-        down: Ingresses whose sessions are all down. They count as withdrawn.
-        unsettled: By prefix, ingresses with no single count: their sessions disagree, or what
-            is advertised is not what is configured.
+        down: Ingresses whose sessions are all down.
+        mixed: By prefix, ingresses with no single count: their sessions disagree, or what is
+            advertised is not what is configured.
+        unread: Ingresses with a router that was not read, each with the reason. That is empty
+            if it was only not waited for.
+        advertised: By prefix, the ingresses that were seen to send it. `None` if the back end
+            cannot see routes, so that the counts are all there is to go by.
+        assumed: Nothing could be read or recalled, so the counts are a guess.
     """
 
     settings: Wish
     bases: Mapping[Prefix, Mapping[str, int]] = field(default_factory=dict)
     down: frozenset[str] = frozenset()
-    unsettled: Mapping[Prefix, frozenset[str]] = field(default_factory=dict)
+    mixed: Mapping[Prefix, frozenset[str]] = field(default_factory=dict)
+    unread: Mapping[str, str] = field(default_factory=dict)
+    advertised: Mapping[Prefix, frozenset[str]] | None = None
+    assumed: bool = False
 
     def base(self, prefix: Prefix, ingress: str) -> int:
         """What the operator prepends to one prefix at one ingress."""
         return self.bases.get(prefix, {}).get(ingress, 0)
 
-    def strays(self, wish: Wish) -> list[tuple[Prefix, str]]:
+    def state(self, prefix: Prefix, ingress: str) -> IngressState:
+        """What one ingress does with one prefix."""
+        if self.advertised is not None and ingress in self.advertised[prefix]:
+            return IngressState.ANNOUNCED
+        if ingress in self.unread:
+            return IngressState.UNKNOWN
+        if self.settings[prefix][ingress] is None:
+            return IngressState.WITHDRAWN
+        sends = self.advertised is None and ingress not in self.down
+        return IngressState.ANNOUNCED if sends else IngressState.DOWN
+
+    def require(self, names: Collection[str]) -> None:
+        """Raise `Unfinished` unless all routers of these ingresses have been read."""
+        if reasons := [why for name, why in self.unread.items() if name in names]:
+            raise Unfinished("\n".join(dict.fromkeys(reasons)))
+
+    def would_carry(self, prefix: Prefix, wished: Mapping[str, int | None]) -> bool:
+        """Whether any ingress is known to announce a prefix once some counts are in force."""
+        for name in self.settings[prefix]:
+            state = self.state(prefix, name)
+            returns = state is IngressState.WITHDRAWN and name in wished and name not in self.down
+            if wished.get(name, 0) is not None and (state is IngressState.ANNOUNCED or returns):
+                return True
+        return False
+
+    def strays(self, wish: Wish, *, down_too: Collection[str] = ()) -> list[tuple[Prefix, str]]:
         """Where something other than the wish is in force, leaving out what is down."""
         return [
             (prefix, name)
             for prefix, setting in wish.items()
             for name, count in setting.items()
-            if name not in self.down
-            and (self.settings[prefix].get(name) != count or name in self.unsettled.get(prefix, ()))
+            if (name not in self.down or name in down_too)
+            and (self.settings[prefix].get(name) != count or name in self.mixed.get(prefix, ()))
         ]
 
 
@@ -71,47 +128,80 @@ class Proposal:
         before: What is in force now.
         after: The wish.
         routers: Each router that would change. A command back end lists itself.
+        blocked: Ingresses that cannot be given their count, each with the reason.
+        starts_announcing: What it would export that is filtered today, beyond the wish.
+        leeway: What it was prepared with.
     """
 
     before: Reading
     after: Wish
     routers: tuple[RouterChange, ...]
+    blocked: Mapping[str, str] = field(default_factory=dict)
+    starts_announcing: tuple[str, ...] = ()
+    leeway: Leeway = Leeway.NONE
 
     @property
     def changes_anything(self) -> bool:
         """Whether a commit would touch the network."""
         return bool(self.routers)
 
-    def left_alone(self) -> list[tuple[Prefix, str]]:
-        """Where the wish cannot be met, because the ingress is down."""
-        return [
-            (prefix, name)
-            for prefix, setting in self.after.items()
-            for name in setting.changes_from(self.before.settings[prefix])
-            if name in self.before.down
-        ]
+    def moves(self) -> list[tuple[Prefix, str]]:
+        """Where a commit would change a count."""
+        touched = {name for router in self.routers for name in router.ingresses}
+        strays = self.before.strays(self.after, down_too=touched)
+        return [(prefix, name) for prefix, name in strays if name in touched]
+
+    def left_alone(self) -> dict[str, str]:
+        """The ingresses at which the wish will not be met, each with the reason."""
+        down = self.before.down - {name for router in self.routers for name in router.ingresses}
+        strays = self.before.strays(self.after, down_too=down)
+        return {name: f"{name} is down" for _, name in strays if name in down} | {**self.blocked}
 
 
 class Announcer(Protocol):
-    """Puts settings in force, on all routers or none. The caller holds the lock and journals."""
+    """Puts settings in force. Only `changes.execute` commits: it locks and journals."""
 
-    def read(self, prefixes: Sequence[Prefix]) -> Reading:
-        """What is in force. Raises `Unfinished` if that cannot be read."""
+    def read(
+        self,
+        prefixes: Sequence[Prefix],
+        *,
+        needed: Collection[str] | None = None,
+        trust: Trust = "nothing",
+    ) -> Reading:
+        """What is in force.
 
-    def prepare(self, wish: Wish, *, repair: bool = False) -> Proposal:
+        Args:
+            prefixes: What to read.
+            needed: By default every router must answer, or `Unfinished` is raised. If this names
+                ingresses, a failure makes one unread. Theirs are waited for, and other routers
+                only until one is seen to announce the prefixes.
+            trust: Lets the last reading of a configuration stand.
+        """
+
+    def prepare(
+        self,
+        wish: Wish,
+        *,
+        repair: bool = False,
+        leeway: Leeway = Leeway.NONE,
+        reading: Reading | None = None,
+    ) -> Proposal:
         """The dry run: it writes nothing. Raises `Refused` for what cannot be done safely.
 
         Args:
-            wish: Prefixes left out stay as they are.
+            wish: Only the routers of its ingresses matter.
             repair: An earlier commit of ours was cut off. Expect its leftovers, and make sure
                 that the wish is advertised even where the configuration already agrees.
+            leeway: What is not a reason to refuse.
+            reading: What `read` has just given, so that nothing is read twice.
         """
 
-    def commit(self, proposal: Proposal) -> None:
-        """Make the change and read it back.
+    def commit(self, proposal: Proposal, *, just_read: bool = False) -> Mapping[str, str]:
+        """Make the change and read it back. Unless `just_read`, first check that it still fits.
 
         On any failure, Ctrl-C included, it is undone everywhere and `Unfinished` is raised;
-        `UnknownState` if that fails too; `Refused` if nothing was touched.
+        `UnknownState` if that fails too; `Refused` if nothing was touched. With `Leeway.PARTIAL`
+        the other routers keep it, and the ingresses that failed are returned with the reasons.
         """
 
     def undo(self, proposal: Proposal) -> None:

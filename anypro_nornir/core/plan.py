@@ -44,3 +44,8 @@ class Plan:
     clients_digest: str | None = None
     evidence: Mapping[str, Any] = field(default_factory=dict)
     source: Path | None = field(default=None, compare=False)
+
+    @property
+    def is_undo(self) -> bool:
+        """Whether it says that `apply` wrote it, to undo another."""
+        return self.evidence.get("undo") is True

@@ -142,10 +142,12 @@ class Site(Frozen):
     guards: Guards = Guards()
     notify: Argv | None = None
     _folder: Path = PrivateAttr(default=Path())
+    _file: Path | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
         self._folder = Path((info.context or {}).get("folder", self._folder))
+        self._file = (info.context or {}).get("file", self._file)
         names = Counter(ingress.name.lower() for ingress in self.ingresses)
         sessions = Counter(session for each in self.ingresses for session in each.sessions)
         claims: dict[str, list[Ingress]] = {}
@@ -200,6 +202,11 @@ class Site(Frozen):
     def folder(self) -> Path:
         """Where relative paths start, and where commands run."""
         return self._folder
+
+    @property
+    def file(self) -> Path | None:
+        """The file that it was read from."""
+        return self._file
 
     @property
     def version(self) -> int:
@@ -265,9 +272,16 @@ class Site(Frozen):
         """The most prepends that an ingress may carry, base and count together."""
         return self.max_prepend if ingress.max_prepend is None else ingress.max_prepend
 
+    def present_name(self, name: str) -> str:
+        """The name of the one ingress that has this alias; otherwise the name itself."""
+        if name in self.landing_names:
+            return name
+        owners = [each.name for each in self.ingresses if name in each.aliases]
+        return owners[0] if len(owners) == 1 else name
+
     def ingresses_named(self, names: Iterable[str]) -> tuple[Ingress, ...]:
         """The ingresses that these PoP or ingress names stand for."""
-        wanted = set(names)
+        wanted = set(map(self.present_name, names))
         for name in sorted(wanted - set(self.landing_names)):
             hint = nearest_hint(name, self.landing_names)
             raise InputError(f"no PoP or ingress is called {name!r}{hint}")

@@ -1,5 +1,6 @@
 """Reads and writes plans."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -55,13 +56,16 @@ def load_plan(path: Path | str, site: Site | None = None) -> Plan:
     Args:
         path: The plan file.
         site: If given, the plan must give each of its transit ingresses a count that it allows.
+            An undo plan, or one made before the ingresses changed, is checked when it is used.
 
     Raises:
         InputError: With the file, the line and the cause.
     """
     document = read_yaml(path)
     plan = replace(_plan(document), source=Path(path))
-    return replace(plan, setting=_fitted(plan.setting, site, document)) if site else plan
+    if site is None or plan.is_undo or plan.site_digest not in (None, site.digest):
+        return plan
+    return replace(plan, setting=_fitted(plan.setting, site, document))
 
 
 def save_plan(plan: Plan, path: Path | str) -> None:
@@ -81,6 +85,11 @@ def plan_data(plan: Plan) -> dict[str, Any]:
     }
 
 
+def plan_from_data(data: Mapping[str, Any]) -> Plan:
+    """The inverse of `plan_data`."""
+    return _from_file(_PlanDocument.model_validate(data))
+
+
 def _plan(document: Document) -> Plan:
     # Before anything else, since a newer format may have keys that are unknown here.
     version = document.data.get("version")
@@ -91,14 +100,19 @@ def _plan(document: Document) -> Plan:
             f"{FORMAT_VERSION}; upgrade anypro-nornir",
         )
     document.data = respell(_PlanDocument, document)
-    values = dict(validate(_PlanDocument, document))
-    del values["version"]
-    setting = Setting(values.pop("prepends"))
-    for name in setting:
+    plan = _from_file(validate(_PlanDocument, document))
+    for name in plan.setting:
         # YAML reads a forgotten count as null, which would take the ingress off the Internet.
         if ("prepends", name) in document.blanks:
             message = f"{name} has no count; write one, or `null` to withdraw it"
             raise document.error(["prepends", name], message)
+    return plan
+
+
+def _from_file(file: _PlanDocument) -> Plan:
+    values = dict(file)
+    del values["version"]
+    setting = Setting(values.pop("prepends"))
     if values["baseline"] is not None:
         values["baseline"] = Setting(values["baseline"])
     if values["created"] and not values["created"].tzinfo:
@@ -113,7 +127,7 @@ def _fitted(setting: Setting, site: Site, document: Document) -> Setting:
     try:
         for written, count in setting.items():
             path = ["prepends", written]
-            if (name := as_spelled(written, names)) in counts:
+            if (name := site.present_name(as_spelled(written, names))) in counts:
                 raise InputError(f"{name} is given twice")
             counts[name] = site.checked_count(name, count)
         path = ["prepends"]

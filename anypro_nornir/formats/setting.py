@@ -10,6 +10,11 @@ from anypro_nornir.formats.names import as_spelled
 
 def parse_setting(text: str, site: Site) -> Setting:
     """The complete setting. An ingress left out has its pinned count, else 0."""
+    return site.setting(parse_counts(text, site))
+
+
+def parse_counts(text: str, site: Site) -> Setting:
+    """Only the counts that the text gives."""
     names = [ingress.name for ingress in site.ingresses]
     counts: dict[str, object] = {}
     for part in filter(str.strip, text.split(",")):
@@ -17,11 +22,11 @@ def parse_setting(text: str, site: Site) -> Setting:
         if not (name and equals and count):
             example = site.transits[0].name
             raise InputError(f"setting: {part.strip()!r} is not like {example}=3 or {example}=off")
-        if (name := as_spelled(name, names)) in counts:
+        if (name := site.present_name(as_spelled(name, names))) in counts:
             raise InputError(f"setting: {name} is given twice")
         counts[name] = _count(count)
     try:
-        return site.setting(counts)
+        return Setting({name: site.checked_count(name, count) for name, count in counts.items()})
     except InputError as error:
         raise InputError(f"setting: {error}") from None
 

@@ -23,7 +23,8 @@ def load_site(path: Path | str) -> Site:
         _match_references(data)
     if isinstance(data.get("objective"), str):
         data["objective"] = data["objective"].lower()
-    return validate(Site, document, {"folder": Path(path).absolute().parent})
+    file = Path(path).absolute()
+    return validate(Site, document, {"folder": file.parent, "file": file})
 
 
 def _placed(name: str, pop: Any) -> Any:

@@ -10,7 +10,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.live.state import LiveState
+from anypro_nornir.live.in_force import InForce
 from anypro_nornir.optimize.compare import compare_catchments
 from anypro_nornir.optimize.objective import load_shares, loads
 from anypro_nornir.optimize.shift import Move, shift_between
@@ -37,7 +37,7 @@ class CatchmentCheck:
 
 
 def planned_catchment(
-    backends: Backends, state: LiveState, plan: Plan, run: Path | None
+    backends: Backends, state: InForce, plan: Plan, run: Path | None
 ) -> Catchment | None:
     """The catchment that the run measured under the plan, or else predicts for it."""
     folder = run or (plan.source.parent if plan.source and is_run(plan.source.parent) else None)

@@ -1,122 +1,86 @@
-"""`rollback`, `drain` and `undrain`. The first two wait for no window and no pacing."""
+"""`drain` and `undrain`. They touch only the ingresses that they name, and go by the routers."""
 
+import logging
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 
 from anypro_nornir.backends import Backends
-from anypro_nornir.changes import execute as changes
-from anypro_nornir.changes.notify import notify, notifying
-from anypro_nornir.changes.windows import require_open
-from anypro_nornir.core.backends import Proposal, Wish
+from anypro_nornir.changes.execute import Consent, execute
+from anypro_nornir.changes.purposes import Purpose
+from anypro_nornir.core.backends import Leeway
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.site import Site
-from anypro_nornir.live.prepare import LiveChange, prepare_change
-from anypro_nornir.live.record import is_news, recorded
-from anypro_nornir.live.state import LiveState, read_live
-from anypro_nornir.store.journal import Kind
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Ingress, Site
+from anypro_nornir.live.change import LiveChange, only, prepare_change, warn_of_the_rest
+from anypro_nornir.live.in_force import read_in_force
+from anypro_nornir.live.record import read_record
+
+log = logging.getLogger(__name__)
 
 
-def rollback(backends: Backends, *, commit: bool, ticket: str = "") -> LiveChange:
-    """Undo the last apply that changed something. A second time it does nothing."""
-    with _driving(backends, commit):
-        state = read_live(backends)
-        if (settings := _before_last_apply(state)) is None:
-            return LiveChange(state, state.settings, state.drained, Proposal(state.found, {}, ()))
-        state.require_a_route(state.on_routers(settings))
-        change = prepare_change(backends, state, settings, state.drained)
-        if commit:
-            _commit_whatever_the_disk(backends, "rollback", change, ticket)
-            notify(backends.site, "rollback", "rollback", "the last apply is undone", ticket=ticket)
-        return change
-
-
-def drain(backends: Backends, what: Sequence[str], *, commit: bool, ticket: str = "") -> LiveChange:
-    """Withdraw the live prefixes from some PoPs or ingresses, until `undrain`."""
-    names = _transits_named(backends.site, what)
-    with _driving(backends, commit):
-        state = read_live(backends)
-        drained = tuple(
-            each.name for each in backends.site.transits if each.name in {*names, *state.drained}
-        )
-        state.require_a_route(state.on_routers(state.settings, drained))
-        change = prepare_change(backends, state, state.settings, drained)
-        if commit and is_news(change):
-            _commit_whatever_the_disk(backends, "drain", change, ticket)
-            notify(
-                backends.site,
-                "finish",
-                "drain",
-                f"drained {', '.join(names)}",
-                ticket=ticket,
-                exit_code=0,
-            )
-        return change
-
-
-def undrain(
-    backends: Backends,
-    what: Sequence[str],
-    *,
-    commit: bool,
-    ticket: str = "",
-    outside_window: bool = False,
+def make_drain(
+    backends: Backends, what: Sequence[str], consent: Consent, *, force: bool = False
 ) -> LiveChange:
+    """Withdraw the live prefixes from some PoPs or ingresses, until `undrain`.
+
+    With `force`, no other ingress need be known to announce them, and a session may be reset.
+    """
+    names = [each.name for each in _transits_named(backends.site, what)]
+
+    def prepare(leeway: Leeway) -> LiveChange:
+        state = read_in_force(backends, needed=names)
+        counts = only(state.settings, names)
+        if not force:
+            state.require_a_route(state.on_routers(counts, names), "--force drains all the same")
+        change = prepare_change(
+            backends,
+            state,
+            "drain",
+            counts,
+            leeway | Leeway.RESETS if force else leeway,
+            drained={*state.drained, *state.record.unmatched_drains, *names},
+        )
+        warn_of_the_rest(change)
+        return replace(change, summary=f"drained {', '.join(names)}")
+
+    return execute(backends, Purpose.DRAIN, prepare, consent)
+
+
+def lift_drain(backends: Backends, what: Sequence[str], consent: Consent) -> LiveChange:
     """Bring drained ingresses back, with the counts of the latest apply or rollback."""
-    names = _transits_named(backends.site, what)
-    with _driving(backends, commit):
-        state = read_live(backends)
-        drained = tuple(name for name in state.drained if name not in names)
-        if down := sorted(state.found.down & {*state.drained} - {*drained}):
-            raise InputError(
-                f"{', '.join(down)}: down, so it cannot be changed; undrain it when it is up"
-            )
-        change = prepare_change(backends, state, state.settings, drained)
-        if commit and is_news(change):
-            if not outside_window:
-                require_open(backends.site.windows, 0)
-            note = "outside the window" * outside_window
-            with (
-                notifying(backends.site, "undrain", ticket),
-                recorded(backends, "undrain", change, ticket=ticket, note=note),
-            ):
-                changes.commit(backends, "live", change.proposal)
+    forgotten = set(what) & {*read_record(backends.site, backends.journal).unmatched_drains}
+    rest = [name for name in what if name not in forgotten]
+    ingresses = _transits_named(backends.site, rest) if rest or not forgotten else []
+    names = {each.name for each in ingresses}
+
+    def prepare(leeway: Leeway) -> LiveChange:
+        state = read_in_force(backends, needed=names)
+        state.found.require(names)
+        counts = {}
+        for prefix, setting in only(state.settings, names).items():
+            recorded = state.record.settings[prefix]
+            returns = {
+                each.name: recorded.get(each.name, each.pinned or 0)
+                for each in ingresses
+                if setting[each.name] is None
+            }
+            counts[prefix] = Setting({**setting, **returns})
+        first = backends.site.prefixes.live[0]
+        for name, count in counts[first].items():
+            if count is None:
+                log.warning("%s stays out, because a plan withdraws it; `set` brings it back", name)
+            elif name not in state.record.settings[first] and name in state.drained:
+                log.warning("%s: no record has its count, so it returns with %d", name, count)
+        drained = {*state.drained, *state.record.unmatched_drains} - names - forgotten
+        change = prepare_change(backends, state, "undrain", counts, leeway, drained=drained)
+        warn_of_the_rest(change)
         return change
 
-
-def _commit_whatever_the_disk(
-    backends: Backends, kind: Kind, change: LiveChange, ticket: str
-) -> None:
-    with backends.journal.tolerating_failure(), recorded(backends, kind, change, ticket=ticket):
-        changes.commit(backends, "live", change.proposal)
+    return execute(backends, Purpose.UNDRAIN, prepare, consent)
 
 
-def _driving(backends: Backends, commit: bool) -> AbstractContextManager[None]:
-    return backends.driving(backends.site.prefixes.live) if commit else nullcontext()
-
-
-def _before_last_apply(state: LiveState) -> Wish | None:
-    for entry in reversed(state.entries):
-        if entry.kind == "rollback" or (entry.kind == "apply" and entry.status == "open"):
-            break
-        if entry.kind == "apply" and entry.before != entry.after:
-            # What that apply left alone stays as it is now, whoever has changed it since.
-            return {
-                prefix: setting.replace(
-                    {
-                        name: entry.before[prefix][name]
-                        for name in entry.after[prefix].changes_from(entry.before[prefix])
-                        if name in setting
-                    }
-                    if prefix in entry.after
-                    else {}
-                )
-                for prefix, setting in state.settings.items()
-            }
-    return state.settings if state.cut_off else None
-
-
-def _transits_named(site: Site, what: Sequence[str]) -> list[str]:
-    names = [each.name for each in site.ingresses_named(what) if each.kind == "transit"]
-    if not names:
+def _transits_named(site: Site, what: Sequence[str]) -> list[Ingress]:
+    transits = [each for each in site.ingresses_named(what) if each.kind == "transit"]
+    if not transits:
         raise InputError(f"{','.join(what)!r} has no transit ingress; peers are never changed")
-    return names
+    return transits

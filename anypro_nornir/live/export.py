@@ -8,8 +8,10 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.site import Site
-from anypro_nornir.live.prepare import checked, settings_for
-from anypro_nornir.live.state import drained_ingresses, read_live
+from anypro_nornir.live.in_force import read_in_force
+from anypro_nornir.live.plan_lineup import lined_up
+from anypro_nornir.live.prepare import settings_for
+from anypro_nornir.live.record import read_record
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.fleet import Fleet, routers_of
 from anypro_nornir.routers.snapshot import read_router_policy, sessions_on
@@ -30,8 +32,8 @@ def export_variables(
     backends: Backends, plan: Plan, routers: Sequence[str]
 ) -> dict[str, dict[str, Any]]:
     """Each router's counts on the live prefixes. It contacts nothing."""
-    site, plan = backends.site, checked(backends.site, plan)
-    drained = drained_ingresses(backends)
+    site, plan = backends.site, _for_today(backends, plan)
+    drained = sorted(read_record(site, backends.journal).drained & plan.setting.keys())
     _warn_of_drains(drained)
     setting = plan.setting.replace(dict.fromkeys(drained))
     if all(count is None for count in setting.values()):
@@ -53,6 +55,7 @@ def export_variables(
                 for session, ingress in sorted(
                     sessions_on(site, router).items(), key=lambda each: str(each[0])
                 )
+                if ingress.name in setting
                 for prefix in sorted(site.prefixes.live, key=str)
             ]
         }
@@ -65,9 +68,10 @@ def export_configuration(backends: Backends, plan: Plan, routers: Sequence[str])
 
     It reads the routers, for the operator's policies and their bases, and writes nothing.
     """
-    site, plan = backends.site, checked(backends.site, plan)
-    fleet, state = Fleet(backends.nornir("live")), read_live(backends)
-    wish = state.on_routers(settings_for(state, plan))
+    site, plan = backends.site, _for_today(backends, plan)
+    fleet, state = Fleet(backends.nornir("live")), read_in_force(backends)
+    planned = settings_for(state, plan)
+    wish = state.on_routers({p: now.replace(planned[p]) for p, now in state.settings.items()})
     state.require_a_route(wish)
     _warn_of_drains(state.drained)
 
@@ -80,6 +84,12 @@ def export_configuration(backends: Backends, plan: Plan, routers: Sequence[str])
         return "\n".join(read_router_policy(router, site).hook_text(wishes))
 
     return fleet.run("export", routers, generate).require_all()
+
+
+def _for_today(backends: Backends, plan: Plan) -> Plan:
+    """A written plan that lacks an ingress is a slip, unless it was whole when it was applied."""
+    record = read_record(backends.site, backends.journal)
+    return lined_up(backends.site, plan, lenient=record.has_applied(plan))
 
 
 def _warn_of_drains(drained: Sequence[str]) -> None:

@@ -14,8 +14,8 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
-from anypro_nornir.live.prepare import LiveChange
-from anypro_nornir.live.state import LiveState
+from anypro_nornir.live.change import LiveChange
+from anypro_nornir.live.in_force import InForce
 from anypro_nornir.store.open_run import open_run
 from anypro_nornir.store.run import is_run
 
@@ -46,7 +46,7 @@ class Traffic:
 class Forecast:
     """A run's model, asked about settings of the first live prefix."""
 
-    def __init__(self, backends: Backends, state: LiveState, folder: Path) -> None:
+    def __init__(self, backends: Backends, state: InForce, folder: Path) -> None:
         from anypro_nornir.optimize.model import fit
 
         opened = open_run(backends.site, folder, clients=backends.clients)
@@ -67,7 +67,7 @@ class Forecast:
 
 
 def find_forecast(
-    backends: Backends, state: LiveState, run: Path | None, plan: Plan | None = None
+    backends: Backends, state: InForce, run: Path | None, plan: Plan | None = None
 ) -> Forecast | None:
     """The model of the given run; else of the plan's own run, or of the latest campaign."""
     if run is not None:
@@ -94,7 +94,8 @@ def expected_traffic(
         return Traffic(plan.baseline_load, plan.load, plan.status or "predicted")
     if (forecast := find_forecast(backends, state, run, plan)) is None:
         return None
-    before, after = state.found.settings[first], change.proposal.after[first]
+    before = state.found.settings[first]
+    after = before.replace(change.proposal.after[first])
     from anypro_nornir.optimize.limits import capacity_violations
 
     for overload in capacity_violations(backends.site, forecast.loads(after)):

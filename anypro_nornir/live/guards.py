@@ -5,7 +5,7 @@ import logging
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.capacity import Portion
 from anypro_nornir.core.catchment import Catchment
-from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.core.errors import CheckFailed, Refused
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
@@ -25,10 +25,11 @@ _LOAD_NOISE = 0.02
 class Guard:
     """Compares the live prefixes with how they were before the change."""
 
-    def __init__(self, backends: Backends, plan: Plan, *, required: bool) -> None:
-        """`required` says that going on unmeasured is not an option."""
+    def __init__(self, backends: Backends, plan: Plan, *, staged: bool) -> None:
         self._backends, self._site, self._plan = backends, backends.site, plan
-        self._required = required or bool(self._site.measure.live or self._site.measure.icmp)
+        measure, asked = self._site.measure, "guards" in self._site.model_fields_set
+        # Otherwise nobody has said that the `measure` command can do the live prefix.
+        self._required = asked or staged or bool(measure.live or measure.icmp)
         self._prefixes = backends.measurable_live()
         self._before: dict[Prefix, Catchment] = {}
 
@@ -36,6 +37,26 @@ class Guard:
     def is_active(self) -> bool:
         """Whether there is anything to check with."""
         return bool(self._prefixes or self._site.guards.health)
+
+    def require_measurable(self, *, dry_run: bool) -> None:
+        """Refuse to pass for guarded where the site file asks for guards that cannot run."""
+        guards = self._site.guards
+        keys = guards.model_fields_set
+        if guards.health or keys == {"max_plan_age"}:
+            needs_measuring = bool(keys & {"max_unreachable", "max_objective_loss"})
+        else:
+            needs_measuring = "guards" in self._site.model_fields_set
+        if needs_measuring and not self._prefixes:
+            message = (
+                "the site file sets `guards`, but the live prefix cannot be measured; set up "
+                "`measure` and `clients` for it, or go on blind with --no-guards"
+            )
+            if not dry_run:
+                raise Refused(message)
+            log.warning("--commit would be refused: %s", message)
+        for prefix in self._site.prefixes.live if self._prefixes else ():
+            if prefix not in self._prefixes:
+                log.warning("%s cannot be measured, so no guard watches it", prefix)
 
     def arm(self) -> None:
         """Take the measurements to compare with. An unwell network is not changed."""

@@ -1,54 +1,44 @@
 """`hook` and `unhook`."""
 
-from contextlib import nullcontext
+from functools import partial
 from typing import Literal
 
-from anypro_nornir.backends import SIDES, Backends
-from anypro_nornir.changes import execute as changes
-from anypro_nornir.changes.windows import require_open
-from anypro_nornir.core.backends import Proposal
+from anypro_nornir.backends import SIDES, Backends, Side
+from anypro_nornir.changes.execute import Consent, Order, execute
+from anypro_nornir.changes.purposes import Purpose
+from anypro_nornir.core.backends import Leeway, Proposal
 from anypro_nornir.core.errors import InputError, Refused
-from anypro_nornir.live.state import drained_ingresses
+from anypro_nornir.core.lineup import known_ingresses
+from anypro_nornir.live.record import read_record
 from anypro_nornir.routers.announcer import NornirAnnouncer
-from anypro_nornir.store.journal import Entry
-from anypro_nornir.system import clock
+from anypro_nornir.store.journal import Entry, Extras
 
 
 def change_hooks(
-    backends: Backends,
-    action: Literal["hook", "unhook"],
-    *,
-    commit: bool,
-    ticket: str = "",
-    outside_window: bool = False,
+    backends: Backends, action: Literal["hook", "unhook"], consent: Consent
 ) -> list[Proposal]:
     """Attach to the export policies, or remove all our objects and the counts with them."""
     site = backends.site
     sides = {backends.announcer(side): side for side in SIDES if backends.uses_nornir(side)}
     if not sides:
         raise InputError(f"`{action}` needs `announce: {{nornir: ...}}`; a command has no hook")
-    proposals = []
-    with backends.driving(site.prefixes.all) if commit else nullcontext():
-        if action == "unhook" and (drained := drained_ingresses(backends)):
+
+    def prepare(side: Side, _: Leeway) -> Order:
+        announcer, record = backends.announcer(side), read_record(site, backends.journal)
+        assert isinstance(announcer, NornirAnnouncer)
+        drained = [each.name for each in site.transits if each.name in record.drained]
+        if action == "unhook" and drained and not consent.allow_announce:
             raise Refused(f"unhooking would announce at {', '.join(drained)} again; undrain first")
-        for announcer, side in sides.items():
-            assert isinstance(announcer, NornirAnnouncer)
-            proposal = announcer.prepare_hook() if action == "hook" else announcer.prepare_unhook()
-            proposals.append(proposal)
-            if commit and proposal.changes_anything:
-                if not outside_window:
-                    require_open(site.windows, 0)
-                before = proposal.before.settings
-                entry = Entry(
-                    action,
-                    clock.now(),
-                    before,
-                    {**before, **proposal.after},
-                    ticket=ticket,
-                    backout=changes.backout_of(proposal),
-                    note="outside the window" * outside_window,
-                )
-                with changes.journaled(backends.journal, entry):
-                    changes.commit(backends, side, proposal)
-    backends.has_changed = commit
-    return proposals
+        proposal = announcer.prepare_hook() if action == "hook" else announcer.prepare_unhook()
+        if not proposal.changes_anything:
+            return Order(side=side, proposal=proposal)
+        before, extras = proposal.before.settings, Extras(ingresses=known_ingresses(site))
+        entry = Entry(action, 0, before, {**before, **proposal.after}, extras=extras)
+        ends_all = action == "unhook" and side == "live"
+        superseded = tuple(record.unfinished) if ends_all else ()
+        return Order(side=side, proposal=proposal, entry=entry, supersedes=superseded)
+
+    return [
+        execute(backends, Purpose(action), partial(prepare, side), consent).proposal
+        for side in sides.values()
+    ]

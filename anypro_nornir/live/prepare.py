@@ -1,17 +1,20 @@
 """From a plan to the change that would put it on the live prefixes."""
 
 import logging
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
+from itertools import product
 from typing import Any
 
 from anypro_nornir.backends import Backends
-from anypro_nornir.core.backends import Proposal, Wish
+from anypro_nornir.core.backends import Leeway, Proposal, Wish
 from anypro_nornir.core.errors import InputError, Refused
+from anypro_nornir.core.lengths import length_of, rebase
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
-from anypro_nornir.core.site import Site
+from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.live.state import LiveState, read_live
+from anypro_nornir.live.change import LiveChange, only, prepare_change
+from anypro_nornir.live.in_force import InForce, read_in_force
 from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
@@ -19,91 +22,83 @@ log = logging.getLogger(__name__)
 _SECONDS_A_DAY = 86400
 
 
-@dataclass(frozen=True)
-class LiveChange:
-    """A prepared change to the live prefixes.
+def prepare_plan(backends: Backends, plan: Plan, *, allow_announce: bool = False) -> LiveChange:
+    """The dry run of a plan that is lined up. It also finishes what is unfinished."""
+    state = read_in_force(backends)
+    _require_drains_known(state)
+    # A withdrawal that no record explains is somebody's drain, unless the plan knows better.
+    explained = {
+        name
+        for name in state.unrecorded
+        if allow_announce
+        or any(own and own.get(name, 0) is None for own in (plan.setting, plan.baseline))
+    }
+    state = state.without_drains(explained)
+    others = only(state.settings, {*state.record.pending, *state.lapsed})
+    counts = {p: others[p].replace(own) for p, own in settings_for(state, plan).items()}
+    state.require_a_route(state.on_routers(counts))
+    return prepare_change(backends, state, "apply", counts, Leeway.NONE)
 
-    Attributes:
-        state: What they carry now.
-        settings: What they are to carry, drains apart.
-        drained: What is to be held out afterwards.
-        proposal: The change to the routers.
+
+def settings_for(
+    state: InForce, plan: Plan, *, down_too: bool = False, way_back: bool = False
+) -> Wish:
+    """Each live prefix's counts, so that base plus count is what the plan was made on.
+
+    Args:
+        state: Gives the bases.
+        plan: One that is lined up.
+        down_too: An ingress that is down otherwise keeps its count, unless it is withdrawn.
+        way_back: The same, and a length that cannot be had gives the nearest count.
     """
-
-    state: LiveState
-    settings: Wish
-    drained: tuple[str, ...]
-    proposal: Proposal
-
-    @property
-    def changed(self) -> bool:
-        """Whether committing it touches, or touched, a router."""
-        return self.proposal.changes_anything
-
-
-def prepare_change(
-    backends: Backends, state: LiveState, settings: Wish, drained: tuple[str, ...]
-) -> LiveChange:
-    """The dry run of any change to the live prefixes."""
-    wish = state.on_routers(settings, drained)
-    proposal = backends.announcer("live").prepare(wish, repair=bool(state.cut_off))
-    return LiveChange(state, settings, drained, proposal)
-
-
-def prepare_plan(backends: Backends, plan: Plan) -> LiveChange:
-    """The dry run of a plan. A bad count is refused before any router is contacted."""
-    plan = checked(backends.site, plan)
-    state = read_live(backends)
-    settings = settings_for(state, plan)
-    state.require_a_route(state.on_routers(settings))
-    return prepare_change(backends, state, settings, state.drained)
-
-
-def checked(site: Site, plan: Plan) -> Plan:
-    """A plan whose setting is known to fit the site."""
-    try:
-        return replace(plan, setting=site.setting(plan.setting, complete=True))
-    except InputError as error:
-        raise InputError(f"{plan.source or 'the plan'}: {error}") from None
-
-
-def settings_for(state: LiveState, plan: Plan) -> Wish:
-    """Each live prefix's counts, so that base plus count is what the plan was made on."""
-    return {prefix: _rebased(state, plan, prefix) for prefix in state.site.prefixes.live}
-
-
-def _rebased(state: LiveState, plan: Plan, prefix: Prefix) -> Setting:
-    counts = dict(plan.setting)
-    for ingress in state.site.transits:
-        name, base = ingress.name, state.found.base(prefix, ingress.name)
-        if name in state.found.down and name not in state.drained:
-            counts[name] = state.settings[prefix][name]
+    counts: dict[Prefix, dict[str, int | None]] = {prefix: {} for prefix in state.settings}
+    for prefix, ingress in product(counts, state.site.transits):
+        name, now = ingress.name, state.settings[prefix][ingress.name]
+        if name not in plan.setting:
             continue
-        if (count := counts[name]) is None:
-            continue
-        length = count + (base if plan.bases is None else plan.bases.get(name, 0))
-        if length < base:
-            raise Refused(
-                f"{name}: the plan needs {length} prepends in all on {prefix}, but your policy "
-                f"now adds {base} by itself; remove those, or tune again"
-            )
-        if length > max(base, state.site.cap(ingress)):
-            raise Refused(
-                f"{name}: base {base} plus count {length - base} on {prefix} is above "
-                f"max_prepend {state.site.cap(ingress)}"
-            )
-        counts[name] = length - base
-    return Setting(counts)
+        count, base = plan.setting[name], state.found.base(prefix, name)
+        if plan.bases is not None and name not in state.found.unread:
+            count = rebase(count, old_base=plan.bases.get(name, 0), new_base=base)
+        is_left = name in state.found.down and name not in state.drained and not down_too
+        if count is None or way_back:
+            count = count and max(0, count)
+        elif is_left and now is not None:
+            count = now
+        else:
+            _require_room(state.site, ingress, prefix, count, base)
+        counts[prefix][name] = count
+    return {prefix: Setting(own) for prefix, own in counts.items()}
 
 
-def is_undo_plan(plan: Plan) -> bool:
-    """Whether `apply` wrote this plan, to undo another."""
-    return plan.evidence.get("undo") is True
+def _require_room(site: Site, ingress: Ingress, prefix: Prefix, count: int, base: int) -> None:
+    length = length_of(count, base=base)
+    if count < 0:
+        raise Refused(
+            f"{ingress.name}: the plan needs {length} prepends in all on {prefix}, but your policy "
+            f"now adds {base} by itself; remove those, or tune again"
+        )
+    if length > max(base, site.cap(ingress)):
+        raise Refused(
+            f"{ingress.name}: base {base} plus count {count} on {prefix} is above "
+            f"max_prepend {site.cap(ingress)}"
+        )
 
 
-def warn_about(site: Site, plan: Plan, state: LiveState) -> None:
+def _require_drains_known(state: InForce) -> None:
+    """With no routes to see, a drained ingress under a new name would pass for an announced one."""
+    lost, record = state.record.unmatched_drains, state.record
+    new = [n for n in state.baseline() if not any(n in own for own in record.settings.values())]
+    if lost and state.found.advertised is None and {*new} - {*state.drained}:
+        raise Refused(
+            f"{', '.join(lost)} is drained, and may be what is now called {', '.join(new)}; "
+            f"add the old name to its `aliases`, or forget the drain with `undrain {lost[0]}`"
+        )
+
+
+def warn_about(plan: Plan, change: LiveChange) -> None:
     """Say what makes a plan less trustworthy than it looks."""
-    if plan.status != "measured" and not is_undo_plan(plan):
+    state, site = change.state, change.state.site
+    if plan.status != "measured" and not plan.is_undo:
         log.warning("this plan was %s, not measured", "predicted" if plan.status else "written")
     if plan.site_digest not in (None, site.digest):
         log.warning("this plan was made for another site file: prefixes or ingresses differ")
@@ -112,14 +107,24 @@ def warn_about(site: Site, plan: Plan, state: LiveState) -> None:
         and (age_s := clock.now() - plan.created.timestamp()) > site.guards.max_plan_age
     ):
         log.warning("this plan is %d days old; routing may have moved", age_s // _SECONDS_A_DAY)
-    if plan.baseline and state.baseline() not in (plan.baseline, plan.setting):
+    live = state.baseline().items()
+    if plan.baseline and not any(own.items() <= live for own in (plan.baseline, plan.setting)):
         log.warning("the live setting is no longer the one that this plan was compared with")
-    for entry in state.cut_off:
-        log.warning("an earlier %s was cut off; this change settles it", entry.kind)
-    for name in sorted(state.found.down):
+    for entry in state.record.unfinished:
+        log.warning("an earlier %s is unfinished; this change takes its place", entry.kind)
+    for name in sorted(state.found.down - {name for _, name in change.proposal.moves()}):
         log.warning("%s is down: it is left alone; apply again when it is up", name)
     for name in state.drained:
-        log.warning("%s is drained: it stays out, and takes its count at `undrain`", name)
+        if name in state.unrecorded:
+            log.warning(
+                "%s is withdrawn, and no record says why: it counts as drained and stays out, "
+                "until `undrain` or --allow-announce",
+                name,
+            )
+        elif name in state.lapsed:
+            log.warning("%s is drained, yet announced: this withdraws it again", name)
+        else:
+            log.warning("%s is drained: it stays out, and takes its count at `undrain`", name)
 
 
 def with_review(plan: Plan, proposal: Proposal) -> Plan:
@@ -127,25 +132,31 @@ def with_review(plan: Plan, proposal: Proposal) -> Plan:
     return replace(plan, evidence={**plan.evidence, "reviewed": _review(proposal)})
 
 
-def require_as_reviewed(plan: Plan, change: LiveChange) -> None:
+def require_as_reviewed(plan: Plan, proposal: Proposal, change: LiveChange) -> None:
     """Refuse a reviewed plan whose commands would now be different."""
-    if (reviewed := plan.evidence.get("reviewed")) is None or not change.proposal.changes_anything:
+    if (reviewed := plan.evidence.get("reviewed")) is None or not proposal.changes_anything:
         return
     # Part of these very commands may be in already.
-    if any(
-        entry.kind == "apply" and entry.after == change.settings for entry in change.state.cut_off
-    ):
+    unfinished = change.state.record.unfinished
+    if any(entry.kind == "apply" and entry.after == change.settings for entry in unfinished):
         return
     try:
-        was = {each["router"]: (each["commands"], each["backout"]) for each in reviewed}
-    except (KeyError, TypeError):
+        was = dict(map(_essence, reviewed))
+    except (KeyError, TypeError, AttributeError):
         raise InputError(f"{plan.source}: `reviewed` is damaged; run `anypro diff --out`") from None
-    now = {each["router"]: (each["commands"], each["backout"]) for each in _review(change.proposal)}
+    now = dict(map(_essence, _review(proposal)))
     if differ := sorted(name for name in was.keys() | now.keys() if was.get(name) != now.get(name)):
         raise Refused(
             f"the commands for {', '.join(differ)} are no longer those that were reviewed; "
             "run `anypro diff --out` again and review that"
         )
+
+
+def _essence(router: dict[str, Any]) -> tuple[str, object]:
+    backout = router["backout"]
+    if router.get("platform") == "command":  # What follows the setting depends on the machine.
+        backout = [line.partition(" | ")[0] for line in backout]
+    return router["router"], (router["commands"], backout)
 
 
 def _review(proposal: Proposal) -> list[dict[str, Any]]:

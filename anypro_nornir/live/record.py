@@ -1,58 +1,154 @@
-"""Journaling a change to the live prefixes."""
+"""What the journal says of the live prefixes, in today's names. It contacts nothing."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
-from anypro_nornir.backends import Backends
-from anypro_nornir.changes import execute as changes
-from anypro_nornir.live.prepare import LiveChange
-from anypro_nornir.store.journal import Entry, Kind
-from anypro_nornir.system import clock
+from anypro_nornir.core.backends import Wish
+from anypro_nornir.core.lineup import stored_names
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.store.journal import Entry, Journal
 
-log = logging.getLogger(__name__)
+T = TypeVar("T")
 
-
-def is_news(change: LiveChange) -> bool:
-    """Whether there is anything to do or to record. A drained ingress's count is only recorded."""
-    state = change.state
-    differs = (change.settings, change.drained) != (state.settings, state.drained)
-    return change.changed or differs or bool(state.cut_off)
+_KINDS = ("apply", "rollback", "drain", "undrain", "unhook")
 
 
-@contextmanager
-def recorded(
-    backends: Backends,
-    kind: Kind,
-    change: LiveChange,
-    *,
-    source: str = "",
-    ticket: str,
-    note: str = "",
-) -> Iterator[None]:
-    """Journal a change around the code that makes it. Making it settles those cut off before."""
-    entry = Entry(
-        kind,
-        clock.now(),
-        change.state.settings,
-        change.settings,
-        change.drained,
-        source=source,
-        ticket=ticket,
-        backout=changes.backout_of(change.proposal),
-        note=note,
+@dataclass(frozen=True)
+class Record:
+    """The live prefixes, as our changes meant to leave them.
+
+    An apply that was cut off counts as never made, and any other change as made. A name that
+    matches none of today's ingresses stays as it was stored.
+
+    Attributes:
+        entries: The changes, oldest first, without those that were undone.
+        settings: Each count that is known. A drained ingress has the one that it will return to.
+        drained: The ingresses that are held out.
+        pending: Ingresses that a change may not have finished with, each with that change.
+        bases: The operator's own prepends, when they were last seen.
+    """
+
+    site: Site
+    entries: tuple[Entry, ...] = ()
+    settings: Wish = field(default_factory=dict)
+    drained: frozenset[str] = frozenset()
+    pending: Mapping[str, Entry] = field(default_factory=dict)
+    bases: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def unfinished(self) -> list[Entry]:
+        """The changes that are under way, were cut off, or could not reach every router."""
+        return [entry for entry in self.entries if entry.status == "open"]
+
+    @property
+    def unmatched_drains(self) -> list[str]:
+        """What is drained, but is no ingress of today's."""
+        return sorted(self.drained - {each.name for each in self.site.transits})
+
+    @property
+    def applied(self) -> Entry | None:
+        """The apply whose counts are meant to be in force."""
+        return self.applied_before(None)
+
+    def applied_before(self, limit: Entry | None) -> Entry | None:
+        """The same, as it was before one entry."""
+        for entry in reversed(self.entries):
+            if limit and entry.id >= limit.id:
+                continue
+            if entry.kind == "apply" and entry.status == "done":
+                return entry
+            if entry.kind in ("rollback", "unhook"):
+                return next((e for e in self.entries if e.id == entry.extras.restores), None)
+        return None
+
+    @property
+    def last_apply(self) -> Entry | None:
+        """The apply that a rollback undoes: the last that changed something, unless undone."""
+        for entry in reversed(self.entries):
+            if entry.kind in ("rollback", "unhook"):
+                break
+            if entry.kind == "apply" and (entry.status == "open" or changed_by(entry)):
+                return entry
+        return None
+
+    def has_applied(self, plan: Plan) -> bool:
+        """Whether a plan's counts, under its own names, were ever applied."""
+        plans = (entry.extras.plan for entry in self.entries)
+        return any(each and each["prepends"] == plan.setting for each in plans)
+
+    def sessions_of(self, name: str) -> Sequence[str]:
+        """The sessions that a stored name last had."""
+        lists = (entry.extras.ingresses.get(name) for entry in reversed(self.entries))
+        return next(filter(None, lists), ())
+
+
+def read_record(site: Site, journal: Journal) -> Record:
+    """Go through the journal's changes to a site's live prefixes."""
+    live = site.prefixes.live
+    entries = tuple(
+        _in_todays_names(site, entry)
+        for entry in journal.entries(live)
+        if entry.kind in _KINDS and entry.status != "undone"
     )
-    # Left open, it is completed by the same command, or the next change, once the session is up.
-    pending = [] if kind == "apply" else change.proposal.left_alone()
-    with changes.journaled(backends.journal, entry, outcome="open" if pending else "done"):
-        yield
-        backends.has_changed = True
-        settle_cut_off(backends, change)
-    for name in sorted({name for _, name in pending}):
-        log.warning("%s is down and was left alone; run this %s again when it is up", name, kind)
+    counts: dict[Prefix, dict[str, int | None]] = {prefix: {} for prefix in live}
+    held: dict[Prefix, set[str]] = {prefix: set() for prefix in live}
+    pending: dict[str, Entry] = {}
+    bases: dict[str, int] = {}
+    today = {each.name for each in site.transits}
+    for entry in entries:
+        extras, is_open = entry.extras, entry.status == "open"
+        meant = entry.before if is_open and entry.kind == "apply" else entry.after
+        wished = set(extras.wished or ())
+        # Another site file may share some of the prefixes, and not others.
+        for prefix in counts.keys() & meant.keys():
+            own = counts[prefix]
+            own |= {n: count for n, count in meant[prefix].items() if n in wished or n not in own}
+            held[prefix] = (held[prefix] & today) - meant[prefix].keys() | {*entry.drained}
+        pending = {name: owner for name, owner in pending.items() if name not in wished}
+        pending |= dict.fromkeys((extras.owed or ()) if is_open else (), entry)
+        bases |= {
+            name: n for name, n in extras.bases.items() if name in wished or name not in bases
+        }
+    settings = {prefix: Setting(own) for prefix, own in counts.items()}
+    return Record(site, entries, settings, frozenset().union(*held.values()), pending, bases)
 
 
-def settle_cut_off(backends: Backends, change: LiveChange) -> None:
-    """Close the entries that a finished change has made good."""
-    for entry in change.state.cut_off:
-        backends.journal.close(entry.id, "undone" if entry.kind == "apply" else "done")
+def changed_by(entry: Entry) -> list[str]:
+    """The ingresses whose count an entry changes."""
+    changes = (after.changes_from(entry.before[prefix]) for prefix, after in entry.after.items())
+    return list(dict.fromkeys(name for names in changes for name in names))
+
+
+def _in_todays_names(site: Site, entry: Entry) -> Entry:
+    extras = entry.extras
+    stored = {name for setting in entry.after.values() for name in setting} | {*entry.drained}
+    known = {name: extras.ingresses.get(name, ()) for name in sorted(stored)}
+    transits = {each.name for each in site.transits}
+    then = {now: was for now, was in stored_names(site, known).items() if now in transits}
+    unmatched = sorted(stored - {*then.values()} - transits)
+    then |= {name: name for name in unmatched}
+
+    def renamed(values: Mapping[str, T]) -> dict[str, T]:
+        return {now: values[was] for now, was in then.items() if was in values}
+
+    def listed(names: Iterable[str] | None) -> tuple[str, ...]:
+        return tuple(then if names is None else renamed(dict.fromkeys(names)))
+
+    return replace(
+        entry,
+        before={prefix: Setting(renamed(own)) for prefix, own in entry.before.items()},
+        after={prefix: Setting(renamed(own)) for prefix, own in entry.after.items()},
+        drained=listed(entry.drained),
+        extras=replace(
+            extras,
+            ingresses=renamed(known),
+            wished=listed(extras.wished),
+            owed=listed(extras.owed),
+            unmatched=unmatched,
+            bases=renamed(extras.bases),
+        ),
+    )

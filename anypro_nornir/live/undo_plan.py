@@ -1,42 +1,140 @@
-"""The plan that undoes an apply, for runners that keep no state folder."""
+"""The plan that undoes an apply, for runners that keep no state folder.
 
+It waits for no window and has no guards, but only while it does undo what is in force.
+"""
+
+import hashlib
+import json
 import logging
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from anypro_nornir.core.errors import Refused
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.backends import Leeway, Wish
+from anypro_nornir.core.errors import InputError, Refused
+from anypro_nornir.core.lineup import known_ingresses
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.formats.plan import save_plan
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.formats.plan import load_plan, save_plan
+from anypro_nornir.live.change import LiveChange, only
+from anypro_nornir.live.in_force import InForce, read_in_force
+from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import settings_for
-from anypro_nornir.live.state import LiveState
+from anypro_nornir.live.rollback import prepare_rollback, rollback_target
 
 log = logging.getLogger(__name__)
 
+_SUFFIX = ".undo.yaml"
 
-def write_undo_plan(state: LiveState, applied: Plan, path: Path | None) -> None:
+
+class NotAnUndo(Refused):
+    """The file says that it is an undo plan, but does not undo what is in force."""
+
+
+def write_undo_plan(change: LiveChange, applied: Plan, path: Path | None) -> None:
     """Write it where asked; else beside the plan, or in the state folder if that cannot be."""
-    undo = _undo_plan(state)
+    undo = _undo_plan(change)
     if path is None and applied.source and applied.source.is_file():
-        beside = applied.source.with_suffix(".undo.yaml")
+        beside = applied.source.with_suffix(_SUFFIX)
         with suppress(OSError):
             save_plan(undo, beside)
             log.info("the undo plan is %s", beside)
             return
-    path = path or state.site.state / "undo.yaml"
+    path = path or change.state.site.state / "undo.yaml"
+    path.parent.mkdir(parents=True, exist_ok=True)
     save_plan(undo, path)
     log.info("the undo plan is %s", path)
 
 
-def _undo_plan(state: LiveState) -> Plan:
-    site, first = state.site, state.site.prefixes.live[0]
-    same_counts = Plan(state.settings[first], site_digest=site.digest, evidence={"undo": True})
-    same_lengths = replace(same_counts, setting=state.baseline(), bases=state.bases())
-    for plan in (same_counts, same_lengths):
-        with suppress(Refused):
-            if settings_for(state, plan) == state.settings:
-                return plan
-    log.warning(
-        "the live prefixes differ, so only `rollback` restores each; the undo plan is %s's", first
+def prepare_undo(backends: Backends, plan: Plan, leeway: Leeway) -> LiveChange:
+    """The dry run of an undo plan. Raises `NotAnUndo` unless it undoes what is in force."""
+    site, first = backends.site, backends.site.prefixes.live[0]
+    applied = _applied_by(plan)
+    plan = lined_up(site, replace(plan, baseline=applied), lenient=True, any_count=True)
+    state = read_in_force(backends, needed=plan.setting)
+    target = settings_for(state, plan, way_back=True)
+    recorded = rollback_target(state.record)
+    forward = None
+    if plan.baseline is not None:
+        forward = settings_for(state, replace(plan, setting=plan.baseline), way_back=True)
+    if _undoes_the_record(state, target, recorded):
+        names = {*recorded[first]}
+    elif forward and not _is_on_record(state) and _is_between(state, target, forward):
+        names = {name for p, own in target.items() for name in own.changes_from(forward[p])}
+    else:
+        raise NotAnUndo(f"{plan.source or 'this plan'} does not undo what is in force")
+    if forward:  # What the apply itself withdrew is no drain.
+        ours = {name for name in state.unrecorded if forward[first].get(name, 0) is None}
+        state = state.without_drains(ours)
+    change = prepare_rollback(backends, state, only(target, names), leeway)
+    source = str(plan.source.absolute()) if plan.source else ""
+    return replace(change, entry=change.entry and replace(change.entry, source=source))
+
+
+def _undoes_the_record(state: InForce, target: Wish, recorded: Wish) -> bool:
+    first = state.site.prefixes.live[0]
+    expected = state.record.settings[first].replace(recorded[first])
+    same = all(expected.get(name, count) == count for name, count in target[first].items())
+    return same and bool(recorded[first])
+
+
+def _is_on_record(state: InForce) -> bool:
+    """Whether the journal's last apply is what is in force, so that only the journal decides."""
+    meant = state.record.settings
+    agrees = all(
+        meant[prefix].get(name, count) == count
+        for prefix, setting in state.settings.items()
+        for name, count in setting.items()
     )
-    return same_counts
+    return agrees and not state.unrecorded and state.record.last_apply is not None
+
+
+def _is_between(state: InForce, target: Wish, forward: Wish) -> bool:
+    """Whether each ingress is as the apply found it or as it left it, as far as can be seen."""
+    first = state.site.prefixes.live[0]
+    return state.found.assumed or all(
+        state.settings[first][name] in (count, forward[first].get(name, count))
+        for name, count in target[first].items()
+        if name not in state.found.unread and name not in state.drained
+    )
+
+
+def _applied_by(undo: Plan) -> Setting | None:
+    """The setting that an undo plan takes back, unless the file has been edited."""
+    if undo.baseline is not None:
+        return undo.baseline if undo.evidence.get("checksum") == _checksum(undo) else None
+    # The first release did not say, but wrote the file beside the plan that it undoes.
+    if undo.source and undo.source.name.endswith(_SUFFIX):
+        with suppress(InputError, OSError):
+            forward = load_plan(undo.source.with_name(undo.source.name[: -len(_SUFFIX)] + ".yaml"))
+            return None if forward.is_undo else forward.setting
+    return None
+
+
+def _checksum(undo: Plan) -> str:
+    facts = [dict(undo.setting), dict(undo.baseline or {}), dict(undo.bases or {})]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _undo_plan(change: LiveChange) -> Plan:
+    state = change.state
+    site, first = state.site, state.site.prefixes.live[0]
+    known = state.settings[first].keys() - state.found.unread.keys()
+    before, after = only(state.settings, known), only(change.settings, known)
+    same_counts = Plan(before[first], baseline=after[first], site_digest=site.digest)
+    same_lengths = replace(
+        same_counts,
+        setting=state.baseline(before),
+        baseline=state.baseline(after),
+        bases=state.bases(),
+    )
+    for plan in (same_counts, same_lengths):
+        if settings_for(state, plan, way_back=True) == before:
+            break
+    else:
+        plan = same_counts
+        log.warning("the live prefixes differ, so only `rollback` restores each exactly")
+    sessions = {name: own for name, own in known_ingresses(site).items() if own}
+    evidence = {"undo": True, "checksum": _checksum(plan)}
+    return replace(plan, evidence=evidence | ({"ingresses": sessions} if sessions else {}))

@@ -1,17 +1,21 @@
 """`verify`: whether the routers and the catchment are still as planned."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.notify import notify
-from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.backends import Wish
+from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import format_count
-from anypro_nornir.live import prepare as planning
+from anypro_nornir.formats.plan import plan_from_data
 from anypro_nornir.live.catchment_drift import CatchmentCheck, check_catchment, planned_catchment
-from anypro_nornir.live.state import LiveState, read_live
+from anypro_nornir.live.change import only
+from anypro_nornir.live.in_force import InForce, read_in_force
+from anypro_nornir.live.plan_lineup import lined_up
+from anypro_nornir.live.prepare import settings_for
 from anypro_nornir.measurers.attempts import NoCatchment
 
 log = logging.getLogger(__name__)
@@ -36,12 +40,21 @@ class Verification:
         return self.router_drift + self.catchment_drift
 
 
-def verify(backends: Backends, plan: Plan, *, run: Path | None, measuring: bool) -> Verification:
-    """Compare the live prefixes with a plan. It changes nothing."""
+def find_drift(
+    backends: Backends, plan: Plan | None, *, run: Path | None, measuring: bool
+) -> Verification:
+    """Compare the live prefixes with a plan, or with what was last applied. It changes nothing."""
     site = backends.site
-    plan = planning.checked(site, plan)
-    state = read_live(backends)
-    found = Verification(_router_drift(backends, state, plan))
+    if plan is None:
+        state = read_in_force(backends)
+        plan, found = _last_applied(state), Verification(_drift_from_record(backends, state))
+    else:
+        plan = lined_up(site, plan, lenient=True, any_count=True)
+        state = read_in_force(backends, needed=plan.setting)
+        state.found.require(plan.setting)
+        found = Verification(_drift_from_plan(backends, state, plan))
+    # The ingresses that the plan does not know are as they are.
+    plan = replace(plan, setting=state.baseline().replace(plan.setting))
     prefixes = backends.measurable_live() if measuring else []
     if measuring and not prefixes:
         log.warning("the live prefix cannot be measured, so only the routers are compared")
@@ -63,11 +76,43 @@ def verify(backends: Backends, plan: Plan, *, run: Path | None, measuring: bool)
     return found
 
 
-def _router_drift(backends: Backends, state: LiveState, plan: Plan) -> list[str]:
+def _last_applied(state: InForce) -> Plan:
+    """The plan as it was when it was applied, whatever has become of its file."""
+    site, record = state.site, state.record
+    if not record.entries:
+        raise InputError(f"{site.state} has no record of a change to verify; name a plan")
+    names = [each.name for each in site.transits]
+    meant = Plan(state.baseline(only(record.settings, names)), bases=state.bases())
+    if not (entry := record.applied) or entry.extras.plan is None:
+        source = Path(entry.source) if entry else None
+        return replace(meant, source=source)
+    plan = replace(plan_from_data(entry.extras.plan), source=Path(entry.source))
+    plan = lined_up(site, plan, lenient=True, any_count=True)
+    # Its loads were those of the whole network.
+    return replace(plan, load={}) if state.drained else plan
+
+
+def _drift_from_record(backends: Backends, state: InForce) -> list[str]:
+    record, names = state.record, [each.name for each in state.site.transits]
+    drift = [f"an earlier {entry.kind} is unfinished" for entry in record.unfinished]
+    drift += [
+        f"{name}: your policy prepended {record.bases[name]} by itself, and now {base}"
+        for name, base in state.bases().items()
+        if record.bases.get(name, base) != base and name not in {*state.found.down, *state.drained}
+    ]
+    wish = state.on_routers(only(record.settings, names), record.drained)
+    return drift + _router_drift(backends, state, wish)
+
+
+def _drift_from_plan(backends: Backends, state: InForce, plan: Plan) -> list[str]:
     try:
-        wish = state.on_routers(planning.settings_for(state, plan))
+        counts = settings_for(state, plan)
     except Refused as error:
         return [str(error)]
+    return _router_drift(backends, state, state.on_routers(counts, state.record.drained))
+
+
+def _router_drift(backends: Backends, state: InForce, wish: Wish) -> list[str]:
     drift = []
     for prefix, name in state.found.strays(wish):
         count = state.found.settings[prefix][name]
@@ -76,7 +121,7 @@ def _router_drift(backends: Backends, state: LiveState, plan: Plan) -> list[str]
     drift += [f"{name} is down" for name in sorted(state.found.down - {*state.drained})]
     if not drift:
         try:
-            backends.announcer("live").prepare(wish)
+            backends.announcer("live").prepare(wish, reading=state.found)
         except Refused as error:  # Such as a policy that has changed under its hook.
             drift.append(str(error))
     return drift

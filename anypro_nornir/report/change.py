@@ -38,14 +38,14 @@ def steps(
 ) -> list[IngressChange]:
     """What changes, on one router or on all."""
     before = proposal.before
-    strays = set(before.strays(proposal.after))
+    moves = set(proposal.moves())
     return [
         IngressChange(
             name, str(prefix), before.settings[prefix][name], after[name], before.base(prefix, name)
         )
         for name in (ingress.name for ingress in site.transits)
         for prefix, after in proposal.after.items()
-        if (prefix, name) in strays
+        if (prefix, name) in moves
         if router is None or name in router.ingresses
         if router is None or router.platform != "command" or router.router == str(prefix)
     ]

@@ -1,52 +1,75 @@
-"""What is in force."""
+"""What is in force, as plain data and as a table."""
 
+from datetime import UTC, datetime
 from typing import Any
 
-from anypro_nornir.backends import Backends
+from anypro_nornir.core.backends import IngressState, Reading
 from anypro_nornir.core.setting import format_count
-from anypro_nornir.live.state import read_live
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.live.status import SiteStatus
 from anypro_nornir.report.columns import columns
+from anypro_nornir.store.journal import Entry
 
 
-def read_status(backends: Backends) -> dict[str, Any]:
-    """Each prefix's counts and bases, and whatever is down, drained or unfinished."""
-    site, live = backends.site, read_live(backends, or_assume=True)
-    reads = [live.found]
-    if backends.can_announce("test"):
-        reads.append(backends.announcer("test").read(site.prefixes.test))
-    unfinished = [str(entry.kind) for entry in live.cut_off]
-    if any(backends.journal.recall(prefix, "restore_point") for prefix in site.prefixes.test):
-        unfinished.append("tune")
+def status_data(status: SiteStatus) -> dict[str, Any]:
+    """Each prefix's counts and states, and whatever is down, drained or unfinished."""
+    live = status.live
     return {
         "prefixes": {
-            str(prefix): {
-                "role": "live" if prefix in site.prefixes.live else "test",
-                "prepends": dict(setting),
-                "bases": {name: found.base(prefix, name) for name in setting},
-                "unsettled": sorted(found.unsettled.get(prefix, ())),
-            }
-            for found in reads
-            for prefix, setting in found.settings.items()
+            str(prefix): {"role": "live" if found is live.found else "test"}
+            | _prefix(found, prefix)
+            for found in status.readings
+            for prefix in found.settings
         },
-        "down": sorted({name for found in reads for name in found.down}),
-        "drained": list(live.drained),
-        "unfinished": unfinished,
+        "down": sorted({name for found in status.readings for name in found.down}),
+        "unknown": sorted(status.unread),
+        "drained": [name for name in live.drained if name not in live.lapsed],
+        "drain_not_in_force": list(live.lapsed),
+        "unmatched_drains": live.record.unmatched_drains,
+        "unfinished": list(status.unfinished),
+        "applied": _applied(live.record.applied),
     }
 
 
 def status_text(status: dict[str, Any]) -> str:
     """A row an ingress and a column a prefix."""
     prefixes = status["prefixes"]
+    marks = {"down": "down", "drained": "drained", "drain_not_in_force": "DRAIN NOT IN FORCE"}
     rows = [["ingress", *(f"{own['role']} {prefix}" for prefix, own in prefixes.items()), ""]]
-    for name in next(iter(prefixes.values()))["prepends"]:
-        marks = [mark for mark in ("down", "drained") if name in status[mark]]
-        rows.append([name, *(_cell(own, name) for own in prefixes.values()), ", ".join(marks)])
-    unfinished = [
-        f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]
-    ]
-    return "\n".join([columns(rows), *unfinished])
+    for name in next(iter(prefixes.values()))["states"]:
+        cells = [_cell(own, name, status["down"]) for own in prefixes.values()]
+        rows.append([name, *cells, ", ".join(marks[key] for key in marks if name in status[key])])
+    lines = [columns(rows)]
+    if applied := status["applied"]:
+        ticket = f", ticket {applied['ticket']}" if applied["ticket"] else ""
+        line = f"Last applied: {applied['source'] or 'a plan'} ({applied['time']}{ticket})"
+        lines.append("".join(filter(str.isprintable, line)))
+    lines += [f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]]
+    return "\n".join(lines)
 
 
-def _cell(own: dict[str, Any], name: str) -> str:
+def _prefix(found: Reading, prefix: Prefix) -> dict[str, Any]:
+    states = {name: found.state(prefix, name) for name in found.settings[prefix]}
+    known = [name for name, state in states.items() if state is not IngressState.UNKNOWN]
+    return {
+        "prepends": {name: found.settings[prefix][name] for name in known},
+        "bases": {name: found.base(prefix, name) for name in known},
+        "states": {name: str(state) for name, state in states.items()},
+        "unsettled": sorted(found.mixed.get(prefix, ())),
+    }
+
+
+def _applied(entry: Entry | None) -> dict[str, str] | None:
+    if entry is None:
+        return None
+    time = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="seconds")
+    return {"source": entry.source, "time": time, "ticket": entry.ticket, "who": entry.who}
+
+
+def _cell(own: dict[str, Any], name: str, down: list[str]) -> str:
+    if name not in own["prepends"]:
+        return "unknown"
     base = f" + base {own['bases'][name]}" if own["bases"][name] else ""
-    return format_count(own["prepends"][name]) + base + " (unsettled)" * (name in own["unsettled"])
+    unsent = own["states"][name] == IngressState.DOWN and name not in down
+    remarks = " (unsettled)" * (name in own["unsettled"]) + " (not advertised)" * unsent
+    return format_count(own["prepends"][name]) + base + remarks

@@ -2,67 +2,115 @@
 
 import json
 import logging
+import re
 import shlex
-from collections.abc import Sequence
+import sys
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
-from anypro_nornir.core.backend_config import Announcing
-from anypro_nornir.core.backends import Proposal, Reading, RouterChange, Wish
+from anypro_nornir.core.backends import Leeway, Proposal, Reading, RouterChange, Trust, Wish
 from anypro_nornir.core.errors import AnyProError, Unfinished, UnknownState
+from anypro_nornir.core.lineup import KnownIngresses, known_ingresses, stored_names
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.store.journal import Journal
+from anypro_nornir.system import signals
 from anypro_nornir.system.process import CommandMissing, run_command
 
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
 log = logging.getLogger(__name__)
+
+_FLAG = re.compile(r"-[A-Za-z]|--[a-z]+(-[a-z]+)*")
+_SECRET_FLAG = re.compile(r"-.*(pass|secret|token|key|auth)|-p", re.IGNORECASE)
+_VERBS = ("announce", "apply", "push", "set", "update")
 
 
 class CommandAnnouncer:
     """Hands each prefix's whole setting to the user's command, as JSON on standard input."""
 
     def __init__(
-        self, site: Site, config: Announcing, journal: Journal, locks: Sequence[int]
+        self,
+        site: Site,
+        side: Literal["test", "live"],
+        journal: Journal,
+        locks: Sequence[int],
+        nr: "Nornir | None" = None,
     ) -> None:
-        """`locks` is the live list of held locks, which the command inherits."""
-        self._site, self._config, self._journal, self._locks = site, config, journal, locks
-        self._argv = config.command or ()
+        """The command inherits `locks`, a live list. It changes nothing that `nr` leaves out."""
+        self._site, self._side, self._journal, self._locks = site, side, journal, locks
+        self._config = site.announce.test if side == "test" else site.announce.live
+        self._argv, self._nr = self._config.command or (), nr
         self._announced: set[Prefix] = set()
         self._assumed: set[Prefix] = set()
 
-    def read(self, prefixes: Sequence[Prefix]) -> Reading:
+    def read(
+        self,
+        prefixes: Sequence[Prefix],
+        *,
+        needed: Collection[str] | None = None,
+        trust: Trust = "nothing",
+    ) -> Reading:
         """From the `status` command, else from the journal, else all 0 with a warning."""
-        if self._config.status:
-            found = {prefix: self._ask(self._config.status, prefix) for prefix in prefixes}
-            return Reading(
-                settings={prefix: setting for prefix, (setting, _) in found.items()},
-                bases={prefix: bases for prefix, (_, bases) in found.items()},
-            )
-        return Reading({prefix: self._recall(prefix) for prefix in prefixes})
+        if not self._config.status:
+            settings = {prefix: self._recall(prefix) for prefix in prefixes}
+            return Reading(settings, assumed=not self._assumed.isdisjoint(prefixes))
+        settings, bases, unread = {}, {}, dict[str, str]()
+        for prefix in prefixes:
+            try:
+                counts, bases[prefix] = self._ask(prefix)
+                why = f"the status command's output for {prefix} has no count for {{}}"
+            except Unfinished as error:
+                # The command takes whole settings, so without any there is nothing to go on from.
+                if needed is None or self._journal.recall(prefix, "announced") is None:
+                    raise
+                counts, why = {}, str(error)
+            missing = [each.name for each in self._site.transits if each.name not in counts]
+            unread |= dict.fromkeys(missing, why.replace("{}", ", ".join(missing)))
+            settings[prefix] = self._recall(prefix).replace(counts) if missing else Setting(counts)
+        found = Reading(settings, bases, unread=unread)
+        found.require(unread if needed is None else ())
+        return found
 
-    def prepare(self, wish: Wish, *, repair: bool = False) -> Proposal:
+    def prepare(
+        self,
+        wish: Wish,
+        *,
+        repair: bool = False,
+        leeway: Leeway = Leeway.NONE,
+        reading: Reading | None = None,
+    ) -> Proposal:
         """What the command would be given."""
-        before = self.read(list(wish))
-        changes = tuple(
-            RouterChange(
-                router=str(prefix),
-                platform="command",
-                ingresses=setting.changes_from(before.settings[prefix]),
-                commands=(_message(prefix, setting),),
-                backout=(self._by_hand(prefix, before.settings[prefix]),),
-            )
-            for prefix, setting in wish.items()
-            if repair or setting != before.settings[prefix] or self._only_believed(prefix)
-        )
-        return Proposal(before, wish, changes)
+        names = {name for setting in wish.values() for name in setting}
+        before = reading or self.read(list(wish), needed=names if leeway else None)
+        changes = []
+        for prefix, setting in wish.items():
+            now = before.settings[prefix]
+            moved = tuple(n for n in setting if n in before.unread or setting[n] != now[n])
+            if setting and (repair or moved or self._only_believed(prefix)):
+                message, backout = (
+                    _message(prefix, now.replace(setting)),
+                    self._by_hand(prefix, now),
+                )
+                changes.append(RouterChange(str(prefix), "command", moved, (message,), (backout,)))
+        if self._nr is not None:
+            from anypro_nornir.routers.inventory import require_selected
 
-    def commit(self, proposal: Proposal) -> None:
+            require_selected(self._nr, self._site, {n for each in changes for n in each.ingresses})
+        return Proposal(before, wish, tuple(changes), leeway=leeway)
+
+    def commit(self, proposal: Proposal, *, just_read: bool = False) -> Mapping[str, str]:
         """Announce each prefix; if one fails, announce the previous settings again."""
+        if Leeway.PARTIAL in proposal.leeway:
+            return self._commit_each(proposal)
         touched: list[Prefix] = []
         try:
             for prefix in _changed(proposal):
                 touched.append(prefix)
-                self._announce(prefix, proposal.after[prefix])
+                self._announce(prefix, _whole(proposal, prefix))
         except (Exception, KeyboardInterrupt) as error:
             if isinstance(error, CommandMissing) and len(touched) == 1:
                 raise
@@ -71,10 +119,23 @@ class CommandAnnouncer:
             raise Unfinished(
                 f"announcing {touched[-1]} failed ({cause}); the previous setting is back"
             ) from error
+        return {}
 
     def undo(self, proposal: Proposal) -> None:
         """Announce the previous settings again."""
         self._put_back(_changed(proposal), proposal.before.settings, "a change had to be undone")
+
+    def _commit_each(self, proposal: Proposal) -> dict[str, str]:
+        """Whatever part of an emergency has reached the routers is not taken off them again."""
+        left: dict[str, str] = {}
+        for change, prefix in zip(proposal.routers, _changed(proposal), strict=True):
+            try:
+                self._announce(prefix, _whole(proposal, prefix))
+            except Unfinished as error:
+                by_hand = self._by_hand(prefix, _whole(proposal, prefix))
+                why = f"announcing {prefix} failed ({error}). To do it by hand:\n  {by_hand}"
+                left |= dict.fromkeys(change.ingresses or proposal.after[prefix], why)
+        return left
 
     def _only_believed(self, prefix: Prefix) -> bool:
         """Whether to announce what seems to be in force: nothing may rest on a guess."""
@@ -84,59 +145,76 @@ class CommandAnnouncer:
 
     def _announce(self, prefix: Prefix, setting: Setting) -> None:
         self._run(self._argv, prefix, _message(prefix, setting) + "\n")
-        if self._config.status and (
-            strays := setting.changes_from(self._ask(self._config.status, prefix)[0])
-        ):
-            raise Unfinished(f"the status command shows other counts at {', '.join(strays)}")
         self._journal.remember(prefix, "announced", dict(setting))
+        self._journal.remember(prefix, "announced_to", known_ingresses(self._site))
         self._announced.add(prefix)
+        self._assumed.discard(prefix)
+        if self._config.status:
+            shown = self._ask(prefix)[0]
+            if strays := [name for name, count in shown.items() if setting[name] != count]:
+                raise Unfinished(f"the status command shows other counts at {', '.join(strays)}")
 
     def _put_back(self, prefixes: Sequence[Prefix], previous: Wish, why: str) -> None:
         failures = []
-        for prefix in reversed(prefixes):
-            try:
-                with self._journal.tolerating_failure():
+        with signals.shielded(), self._journal.tolerating_failure():
+            for prefix in reversed(prefixes):
+                try:
                     self._announce(prefix, previous[prefix])
-            except (AnyProError, OSError, KeyboardInterrupt) as error:
-                failures.append(
-                    f"{prefix} could not be put back ({str(error) or 'interrupted'}). "
-                    f"To put it right:\n  {self._by_hand(prefix, previous[prefix])}"
-                )
+                except (AnyProError, OSError, KeyboardInterrupt) as error:
+                    failures.append(
+                        f"{prefix} could not be put back ({str(error) or 'interrupted'}). "
+                        f"To put it right:\n  {self._by_hand(prefix, previous[prefix])}"
+                    )
         if failures:
             raise UnknownState(f"{why}, and " + "\n".join(failures))
 
     def _by_hand(self, prefix: Prefix, setting: Setting) -> str:
-        # Arguments that are not files may be secrets, and this line is shown and journaled.
-        folder = self._site.folder
-        shown = [word if _is_plain(word, folder) else "..." for word in self._argv[1:]]
-        command = shlex.join([self._argv[0], *shown])
-        message = shlex.quote(_message(prefix, setting))
-        return f"printf '%s\\n' {message} | ANYPRO_PREFIX={prefix} {command}"
+        """This is shown and journaled, so what may be a secret is read from the site file."""
+        site, words = self._site, [shlex.quote(self._argv[0])]
+        for index, word in enumerate(self._argv[1:], start=1):
+            if _is_plain(word, self._argv[index - 1], site.folder):
+                words.append(shlex.quote(word))
+            else:
+                reader = [sys.executable, "-m", f"{__package__}.argument"]
+                words.append(
+                    f'"$({shlex.join([*reader, str(site.file), self._side, str(index)])})"'
+                )
+        return (
+            f"printf '%s\\n' {shlex.quote(_message(prefix, setting))} | "
+            f"(cd {shlex.quote(str(site.folder))} && ANYPRO_PREFIX={prefix} {' '.join(words)})"
+        )
 
     def _recall(self, prefix: Prefix) -> Setting:
         counts = self._journal.recall(prefix, "announced")
-        if counts is None and prefix not in self._assumed:
+        if counts is None and not self._config.status and prefix not in self._assumed:
             self._assumed.add(prefix)
             log.warning("%s: no `status` command and no journal yet; taking it as all 0", prefix)
-        return Setting(
-            {each.name: (counts or {}).get(each.name, 0) for each in self._site.transits}
-        )
+        found = self._in_todays_names(counts or {}, self._journal.recall(prefix, "announced_to"))
+        return Setting({each.name: found.get(each.name, 0) for each in self._site.transits})
 
-    def _ask(self, status: Sequence[str], prefix: Prefix) -> tuple[Setting, dict[str, int]]:
-        output = self._run(status, prefix)
+    def _in_todays_names(
+        self, values: Mapping[str, Any], sessions: KnownIngresses | None = None
+    ) -> dict[str, Any]:
+        then = stored_names(self._site, {name: (sessions or {}).get(name, ()) for name in values})
+        return {e.name: values[then[e.name]] for e in self._site.transits if e.name in then}
+
+    def _ask(self, prefix: Prefix) -> tuple[dict[str, int | None], dict[str, int]]:
+        output = self._run(self._config.status or (), prefix)
         try:
             answer = json.loads(output)
             if answer.get("prefix", str(prefix)) != str(prefix):
                 raise ValueError(f"it answered for {answer['prefix']}")
-            counts = {each.name: answer["prepends"][each.name] for each in self._site.transits}
-            bases = {name: parse_count(base) for name, base in answer.get("bases", {}).items()}
-            checked = {name: None if n is None else parse_count(n) for name, n in counts.items()}
+            counts = self._in_todays_names(dict(answer["prepends"]))
+            bases = self._in_todays_names(dict(answer.get("bases", {})))
+            return (
+                {name: None if n is None else parse_count(n) for name, n in counts.items()},
+                {name: parse_count(base) for name, base in bases.items()},
+            )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise Unfinished(
                 f"the status command's output for {prefix} is not what `announce` reads: {cause}"
             ) from error
-        return Setting(checked), bases
 
     def _run(self, argv: Sequence[str], prefix: Prefix, stdin: str = "") -> bytes:
         return run_command(
@@ -153,14 +231,20 @@ def _message(prefix: Prefix, setting: Setting) -> str:
     return json.dumps({"prefix": str(prefix), "prepends": dict(setting)})
 
 
+def _whole(proposal: Proposal, prefix: Prefix) -> Setting:
+    return proposal.before.settings[prefix].replace(proposal.after[prefix])
+
+
 def _changed(proposal: Proposal) -> list[Prefix]:
     named = {change.router for change in proposal.routers}
     return [prefix for prefix in proposal.after if str(prefix) in named]
 
 
-def _is_plain(word: str, folder: Path) -> bool:
-    """Whether an argument is surely no secret: a bare flag, `announce`, or an existing path."""
-    if word == "announce" or (word.startswith("--") and word[2:].replace("-", "").isalpha()):
+def _is_plain(word: str, previous: str, folder: Path) -> bool:
+    """Whether an argument is surely no secret: a bare flag, a usual verb, or an existing path."""
+    if _SECRET_FLAG.match(previous) and _FLAG.fullmatch(previous):
+        return False
+    if word in _VERBS or _FLAG.fullmatch(word) or word.startswith("anypro_nornir."):
         return True
     try:
         return (folder / word).exists()

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
@@ -15,6 +15,7 @@ from anypro_nornir.core.errors import AnyProError, InputError, Refused, Unfinish
 from anypro_nornir.core.site import Site
 from anypro_nornir.routers.connection import Router, reachable_platforms
 from anypro_nornir.routers.failures import describe_failure, failed
+from anypro_nornir.routers.push import Stopped
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -71,6 +72,8 @@ class Fleet:
         names: Iterable[str],
         step: Callable[[Router], T],
         *,
+        lines: Callable[[str, T], Sequence[str]] | None = None,
+        changes: bool = True,
         stop: threading.Event | None = None,
         interruptible: bool = True,
     ) -> RouterResults[T]:
@@ -82,6 +85,8 @@ class Fleet:
             title: The task's name, for Nornir's processors.
             names: Hosts of the inventory.
             step: What to do on one router.
+            lines: From a router's name and value, the `diff` that the processors see.
+            changes: Whether such lines count as `changed`.
             stop: Is set at the first failure or Ctrl-C, for the steps to see.
             interruptible: Whether a Ctrl-C is raised once the steps have ended, or is ignored.
         """
@@ -95,7 +100,11 @@ class Fleet:
             name = task.host.name
             try:
                 values[name] = step(routers[name])
-                return Result(task.host)
+                diff = "\n".join(lines(name, values[name])) if lines else ""
+                return Result(task.host, changed=changes and bool(diff), diff=diff)
+            except Stopped as error:
+                errors[name] = error
+                return Result(task.host, result="stopped, because another router failed")
             except AnyProError as error:
                 errors[name] = error
             except BaseException as error:

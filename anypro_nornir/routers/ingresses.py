@@ -17,31 +17,43 @@ class Reader:
         self._site = site
         self._hidden: dict[tuple[Session, Prefix], int] = {}
 
-    def in_force(self, snapshots: Mapping[str, Snapshot], prefixes: Sequence[Prefix]) -> Reading:
+    def reading(
+        self,
+        snapshots: Mapping[str, Snapshot],
+        failures: Mapping[str, str],
+        prefixes: Sequence[Prefix],
+    ) -> Reading:
         """What is in force, by the sessions that are up; by all of them where none is."""
-        views = {each.name: _deciding(each, snapshots) for each in self._site.transits}
-        settings, bases, unsettled = {}, {}, {}
+        transits = self._site.transits
+        views = {each.name: _views(each, snapshots) for each in transits}
+        unread = {
+            ingress.name: snapshots[session.router].absent[session]
+            if session.router in snapshots
+            else failures.get(session.router, "")
+            for ingress in transits
+            for session in ingress.sessions
+            if session not in views[ingress.name]
+        }
+        settings, bases, mixed, advertised = {}, {}, {}, {}
         for prefix in prefixes:
-            counts = {
-                name: [view.state.counts[prefix] for view in each.values()]
-                for name, each in views.items()
-            }
-            settings[prefix] = Setting({name: each[0] for name, each in counts.items()})
+            settings[prefix] = Setting({name: _count(own, prefix) for name, own in views.items()})
             bases[prefix] = {
-                name: max(self._base(session, view, prefix) for session, view in each.items())
-                for name, each in views.items()
+                name: max((self._base(*each, prefix) for each in _deciding(own).items()), default=0)
+                for name, own in views.items()
             }
-            unsettled[prefix] = frozenset(
-                name
-                for name, each in views.items()
-                for session, view in each.items()
-                if len(set(counts[name])) > 1
-                or view.lagging(prefix)
-                or view.missing(prefix)
-                or snapshots[session.router].ours_unloaded
+            mixed[prefix] = frozenset(
+                name for name, own in views.items() if _is_mixed(own, prefix, snapshots)
             )
-        up = {name for name, each in views.items() for view in each.values() if view.established}
-        return Reading(settings, bases, frozenset(views.keys() - up), unsettled)
+            advertised[prefix] = frozenset(
+                name
+                for name, own in views.items()
+                if any(
+                    view.established and view.advertised[prefix].present for view in own.values()
+                )
+            )
+        up = {name for name, own in views.items() for view in own.values() if view.established}
+        down = frozenset(views.keys() - up - unread.keys())
+        return Reading(settings, bases, down, mixed, unread, advertised)
 
     def uneven_ingresses(self, snapshots: Mapping[str, Snapshot]) -> Iterator[tuple[Ingress, str]]:
         """Ingresses where no one count on a test prefix can mimic the live one, each with why."""
@@ -50,7 +62,7 @@ class Reader:
             for test, live in product(prefixes.test, prefixes.live):
                 gaps = {
                     session: self._base(session, view, live) - self._base(session, view, test)
-                    for session, view in _deciding(ingress, snapshots).items()
+                    for session, view in _views(ingress, snapshots).items()
                     if view.established and not view.missing(live) and not view.missing(test)
                 }
                 if len(set(gaps.values())) > 1:
@@ -70,10 +82,33 @@ class Reader:
         return configured + self._hidden.get((session, prefix), 0)
 
 
-def _deciding(ingress: Ingress, snapshots: Mapping[str, Snapshot]) -> dict[Session, SessionView]:
-    views = {
+def _views(ingress: Ingress, snapshots: Mapping[str, Snapshot]) -> dict[Session, SessionView]:
+    return {
         session: view
         for session in ingress.sessions
         if session.router in snapshots and (view := snapshots[session.router].sessions.get(session))
     }
+
+
+def _deciding(views: Mapping[Session, SessionView]) -> Mapping[Session, SessionView]:
     return {session: view for session, view in views.items() if view.established} or views
+
+
+def _count(views: Mapping[Session, SessionView], prefix: Prefix) -> int | None:
+    """An ingress is withdrawn only if all its sessions are: one that is down may come back."""
+    counts = [view.state.counts[prefix] for view in (*_deciding(views).values(), *views.values())]
+    return next((count for count in counts if count is not None), None if counts else 0)
+
+
+def _is_mixed(
+    views: Mapping[Session, SessionView], prefix: Prefix, snapshots: Mapping[str, Snapshot]
+) -> bool:
+    deciding = _deciding(views)
+    return (
+        len({view.state.counts[prefix] for view in deciding.values()}) > 1
+        or len({view.state.counts[prefix] is None for view in views.values()}) > 1
+        or any(
+            view.lagging(prefix) or view.missing(prefix) or snapshots[session.router].ours_unloaded
+            for session, view in deciding.items()
+        )
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from anypro_nornir.core.backend_config import Announcing
-from anypro_nornir.core.backends import Wish
+from anypro_nornir.core.backends import Leeway, Wish
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.router import RouterPolicy
@@ -28,10 +28,12 @@ class Intent:
     prefixes: tuple[Prefix, ...]
     wish: Wish
     repair: bool = False
+    leeway: Leeway = Leeway.NONE
 
     def counts(self, ingress: Ingress) -> PrefixCounts:
-        """The counts wished for one ingress."""
-        return {prefix: setting[ingress.name] for prefix, setting in self.wish.items()}
+        """The counts wished for one ingress; none if it is to be left alone."""
+        name = ingress.name
+        return {prefix: setting[name] for prefix, setting in self.wish.items() if name in setting}
 
     def change(
         self, policy: RouterPolicy, sessions: Sequence[Session], of: Mapping[Session, Ingress]
@@ -42,4 +44,5 @@ class Intent:
             return policy.plan_hook(sessions, self.prefixes, hook=owner)
         if self.action == "unhook":
             return policy.plan_unhook(sessions, self.prefixes, hook=owner)
-        return policy.plan({each: self.counts(of[each]) for each in sessions}, hook=owner)
+        wishes = {each: self.counts(of[each]) for each in sessions}
+        return policy.plan(wishes, hook=owner, emergency=Leeway.FAULTS in self.leeway)

@@ -1,6 +1,6 @@
 """Opens the Nornir inventory that a site file names."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -8,8 +8,10 @@ from typing import Any
 from nornir import InitNornir
 from nornir.core import Nornir
 from nornir.core.configuration import Config
+from nornir.core.plugins.inventory import InventoryPluginRegister
 
-from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.errors import InputError, Refused
+from anypro_nornir.core.site import Ingress, Site
 
 _SIMPLE_FILES = {
     "host_file": "hosts.yaml",
@@ -29,6 +31,34 @@ def open_nornir(config: Path) -> Iterator[Nornir]:
             for name in list(host.connections):
                 with suppress(Exception):
                     host.close_connection(name)
+
+
+def require_selected(nr: Nornir, site: Site, names: Collection[str]) -> None:
+    """Refuse to have a command change ingresses that the caller's filter leaves out."""
+    hosts = nr.inventory.hosts
+    pops = {str(host.get(key)).lower() for host in hosts.values() for key in ("pop", "site")}
+
+    def is_selected(ingress: Ingress) -> bool:
+        if ingress.sessions:
+            return all(session.router in hosts for session in ingress.sessions)
+        return ingress.pop.lower() in pops
+
+    outside = [e.name for e in site.transits if e.name in names and not is_selected(e)]
+    if outside and _is_filtered(nr, if_unknown=not hosts or any(map(is_selected, site.transits))):
+        raise Refused(
+            f"this would change {', '.join(outside)}, which the Nornir filter leaves out; "
+            "pass the whole inventory, or use `set_live` for single ingresses"
+        )
+
+
+def _is_filtered(nr: Nornir, *, if_unknown: bool) -> bool:
+    """A filter leaves no mark, so the inventory is loaded again."""
+    source = nr.config.inventory
+    try:
+        whole = InventoryPluginRegister.get_plugin(source.plugin)(**source.options).load()
+    except Exception:
+        return if_unknown
+    return bool(whole.hosts.keys() - nr.inventory.hosts.keys())
 
 
 def _load(config: Path) -> Nornir:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from anypro_nornir.core.backends import Leeway
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.values import ConfigChange
@@ -46,6 +47,8 @@ class Push:
         touched: A candidate may have reached the router.
         committed: Its running configuration may have changed.
         after: The last reading, once the change or its undoing has been read back.
+        routes_followed: What is advertised has come to match the change.
+        shortfall: If not, and the change is kept all the same, what is wrong.
     """
 
     def __init__(self, router: Router, intent: Intent, plan: RouterPlan) -> None:
@@ -53,7 +56,9 @@ class Push:
         self.touched = self.committed = False
         self._committer = router.committer(intent.site.digest)
         self.after: Snapshot | None = None
+        self.routes_followed, self.shortfall = False, ""
         self._timed = False
+        self._seen = plan.before
         self._timer_ends = 0.0
         self._way_back = plan.change.inverse
 
@@ -92,7 +97,7 @@ class Push:
                 policy = self._read()
                 self._require_in_force(policy)
             self._refresh()
-            self._await_routes(policy, self._require_in_force, stop, must_be_up=True)
+            self._await_change(policy, stop)
         except Stopped:
             raise
         except BaseException:
@@ -112,6 +117,20 @@ class Push:
         except BaseException:
             self._committer.release()
             raise
+
+    def alone(self) -> None:
+        """Apply and confirm without regard to other routers; a failure is undone here."""
+        try:
+            self.apply(threading.Event())
+            self.confirm()
+        except BaseException as cause:
+            try:
+                self.undo()
+            except UnknownState as stuck:
+                raise after_undo(cause, [stuck]) from None
+            if not isinstance(cause, AnyProError):
+                raise
+            raise after_undo(cause, [], who="The router") from None
 
     def undo(self) -> None:
         """Go back from wherever the router is, and read that back. Else raise `UnknownState`."""
@@ -211,6 +230,22 @@ class Push:
                 "in its configuration; check command authorization and the router's log"
             )
 
+    def _await_change(self, policy: RouterPolicy, stop: threading.Event) -> None:
+        """With leeway, a right configuration stays even if the prefix is not there to be sent."""
+        leeway = self.intent.leeway
+        try:
+            self._await_routes(
+                policy, self._require_in_force, stop, must_be_up=Leeway.FAULTS not in leeway
+            )
+            self.routes_followed = True
+        except _NotAdvertised as error:
+            views = [self._seen.sessions[each] for each in self.plan.refreshed]
+            lags = any(view.lagging(prefix) for view in views for prefix in view.advertised)
+            if (Leeway.PARTIAL if lags else Leeway.FAULTS) not in leeway:
+                raise
+            self.shortfall = str(error) if lags else ""
+            log.warning("%s; the configuration is kept", error)
+
     def _await_routes(
         self,
         policy: RouterPolicy,
@@ -221,11 +256,14 @@ class Push:
     ) -> None:
         limit = RECOVER_WITHIN_S if self.plan.change.reset_risk else ADVERTISE_WITHIN_S
         deadline, pause = time.monotonic() + limit, 0.1
-        now = take_snapshot(self.router, self.intent.site, policy=policy)
+        now = take_snapshot(
+            self.router, self.intent.site, policy=policy, lenient=bool(self.plan.before.absent)
+        )
         while wrong := self._wrong(now, must_be_up=must_be_up):
             if time.monotonic() >= deadline:
                 # A timer, or somebody, may have changed the configuration meanwhile.
                 check(self._read())
+                self._seen = now
                 raise _NotAdvertised(f"{wrong}, {limit:.0f} s after the commit")
             if stop.wait(pause):
                 raise Stopped

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from anypro_nornir.core.backends import RouterChange
+from anypro_nornir.core.backends import Leeway, RouterChange
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import format_duration
@@ -36,26 +36,27 @@ class RouterPlan:
         return bool(self.change or self.refreshed)
 
 
-def plan_router(router: Router, intent: Intent) -> RouterPlan:
-    """Read a router and plan its change. Raises `Refused` for what cannot be done safely."""
-    snapshot = take_snapshot(router, intent.site)
+def plan_router(router: Router, intent: Intent, snapshot: Snapshot | None = None) -> RouterPlan:
+    """Plan a router's change, reading it if need be. Raises `Refused` for what is not safe."""
+    snapshot = snapshot or take_snapshot(router, intent.site, lenient=bool(intent.leeway))
     ingresses = sessions_on(intent.site, router.name)
     views = snapshot.sessions
     up = [session for session, view in views.items() if view.established]
     doubts: list[str] = []
     if intent.action == "counts":
-        sessions = _sessions_to_set(snapshot, up, intent, doubts)
+        sessions = _sessions_to_set(snapshot, intent, doubts)
     else:
         sessions = list(views) if intent.action == "unhook" else up
     change = intent.change(snapshot.policy, sessions, ingresses)
-    if intent.action == "counts" and change.reset_risk:
-        raise Refused(needs_window(change.reset_risk[0]))
+    at_risk = [each for each in change.reset_risk if each in up]
+    if intent.action == "counts" and at_risk and Leeway.RESETS not in intent.leeway:
+        raise Refused(needs_window(at_risk[0]))
     refreshed = [
         each
         for each in up
         if intent.repair
         or each in change.sessions
-        or any(views[each].lagging(prefix) for prefix in intent.wish)
+        or any(views[each].lagging(prefix) for prefix in intent.counts(ingresses[each]))
     ]
     plan = RouterPlan(router.name, snapshot, change, (*sessions,), (*refreshed,), (*doubts,))
     if plan:
@@ -125,28 +126,33 @@ def needs_window(session: Session) -> str:
     """The refusal to hook a session that this might reset."""
     return (
         f"{session}: it is not hooked yet, and hooking may reset the session; "
-        "run `anypro hook` in a maintenance window"
+        "run `anypro hook` in a maintenance window (`drain --force` accepts the reset)"
     )
 
 
-def _sessions_to_set(
-    snapshot: Snapshot, up: list[Session], intent: Intent, doubts: list[str]
-) -> list[Session]:
+def _sessions_to_set(snapshot: Snapshot, intent: Intent, doubts: list[str]) -> list[Session]:
     """The sessions to plan for. A fault on one that keeps its counts is only a doubt."""
     ingresses = {each: ingress for ingress in intent.site.transits for each in ingress.sessions}
     sessions = []
-    for session in up:
-        view, counts = snapshot.sessions[session], intent.counts(ingresses[session])
-        moves = any(view.state.counts[prefix] != count for prefix, count in counts.items())
+    for session, view in snapshot.sessions.items():
+        now, counts = view.state.counts, intent.counts(ingresses[session])
+        if not counts:
+            continue
+        moves = any(now[prefix] != count for prefix, count in counts.items())
+        if not view.established:
+            # It must not come back announcing what is withdrawn, nor the other way round.
+            flips = any((now[each] is None) != (count is None) for each, count in counts.items())
+            sessions += [session] if flips or (moves and Leeway.DOWN in intent.leeway) else []
+            continue
         for prefix, count in counts.items():
             # After a crash, the refresh that would announce it again may be what is missing.
             if count is not None and view.missing(prefix) and not intent.repair:
-                if view.state.counts[prefix] != count:
+                if now[prefix] != count and Leeway.FAULTS not in intent.leeway:
                     raise Refused(not_advertised(session, prefix))
                 doubts.append(not_advertised(session, prefix))
         if moves or not view.state.drift:
             sessions.append(session)
-        else:
+        if view.state.drift and (not moves or Leeway.FAULTS in intent.leeway):
             doubts.append(f"{session}: {'; '.join(view.state.drift)}; review `anypro hook`")
     return sessions
 

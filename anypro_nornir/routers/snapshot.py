@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Ingress, Session, Site
@@ -70,12 +70,20 @@ class Snapshot:
     Attributes:
         unloaded: Configuration files that were edited since the daemon last read them.
         saved: We had just saved it, so the startup configuration is known to be the same.
+        absent: Sessions of the site file that the configuration lacks, each with the refusal.
     """
 
     policy: RouterPolicy = field(repr=False)
     sessions: Mapping[Session, SessionView]
     unloaded: Unloaded = field(default_factory=Unloaded)
     saved: bool = False
+    absent: Mapping[Session, str] = field(default_factory=dict)
+
+    @property
+    def shows_paths(self) -> bool:
+        """Whether any change of a count would show in what is advertised."""
+        routes = (each for view in self.sessions.values() for each in view.advertised.values())
+        return all(route.path is not None for route in routes if route.present)
 
     @property
     def ours_unloaded(self) -> bool:
@@ -162,15 +170,24 @@ def take_snapshot(
     prefixes: Sequence[Prefix] = (),
     *,
     policy: RouterPolicy | None = None,
+    lenient: bool = False,
 ) -> Snapshot:
     """Read a router's transit sessions, by default for all the site's prefixes.
 
-    The configuration is fetched unless `policy` is a reading of it.
+    The configuration is fetched unless `policy` is a reading of it. If `lenient`, a session that
+    it lacks is no reason to say nothing of the others.
     """
     policy = policy or read_router_policy(router, site)
-    sessions = list(sessions_on(site, router.name))
-    views = view_sessions(router, policy, sessions, prefixes or site.prefixes.all)
-    return Snapshot(policy, views, router.committer().unloaded())
+    states, absent = {}, {}
+    for session in sessions_on(site, router.name):
+        try:
+            states[session] = policy.inspect(session, prefixes or site.prefixes.all)
+        except Refused as refusal:
+            if not lenient:
+                raise
+            absent[session] = str(refusal)
+    views = _ask_routes(router, policy, states)
+    return Snapshot(policy, views, router.committer().unloaded(), absent=absent)
 
 
 def reread_routes(router: Router, snapshot: Snapshot) -> Snapshot:

@@ -1,8 +1,8 @@
 """The embedded Internet behind the loop's two seams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from anypro_nornir.core.backends import Proposal, Reading, RouterChange, Wish
+from anypro_nornir.core.backends import Leeway, Proposal, Reading, RouterChange, Trust, Wish
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.values import Prefix
@@ -14,7 +14,7 @@ class SimulatedNetwork:
 
     Attributes:
         settings: What each prefix carries now.
-        down: Ingresses whose sessions are down. A change leaves their counts alone.
+        down: Ingresses whose sessions are down.
         announced: Every change made, in order.
         measured: Every measurement taken, in order.
     """
@@ -39,7 +39,13 @@ class SimulatedNetwork:
         self.measured: list[tuple[Prefix, Setting]] = []
         self._measurable = site.prefixes.all if measures_live else site.prefixes.test
 
-    def read(self, prefixes: Sequence[Prefix]) -> Reading:
+    def read(
+        self,
+        prefixes: Sequence[Prefix],
+        *,
+        needed: Collection[str] | None = None,
+        trust: Trust = "nothing",
+    ) -> Reading:
         """What is in force."""
         return Reading(
             settings={prefix: self.settings[prefix] for prefix in prefixes},
@@ -47,7 +53,14 @@ class SimulatedNetwork:
             down=frozenset(self.down),
         )
 
-    def prepare(self, wish: Wish, *, repair: bool = False) -> Proposal:
+    def prepare(
+        self,
+        wish: Wish,
+        *,
+        repair: bool = False,
+        leeway: Leeway = Leeway.NONE,
+        reading: Reading | None = None,
+    ) -> Proposal:
         """The change as one router's, with a line for each count."""
         before = self.read(list(wish))
         changed = [
@@ -55,6 +68,8 @@ class SimulatedNetwork:
             for prefix, setting in wish.items()
             for name in setting.changes_from(before.settings[prefix])
             if name not in self.down
+            or Leeway.DOWN in leeway
+            or None in (setting[name], before.settings[prefix][name])
         ]
 
         def lines(settings: Wish) -> tuple[str, ...]:
@@ -67,13 +82,14 @@ class SimulatedNetwork:
         change = RouterChange("simulator", "sim", names, lines(wish), lines(before.settings))
         return Proposal(before, wish, (change,) if changed else ())
 
-    def commit(self, proposal: Proposal) -> None:
+    def commit(self, proposal: Proposal, *, just_read: bool = False) -> Mapping[str, str]:
         """Put the wish in force."""
-        self._announce(proposal.after)
+        self._announce(proposal, proposal.after)
+        return {}
 
     def undo(self, proposal: Proposal) -> None:
         """Put back what the proposal found."""
-        self._announce(proposal.before.settings)
+        self._announce(proposal, proposal.before.settings)
 
     def can_measure(self, prefix: Prefix) -> bool:
         """Whether the prefix can be measured."""
@@ -90,10 +106,11 @@ class SimulatedNetwork:
             for prefix in prefixes
         }
 
-    def _announce(self, wish: Wish) -> None:
+    def _announce(self, proposal: Proposal, wish: Wish) -> None:
+        moves = proposal.moves()
         for prefix, wanted in wish.items():
             found = self.settings[prefix]
-            setting = wanted.replace({name: found[name] for name in self.down if name in found})
+            setting = found.replace({name: wanted[name] for each, name in moves if each == prefix})
             if setting != found:
                 self.settings[prefix] = setting
                 self.announced.append((prefix, setting))

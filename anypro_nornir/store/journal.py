@@ -6,9 +6,10 @@ import logging
 import os
 import socket
 import sqlite3
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.store.locks import hold_folder
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +27,15 @@ FORMAT_VERSION = 1
 # No change starts without this much disk set aside for recording its undoing.
 _RESERVE_BYTES = 1 << 20
 _SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS entries (id INTEGER PRIMARY KEY, status TEXT, body TEXT);
-CREATE TABLE IF NOT EXISTS facts (prefix TEXT, name TEXT, value TEXT, PRIMARY KEY (prefix, name));
+CREATE TABLE entries (id INTEGER PRIMARY KEY, status TEXT, body TEXT);
+CREATE TABLE facts (prefix TEXT, name TEXT, value TEXT, PRIMARY KEY (prefix, name));
 PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
 """
 
 Kind = Literal["experiment", "restore", "apply", "rollback", "drain", "undrain", "hook", "unhook"]
 # `open` is an intent whose outcome was never recorded: the routers must be read.
-Status = Literal["open", "done", "undone"]
-Fact = Literal["restore_point", "announced", "penalty"]
+EntryStatus = Literal["open", "done", "undone"]
+Fact = Literal["restore_point", "announced", "announced_to", "penalty"]
 
 
 def _who() -> str:
@@ -44,6 +44,29 @@ def _who() -> str:
     except (KeyError, OSError):
         user = f"uid {os.getuid()}"
     return f"{user}@{socket.gethostname()}"
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What an entry says beyond its body, which stays as the first release reads it.
+
+    Attributes:
+        ingresses: The sessions of each ingress, by which it is recognized after a renaming.
+        wished: The ingresses that the change is about; `None` for all.
+        owed: Those among them that may not have got it, while the entry is open.
+        unmatched: Those among them that the site file no longer has.
+        bases: The operator's own prepends at the time.
+        plan: The plan that was applied, as its file had it.
+        restores: For a rollback, the id of the apply that is in force again.
+    """
+
+    ingresses: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    wished: Sequence[str] | None = None
+    owed: Sequence[str] | None = None
+    unmatched: Sequence[str] = ()
+    bases: Mapping[str, int] = field(default_factory=dict)
+    plan: Mapping[str, Any] | None = None
+    restores: int = 0
 
 
 @dataclass(frozen=True)
@@ -70,8 +93,9 @@ class Entry:
     backout: Mapping[str, Sequence[str]] = field(default_factory=dict)
     note: str = ""
     who: str = field(default_factory=_who)
-    status: Status = "open"
+    status: EntryStatus = "open"
     id: int = 0
+    extras: Extras = Extras()
 
     def data(self) -> dict[str, Any]:
         """The entry as plain data."""
@@ -79,7 +103,7 @@ class Entry:
             key: {str(prefix): dict(setting) for prefix, setting in wish.items()}
             for key, wish in (("before", self.before), ("after", self.after))
         }
-        return asdict(self) | wishes
+        return {key: value for key, value in asdict(self).items() if key != "extras"} | wishes
 
 
 class Journal:
@@ -88,7 +112,12 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "journal.sqlite"
         self._reserve = folder / "reserve"
-        self._tolerant = False
+        self._tolerant = self._checked = False
+
+    @property
+    def was_damaged(self) -> bool:
+        """Whether an earlier journal has been set aside, so that history is missing."""
+        return any(self.path.parent.glob("journal.damaged-*"))
 
     @contextmanager
     def tolerating_failure(self) -> Iterator[None]:
@@ -99,12 +128,21 @@ class Journal:
         finally:
             self._tolerant = was
 
-    def begin(self, entry: Entry) -> int:
-        """Record an intent, and return its id."""
+    def begin(self, entry: Entry) -> Entry:
+        """Record an intent, and return it with its id."""
         body = {key: value for key, value in entry.data().items() if key not in ("id", "status")}
-        return self._write("INSERT INTO entries VALUES (NULL, 'open', ?)", json.dumps(body))
+        entry_id = self._write("INSERT INTO entries VALUES (NULL, 'open', ?)", json.dumps(body))
+        entry = replace(entry, id=entry_id)
+        if entry.extras != Extras():
+            self.amend(entry)
+        return entry
 
-    def close(self, entry_id: int, status: Status) -> None:
+    def amend(self, entry: Entry, **changes: Any) -> None:
+        """Change an entry's extras."""
+        extras = json.dumps(asdict(replace(entry.extras, **changes)))
+        self._write("REPLACE INTO facts VALUES (?, 'extras', ?)", f"entry {entry.id}", extras)
+
+    def close(self, entry_id: int, status: EntryStatus) -> None:
         """Record how an intent ended. If that fails it stays open, which is safe."""
         with self.tolerating_failure():
             self._write("UPDATE entries SET status = ? WHERE id = ?", status, entry_id)
@@ -113,7 +151,8 @@ class Journal:
         """The entries that concern any of these prefixes, oldest first."""
         marks = ", ".join("?" * len(prefixes))
         rows = self._read(
-            "SELECT id, status, body FROM entries WHERE EXISTS "
+            "SELECT id, status, body, facts.value FROM entries "
+            "LEFT JOIN facts ON prefix = 'entry ' || id AND name = 'extras' WHERE EXISTS "
             f"(SELECT 1 FROM json_each(body, '$.after') WHERE key IN ({marks})) ORDER BY id",
             *map(str, prefixes),
         )
@@ -129,10 +168,10 @@ class Journal:
         self._write("REPLACE INTO facts VALUES (?, ?, ?)", str(prefix), name, json.dumps(value))
 
     def _read(self, query: str, *values: object) -> list[Any]:
-        if not self.path.exists():
+        if not self._is_there():
             return []
-        with self._connection() as (database, version):
-            return database.execute(query, values).fetchall() if version else []
+        with self._connection() as database:
+            return database.execute(query, values).fetchall()
 
     def _write(self, statement: str, *values: object) -> int:
         if not self._tolerant:
@@ -147,18 +186,17 @@ class Journal:
             return 0
 
     def _execute(self, statement: str, values: tuple[object, ...]) -> int:
-        with self._connection() as (database, version):
+        with self._connection() as database:
             if not self._tolerant and not self._reserve.exists():
                 with replace_atomically(self._reserve) as stream:
                     stream.write(os.urandom(_RESERVE_BYTES))  # Zeros might take no space.
-            if not version:
-                database.executescript(_SCHEMA)
             return database.execute(statement, values).lastrowid or 0
 
     @contextmanager
-    def _connection(self) -> Iterator[tuple[sqlite3.Connection, int]]:
+    def _connection(self) -> Iterator[sqlite3.Connection]:
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            if not self._is_there():
+                self._create()
             with closing(sqlite3.connect(self.path, timeout=30, isolation_level=None)) as database:
                 # FULL would not sync the removal of the rollback file, so a power cut could
                 # take back an intent that we have already acted on.
@@ -166,14 +204,54 @@ class Journal:
                 version = database.execute("PRAGMA user_version").fetchone()[0]
                 if version > FORMAT_VERSION:
                     raise InputError(f"{self.path}: written by a newer anypro; upgrade this one")
-                yield database, version
+                yield database
         except (sqlite3.Error, OSError) as error:
             raise Unfinished(f"{self.path}: {error}; check the disk and permissions") from error
 
+    def _is_there(self) -> bool:
+        """Whether there is a sound journal. A damaged one is as good as lost, and is set aside."""
+        if not self._checked and self.path.exists() and _is_damaged(self.path):
+            aside = self.path.with_name(f"journal.damaged-{time.time_ns()}.sqlite")
+            with suppress(OSError), hold_folder(self.path.parent):
+                if self.path.exists() and _is_damaged(self.path):
+                    self.path.rename(aside)
+                    log.warning("%s was damaged, and is kept as %s", self.path, aside.name)
+                    Path(f"{self.path}-journal").rename(f"{aside}-journal")
+            if self.path.exists() and _is_damaged(self.path):
+                return False
+        self._checked = True
+        return self.path.exists()
 
-def _entry(entry_id: int, status: Status, body: str) -> Entry:
+    def _create(self) -> None:
+        """It appears whole, so that an empty file is always damage."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with hold_folder(self.path.parent), closing(sqlite3.connect(":memory:")) as fresh:
+            if not self.path.exists():
+                fresh.executescript(_SCHEMA)
+                with replace_atomically(self.path) as stream:
+                    stream.write(fresh.serialize())
+
+
+def _is_damaged(path: Path) -> bool:
+    try:
+        uri = f"{path.absolute().as_uri()}?mode=rw"
+        with closing(sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)) as database:
+            database.execute("BEGIN")  # No writer changes the file's size from here on.
+            version, pages, page_size, verdict = (
+                database.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("user_version", "page_count", "page_size", "quick_check")
+            )
+            if not version or verdict != "ok" or path.stat().st_size < pages * page_size:
+                return True
+            unreadable = "SELECT 1 FROM entries WHERE NOT json_valid(body)"
+            return version <= FORMAT_VERSION and bool(database.execute(unreadable).fetchone())
+    except sqlite3.DatabaseError as error:
+        return error.sqlite_errorname.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+
+
+def _entry(entry_id: int, status: EntryStatus, body: str, extras: str | None) -> Entry:
     fields = json.loads(body)
     for key in ("before", "after"):
         fields[key] = {ip_network(text): Setting(counts) for text, counts in fields[key].items()}
     fields["drained"] = tuple(fields["drained"])
-    return Entry(**fields, status=status, id=entry_id)
+    return Entry(**fields, status=status, id=entry_id, extras=Extras(**json.loads(extras or "{}")))

@@ -13,6 +13,7 @@ from anypro_nornir.core.errors import Unfinished
 # A killed process's child may hold on for a moment while it finishes its announcement.
 _ORPHAN_PATIENCE_S = 10.0
 _POLL_S = 0.05
+HOLDER_BYTES = 300
 
 
 @contextmanager
@@ -29,7 +30,9 @@ def hold_lock(path: Path, what: str, *, patience_s: float = 0) -> Iterator[int]:
     try:
         _acquire(descriptor, what, patience_s)
         with suppress(OSError):  # A full disk must not keep anybody from undoing a change.
-            os.pwrite(descriptor, f"{os.getpid()} {socket.gethostname()}".ljust(300).encode(), 0)
+            os.pwrite(
+                descriptor, f"{os.getpid()} {socket.gethostname()}".ljust(HOLDER_BYTES).encode(), 0
+            )
         try:
             yield descriptor
         finally:
@@ -39,12 +42,24 @@ def hold_lock(path: Path, what: str, *, patience_s: float = 0) -> Iterator[int]:
         os.close(descriptor)
 
 
+@contextmanager
+def hold_folder(folder: Path) -> Iterator[None]:
+    """Wait for an exclusive lock on a folder itself, which needs no room on the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
 def _acquire(descriptor: int, what: str, patience_s: float) -> None:
     started = time.monotonic()
     while True:
         with suppress(BlockingIOError):
             return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        pid, _, host = os.pread(descriptor, 300, 0).decode(errors="replace").strip().partition(" ")
+        named = os.pread(descriptor, HOLDER_BYTES, 0).decode(errors="replace")
+        pid, _, host = named.strip().partition(" ")
         orphaned = host == socket.gethostname() and pid.isdigit() and not _is_alive(int(pid))
         if time.monotonic() - started >= max(patience_s, _ORPHAN_PATIENCE_S * orphaned):
             holder = f"process {pid} on {host}" if pid else "another process"

@@ -13,6 +13,7 @@ from typing import IO
 
 from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.values import format_duration
+from anypro_nornir.system import clock
 
 _STDERR_TAIL = 300
 _MOST_OUTPUT = 4 << 30
@@ -118,6 +119,7 @@ def _wait(process: "subprocess.Popen[bytes]", timeout_s: float, files: list[IO[b
             if (code := process.wait(min(left_s, 1))) < 0:
                 return f"was killed by signal {-code}"
             return f"exited with {code}" if code else ""
+        clock.check_watch()
         if any(os.fstat(file.fileno()).st_size > _MOST_OUTPUT for file in files):
             return f"printed more than {_MOST_OUTPUT >> 30} GB"
     return f"did not finish within {format_duration(timeout_s)}"

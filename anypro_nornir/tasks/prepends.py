@@ -1,19 +1,20 @@
 """The public tasks that read and set one router's counts."""
 
-import threading
 from collections.abc import Mapping
 from typing import Any
 
 from nornir.core.task import Result, Task
 
-from anypro_nornir.core.errors import AnyProError, Refused, UnknownState
+from anypro_nornir.core.backends import Reading
+from anypro_nornir.core.errors import AnyProError, Refused
+from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.failures import failed
 from anypro_nornir.routers.intent import Intent
-from anypro_nornir.routers.push import Push, after_undo
+from anypro_nornir.routers.push import Push
 from anypro_nornir.routers.review import RouterPlan, describe_plan, plan_router
 from anypro_nornir.routers.snapshot import sessions_on, take_snapshot
 
@@ -66,6 +67,8 @@ def set_prepends(
     prefix: str | Prefix = "test",
     dry_run: bool | None = None,
     allow_live: bool = False,
+    allow_withdraw_all: bool = False,
+    allow_announce: bool = False,
 ) -> Result:
     """Put a setting in force on one router and read it back; a failure is undone on that router.
 
@@ -79,6 +82,8 @@ def set_prepends(
         prefix: `test`, `live` or one of the site's prefixes.
         dry_run: Write nothing. Nornir's global `dry_run` has the same effect, whatever this is.
         allow_live: Needed to change a live prefix.
+        allow_withdraw_all: Needed to withdraw a live prefix from every transit ingress.
+        allow_announce: Needed if the change would export what the router filters today.
 
     Returns:
         The commands as `diff`, and what they do as `result`. `changed` is true if the
@@ -87,6 +92,8 @@ def set_prepends(
     dry_run = bool(dry_run or task.global_dry_run)
     try:
         intent = _intent(site, setting, prefix, may_touch_live=allow_live or dry_run)
+        if not allow_withdraw_all:
+            _require_a_route(intent)
         if not sessions_on(site, task.host.name):
             return Result(task.host, result=_NO_SESSION)
         router = Router(task.host, task.nornir.config)
@@ -95,8 +102,10 @@ def set_prepends(
         lines = _moves(plan, intent)
         if plan:
             lines += describe_plan(router, intent, plan).notes
+        if plan.change.starts_announcing and not (allow_announce or dry_run):
+            raise Refused(f"{plan.change.starts_announcing[0]}; pass allow_announce=True if so")
         if plan and not dry_run:
-            _push_alone(Push(router, intent, plan))
+            Push(router, intent, plan).alone()
     except AnyProError as error:
         return failed(task, error)
     diff = "\n".join(plan.change.commands)
@@ -114,6 +123,15 @@ def _intent(
     return Intent(site, announcing, "counts", prefixes, dict.fromkeys(prefixes, setting))
 
 
+def _require_a_route(intent: Intent) -> None:
+    for prefix, setting in intent.wish.items():
+        if prefix in intent.site.prefixes.live and not Reading(intent.wish).would_carry(prefix, {}):
+            raise Refused(
+                f"this withdraws {prefix} from all of {', '.join(setting)}, which takes it off the "
+                "Internet; keep one announced, or pass allow_withdraw_all=True"
+            )
+
+
 def _require_sound(plan: RouterPlan, intent: Intent) -> None:
     if plan.doubts:
         raise Refused(plan.doubts[0])
@@ -122,7 +140,7 @@ def _require_sound(plan: RouterPlan, intent: Intent) -> None:
         ingress, view = ingresses[session], plan.before.sessions[session]
         cap = intent.site.cap(ingress)
         for prefix, count in intent.counts(ingress).items():
-            if count and count + view.base(prefix) > cap:
+            if count and length_of(count, base=view.base(prefix)) > cap:
                 raise Refused(
                     f"{session}: {count} on top of the policy's own {view.base(prefix)} on "
                     f"{prefix} is above max_prepend {cap}"
@@ -140,17 +158,3 @@ def _moves(plan: RouterPlan, intent: Intent) -> list[str]:
                 move = f"{format_count(old)} → {format_count(count)}"
                 lines.append(f"{ingress.name}: {move} prepends on {prefix}")
     return list(dict.fromkeys(lines))
-
-
-def _push_alone(push: Push) -> None:
-    try:
-        push.apply(threading.Event())
-        push.confirm()
-    except BaseException as cause:
-        try:
-            push.undo()
-        except UnknownState as stuck:
-            raise after_undo(cause, [stuck]) from None
-        if not isinstance(cause, AnyProError):
-            raise
-        raise after_undo(cause, [], who="The router") from None

@@ -5,17 +5,20 @@ import pytest
 
 from anypro_nornir.campaign.options import Options
 from anypro_nornir.campaign.tune import run_campaign
+from anypro_nornir.changes.execute import Consent
 from anypro_nornir.core.catchment import SILENT, Catchment, Void
 from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.site import load_site
-from anypro_nornir.live import apply as applying
-from anypro_nornir.live import drain as reversing
+from anypro_nornir.live.apply import apply
+from anypro_nornir.live.rollback import roll_back
+from anypro_nornir.live.rollout import RolloutOptions
 from anypro_nornir.live.stages import plan_stages
 from anypro_nornir.store.journal import Journal
 from anypro_nornir.store.run import Run
 
+COMMIT = Consent(commit=True)
 PRELIMINARY = Options(strategy="preliminary")
 
 
@@ -84,7 +87,7 @@ def test_ctrl_c_between_stages_takes_the_plan_back(simulated):
     after_measuring(network, 2, interrupt)
     plan = Plan(backends.site.setting({"fra-1299": 2, "sin-7473": 1}))
     with pytest.raises(Unfinished, match="back as it was"):
-        applying.apply(backends, plan, applying.Rollout(stages=2))
+        apply(backends, plan, RolloutOptions(stages=2), COMMIT)
     assert len(network.announced) == 2
     assert network.settings == start
 
@@ -133,14 +136,11 @@ def test_stages_never_stop_where_a_pop_is_overloaded(toy):
     assert len(stages(lambda changed: len(changed) in (1, 2))) == 1
 
 
-def test_a_rollback_is_finished_when_a_session_that_was_down_comes_back(simulated):
+def test_a_rollback_also_restores_a_session_that_is_down(simulated):
     network, backends = simulated()
     start = dict(network.settings)
     plan = Plan(backends.site.setting({"fra-1299": 2, "sin-7473": 1}))
-    applying.apply(backends, plan, applying.Rollout())
+    apply(backends, plan, RolloutOptions(), COMMIT)
     network.down.add("fra-1299")
-    reversing.rollback(backends, commit=True)
-    assert network.settings != start
-    network.down.clear()
-    assert [reversing.rollback(backends, commit=True).changed for _ in range(2)] == [True, False]
+    roll_back(backends, COMMIT)
     assert network.settings == start

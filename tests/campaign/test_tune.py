@@ -147,7 +147,7 @@ def test_a_test_prefix_that_behaves_differently_stops_the_campaign(anypro, toy):
 
 def test_two_processes_cannot_drive_one_prefix(anypro, toy):
     site = load_site(toy.file)
-    with Backends(site) as other, other.driving(site.prefixes.test):
+    with Backends(site) as other, other.turns.driving(site.prefixes.test):
         result = anypro(*toy.tune("--commit"))
         assert anypro("apply", toy.file, toy.plan({"fra-1": 1}), "--commit").code == 0
     assert result.code == 3

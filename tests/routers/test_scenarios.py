@@ -210,7 +210,7 @@ def test_13_birds_file_is_restored_on_failure_and_drift_from_the_daemon_is_found
 
     time.sleep(0.1)
     lab.run("gru1", "tee", file, input="\n".join(proposal.routers[0].commands) + "\n")
-    assert "gru-64502" in announcer.read([TEST]).unsettled[TEST]
+    assert "gru-64502" in announcer.read([TEST]).mixed[TEST]
     with pytest.raises(Refused, match=f"gru1: {file} changed after the daemon last loaded it"):
         announcer.prepare(wish)
     announcer.commit(announcer.prepare(wish, repair=True))

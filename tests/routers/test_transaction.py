@@ -125,10 +125,10 @@ def test_an_ingress_is_down_only_with_all_its_sessions_and_unsettled_if_they_dif
     net.put(two=2)
     found = net.announcer.read([TEST])
     assert found.down == set()
-    assert found.unsettled[TEST] == set()
+    assert found.mixed[TEST] == set()
     assert found.settings[TEST]["two"] == 2
     net.r2.down.clear()
-    assert net.announcer.read([TEST]).unsettled[TEST] == {"two"}
+    assert net.announcer.read([TEST]).mixed[TEST] == {"two"}
     net.put(two=2)
     assert net.copies("r1") == 2
     assert net.copies("r2") == 2
@@ -218,7 +218,7 @@ def test_nothing_is_committed_under_nornirs_global_dry_run(network):
 def test_a_filter_that_leaves_out_a_router_is_refused_before_any_contact(network):
     net = network("eos", "eos")
     with pytest.raises(Refused, match=r"r2: .*filter leaves it out"):
-        NornirAnnouncer(net.nr.filter(name="r1"), net.site, net.site.announce.test)
+        NornirAnnouncer(net.nr.filter(name="r1"), net.site, net.site.announce.test).read([TEST])
     assert not net.r1.log
 
 
@@ -229,8 +229,9 @@ def test_a_filter_that_leaves_out_a_router_is_refused_before_any_contact(network
 def test_a_host_without_a_known_platform_is_named(network, platform, said):
     net = network("eos")
     net.hosts["r1"]["platform"] = platform
+    net.reopen()
     with pytest.raises(InputError, match=f"^r1: .*{said}"):
-        net.reopen()
+        net.announcer.read([TEST])
 
 
 @pytest.mark.parametrize("text", ['a"b', "a'b", "a;reload", "{{7*7}}", "$(reload)", "a|b"])

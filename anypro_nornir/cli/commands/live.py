@@ -7,20 +7,30 @@ import typer
 
 from anypro_nornir.cli import options
 from anypro_nornir.cli.output import show, show_change
+from anypro_nornir.core.errors import Unfinished
+
+Stages = Annotated[
+    int | None, typer.Option(metavar="N", help="Go in N steps, checking after each.")
+]
+NoGuards = Annotated[
+    bool, typer.Option("--no-guards", help="Neither measure nor run the health command.")
+]
+UndoPlan = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Where to write the undo plan.")
+]
+AllowAnnounce = Annotated[
+    bool,
+    typer.Option("--allow-announce", help="Go on if this announces what is not announced today."),
+]
 
 
 def apply(
     site_file: options.SiteFile,
     plan_file: options.PlanFile,
-    stages: Annotated[
-        int | None, typer.Option(metavar="N", help="Go in N steps, checking after each.")
-    ] = None,
-    no_guards: Annotated[
-        bool, typer.Option("--no-guards", help="Neither measure nor run the health command.")
-    ] = False,
-    undo_plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where to write the undo plan.")
-    ] = None,
+    stages: Stages = None,
+    no_guards: NoGuards = False,
+    undo_plan: UndoPlan = None,
+    allow_announce: AllowAnnounce = False,
     run: options.ModelRun = None,
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
@@ -34,6 +44,39 @@ def apply(
         None,
         site_file,
         plan_file,
+        commit=commit,
+        stages=stages,
+        guards=not no_guards,
+        outside_window=outside_window,
+        ticket=ticket,
+        run=run,
+        undo_plan=undo_plan,
+        allow_announce=allow_announce,
+    )
+    show_change(change, as_json)
+
+
+def set_counts(
+    site_file: options.SiteFile,
+    counts: Annotated[
+        list[str], typer.Argument(metavar="SETTING", help="Such as fra-1299=3,sin-7473=off.")
+    ],
+    stages: Stages = None,
+    no_guards: NoGuards = False,
+    undo_plan: UndoPlan = None,
+    run: options.ModelRun = None,
+    outside_window: options.OutsideWindow = False,
+    ticket: options.Ticket = "",
+    commit: options.Commit = False,
+    as_json: options.Json = False,
+) -> None:
+    """Change some ingresses of the live prefixes, and no other."""
+    from anypro_nornir.api.live import set_live
+
+    change = set_live(
+        None,
+        site_file,
+        ",".join(counts),
         commit=commit,
         stages=stages,
         guards=not no_guards,
@@ -60,6 +103,9 @@ def rollback(
 def drain(
     site_file: options.SiteFile,
     what: options.What,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if no other ingress is known to announce.")
+    ] = False,
     run: options.ModelRun = None,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
@@ -68,7 +114,9 @@ def drain(
     """Take a PoP or ingress out, and keep it out until `undrain`."""
     from anypro_nornir.api.live import drain
 
-    show_change(drain(None, site_file, what, commit=commit, run=run, ticket=ticket), as_json)
+    show_change(
+        drain(None, site_file, what, commit=commit, force=force, run=run, ticket=ticket), as_json
+    )
 
 
 def undrain(
@@ -90,6 +138,7 @@ def undrain(
 
 def hook(
     site_file: options.SiteFile,
+    allow_announce: AllowAnnounce = False,
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
@@ -98,12 +147,20 @@ def hook(
     """Attach to the export policies. No route changes."""
     from anypro_nornir.api.live import hook
 
-    change = hook(None, site_file, commit=commit, outside_window=outside_window, ticket=ticket)
+    change = hook(
+        None,
+        site_file,
+        commit=commit,
+        allow_announce=allow_announce,
+        outside_window=outside_window,
+        ticket=ticket,
+    )
     show_change(change, as_json)
 
 
 def unhook(
     site_file: options.SiteFile,
+    allow_announce: AllowAnnounce = False,
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
@@ -112,7 +169,14 @@ def unhook(
     """Remove all our objects, and our prepends with them."""
     from anypro_nornir.api.live import unhook
 
-    change = unhook(None, site_file, commit=commit, outside_window=outside_window, ticket=ticket)
+    change = unhook(
+        None,
+        site_file,
+        commit=commit,
+        allow_announce=allow_announce,
+        outside_window=outside_window,
+        ticket=ticket,
+    )
     show_change(change, as_json)
 
 
@@ -120,7 +184,10 @@ def status(site_file: options.SiteFile, as_json: options.Json = False) -> None:
     """Show what is in force."""
     from anypro_nornir.api.live import status
 
-    show(status(None, site_file), as_json)
+    found = status(None, site_file)
+    show(found, as_json)
+    if found.unknown:
+        raise Unfinished("\n".join(dict.fromkeys(found.unknown.values())))
 
 
 def history(
@@ -136,7 +203,10 @@ def history(
 
 def verify(
     site_file: options.SiteFile,
-    plan_file: options.PlanFile,
+    plan_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PLAN]", help="A plan; by default what was last applied."),
+    ] = None,
     run: options.ModelRun = None,
     routers_only: Annotated[bool, typer.Option("--routers-only", help="Do not measure.")] = False,
     metrics: Annotated[
@@ -153,6 +223,7 @@ def verify(
 
 COMMANDS = {
     "apply": apply,
+    "set": set_counts,
     "rollback": rollback,
     "drain": drain,
     "undrain": undrain,

@@ -1,0 +1,169 @@
+"""A change to the live prefixes, ready for `execute`."""
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.changes.execute import Order
+from anypro_nornir.core.backends import IngressState, Leeway, Proposal, Reading, Wish
+from anypro_nornir.core.lineup import known_ingresses
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.live.in_force import InForce
+from anypro_nornir.store.journal import Entry, Extras, Kind
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiveChange(Order):
+    """A prepared change to the live prefixes.
+
+    Attributes:
+        state: What they carry now.
+        settings: What they are to carry, drains apart.
+        drained: What is to be held out afterwards.
+    """
+
+    state: InForce
+    settings: Wish
+    drained: tuple[str, ...]
+
+    @property
+    def changed(self) -> bool:
+        """Whether committing it touches, or touched, a router."""
+        return self.proposal.changes_anything
+
+
+def prepare_change(
+    backends: Backends,
+    state: InForce,
+    kind: Kind,
+    counts: Wish,
+    leeway: Leeway,
+    *,
+    drained: Collection[str] | None = None,
+) -> LiveChange:
+    """The dry run of any change to the live prefixes.
+
+    Args:
+        backends: The site's.
+        state: What has just been read.
+        kind: What the journal calls it.
+        counts: The ingresses that it is about. The others, and their routers, are left alone.
+        leeway: That of its purpose.
+        drained: What is to be held out afterwards, if that changes.
+    """
+    record, names = state.record, {name for setting in counts.values() for name in setting}
+    today = {each.name for each in state.site.transits}
+    held = {*state.drained, *record.unmatched_drains}
+    out = tuple(sorted(held if drained is None else drained))
+    settings = {
+        prefix: now.replace(counts.get(prefix, {})) for prefix, now in state.settings.items()
+    }
+    wish = state.on_routers(counts, out)
+    if kind == "rollback":
+        proposal = prepare_way_back(backends, state.found, wish, leeway, bool(record.unfinished))
+    else:
+        proposal = backends.announcer("live").prepare(
+            wish, repair=bool(record.unfinished), leeway=leeway, reading=state.found
+        )
+    supersedes = tuple(
+        entry
+        for entry in record.unfinished
+        if kind in ("apply", "rollback") or entry.kind != "apply"  # That awaits its rollback.
+        if all(
+            name in names or name not in today for name, e in record.pending.items() if e is entry
+        )
+    )
+    owed = {name for _, name in proposal.moves()} | names & record.pending.keys()
+    owed |= {name for p, own in settings.items() for name in own.changes_from(state.settings[p])}
+    owed |= proposal.blocked.keys()
+    is_news = proposal.changes_anything or bool(owed or supersedes) or {*out} != held
+    # A plan that is in force already is still what `verify` has to know of.
+    is_news = is_news or (kind == "apply" and not _is_recorded(state, counts))
+    # With nothing left to change, the next rollback must still not take that apply up again.
+    is_news = is_news or (kind == "rollback" and record.last_apply is not None)
+    entry = _entry(state, kind, settings, out, Extras(wished=sorted(names), owed=sorted(owed)))
+    return LiveChange(
+        side="live",
+        proposal=proposal,
+        entry=entry if is_news else None,
+        supersedes=supersedes,
+        state=state,
+        settings=settings,
+        drained=out,
+    )
+
+
+def prepare_way_back(
+    backends: Backends, found: Reading, wish: Wish, leeway: Leeway, repair: bool = False
+) -> Proposal:
+    """The dry run of going back. It leaves out a withdrawal that would leave no route."""
+    kept = {
+        name: f"{name} stays announced, because no other ingress is known to announce {prefix}"
+        for prefix, setting in wish.items()
+        if not found.would_carry(prefix, setting)
+        for name, count in setting.items()
+        if count is None and found.state(prefix, name) is IngressState.ANNOUNCED
+    }
+    wish = only(wish, {name for setting in wish.values() for name in setting} - kept.keys())
+    proposal = backends.announcer("live").prepare(wish, repair=repair, leeway=leeway, reading=found)
+    return replace(proposal, blocked={**proposal.blocked, **kept})
+
+
+def only(wish: Wish, names: Collection[str]) -> Wish:
+    """The part of a wish that is about some ingresses."""
+    return {
+        prefix: Setting({name: count for name, count in setting.items() if name in names})
+        for prefix, setting in wish.items()
+    }
+
+
+def warn_of_the_rest(change: LiveChange) -> None:
+    """Say what a change leaves as it is, though it may not be as it should."""
+    for reason in dict.fromkeys(change.state.found.unread.values()):
+        if reason:
+            log.warning("%s", reason)
+    for entry in change.state.record.unfinished:
+        if entry not in change.supersedes:
+            log.warning("an earlier %s is unfinished; run it again, or roll back", entry.kind)
+
+
+def _is_recorded(state: InForce, counts: Wish) -> bool:
+    record = state.record
+    same = all(own.items() <= record.settings[prefix].items() for prefix, own in counts.items())
+    return same and record.applied is not None
+
+
+def _entry(
+    state: InForce, kind: Kind, settings: Wish, drained: tuple[str, ...], extras: Extras
+) -> Entry:
+    """It repeats all that is known, names that match nothing included, and guesses nothing."""
+    record = state.record
+    strangers = sorted({*drained} - {each.name for each in state.site.transits})
+    guessed = {
+        name
+        for name in state.found.unread
+        if name not in drained and any(name not in own for own in record.settings.values())
+    }
+
+    def stored(wish: Wish) -> Wish:
+        return {
+            prefix: Setting(
+                {name: count for name, count in own.items() if name not in guessed}
+                | {name: record.settings[prefix].get(name, 0) for name in strangers}
+            )
+            for prefix, own in wish.items()
+        }
+
+    ingresses = known_ingresses(state.site) | {n: [*record.sessions_of(n)] for n in strangers}
+    bases = {name: n for name, n in state.bases().items() if name not in state.found.unread}
+    return Entry(
+        kind,
+        0,
+        stored(state.settings),
+        stored(settings),
+        drained,
+        extras=replace(extras, ingresses=ingresses, bases=bases),
+    )

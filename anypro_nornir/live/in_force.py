@@ -1,0 +1,156 @@
+"""What is in force on the live prefixes, from the routers and the journal together."""
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.backends import IngressState, Reading, Wish
+from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.lengths import rebase
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.live.record import Record, read_record
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class InForce:
+    """The live prefixes. Every command that reads routers starts from this.
+
+    Attributes:
+        found: What the routers have.
+        record: What the journal says.
+        settings: The counts, drains apart. They are the routers' own, but the record's where an
+            ingress is drained or unread, or a change has not finished with it.
+        drained: The ingresses that are to be held out.
+        unrecorded: Those among them that the routers withdraw, and no record explains.
+        lapsed: Those among them that the routers do not, or not yet, withdraw.
+    """
+
+    site: Site
+    found: Reading
+    record: Record
+    settings: Wish
+    drained: tuple[str, ...]
+    unrecorded: tuple[str, ...]
+    lapsed: tuple[str, ...]
+
+    def on_routers(self, settings: Wish, drained: Collection[str] | None = None) -> Wish:
+        """Settings with the drained ingresses among them withdrawn."""
+        out = self.drained if drained is None else drained
+        return {
+            prefix: setting.replace({name: None for name in out if name in setting})
+            for prefix, setting in settings.items()
+        }
+
+    def without_drains(self, names: Collection[str]) -> "InForce":
+        """The same, knowing that a plan has withdrawn these ingresses, and no drain."""
+        return replace(
+            self,
+            settings=self.on_routers(self.settings, names),
+            drained=tuple(name for name in self.drained if name not in names),
+            unrecorded=tuple(name for name in self.unrecorded if name not in names),
+        )
+
+    def require_a_route(self, wish: Wish, advice: str = "keep one announced") -> None:
+        """Refuse a change after which no ingress is known to announce a prefix."""
+        for prefix, setting in wish.items():
+            if not self.found.would_carry(prefix, setting):
+                failures = dict.fromkeys(filter(None, self.found.unread.values()))
+                reasons = "".join(f"\n{each}" for each in failures)
+                raise Refused(
+                    f"this would leave {prefix} with no transit that is known to announce it; "
+                    f"{advice}{reasons}"
+                )
+
+    def bases(self) -> dict[str, int]:
+        """The bases to plan on: at each ingress the longest, which every live prefix can match."""
+        return {
+            ingress.name: max(self.found.base(prefix, ingress.name) for prefix in self.settings)
+            for ingress in self.site.transits
+        }
+
+    def baseline(self, settings: Wish | None = None) -> Setting:
+        """The first live prefix's setting, or its part of others, as counts on top of `bases`."""
+        bases = self.bases()
+
+        def on_longest(prefix: Prefix, name: str, count: int | None) -> int | None:
+            count = rebase(count, old_base=self.found.base(prefix, name), new_base=bases[name])
+            return count and max(0, count)
+
+        rebased = {
+            prefix: {name: on_longest(prefix, name, count) for name, count in setting.items()}
+            for prefix, setting in (settings or self.settings).items()
+        }
+        (first, counts), *others = rebased.items()
+        for prefix, other in others:
+            if other != counts and settings is None:
+                log.warning("%s has other counts than %s, which is the baseline", prefix, first)
+        return Setting(counts)
+
+
+def read_in_force(
+    backends: Backends, *, needed: Collection[str] | None = None, or_assume: bool = False
+) -> InForce:
+    """Read the live prefixes. It changes nothing.
+
+    Args:
+        backends: The site's.
+        needed: As for `Announcer.read`: by default, every router must answer.
+        or_assume: If only the test prefixes have a back end, take the live ones as all 0.
+    """
+    site, live = backends.site, backends.site.prefixes.live
+    if or_assume and backends.can_announce("test") and not backends.can_announce("live"):
+        log.warning("the site file has no `announce` for the live prefix; taking it as all 0")
+        found = Reading({prefix: site.setting({}) for prefix in live}, assumed=True)
+    else:
+        found = backends.announcer("live").read(live, needed=needed)
+    record = read_record(site, backends.journal)
+    names = [each.name for each in site.transits]
+    unrecorded = [name for name in names if _is_unrecorded_drain(found, record, name)]
+    drained = [name for name in names if name in record.drained or name in unrecorded]
+    lapsed = [name for name in drained if not _is_held_out(found, record, name)]
+
+    def count(prefix: Prefix, name: str, default: int) -> int | None:
+        configured = found.settings[prefix][name]
+        if name in drained and configured is None:
+            return record.settings[prefix].get(name, default)
+        if name in record.pending or name in found.unread:
+            return record.settings[prefix].get(name, configured)
+        return configured
+
+    settings = {
+        prefix: Setting({e.name: count(prefix, e.name, e.pinned or 0) for e in site.transits})
+        for prefix in live
+    }
+    for name in record.unmatched_drains:
+        log.warning(
+            "%s is drained, but matches no ingress: if it was renamed, add the old name to its "
+            "`aliases`; if it is gone, `undrain %s` forgets it",
+            name,
+            name,
+        )
+    return InForce(site, found, record, settings, (*drained,), (*unrecorded,), (*lapsed,))
+
+
+def _is_unrecorded_drain(found: Reading, record: Record, name: str) -> bool:
+    """Such as one from another state folder. A plan must not bring it back unawares."""
+    if name in record.drained:
+        return False
+    meant = [record.settings]
+    if change := record.pending.get(name):
+        if change.kind == "undrain":
+            return False
+        meant += [change.before, change.after]
+    if any(setting.get(name, 0) is None for wish in meant for setting in wish.values()):
+        return False
+    return all(found.state(prefix, name) is IngressState.WITHDRAWN for prefix in found.settings)
+
+
+def _is_held_out(found: Reading, record: Record, name: str) -> bool:
+    states = {found.state(prefix, name) for prefix in found.settings}
+    believed = set() if name in record.pending else {IngressState.UNKNOWN}
+    return states <= {IngressState.WITHDRAWN, *believed}

@@ -1,0 +1,66 @@
+"""A plan meets today's site file, in which ingresses may have been added, dropped or renamed."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.lineup import stored_names
+from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import parse_count
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+
+def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool = False) -> Plan:
+    """The plan in today's names. Its setting leaves out the ingresses that it does not know.
+
+    Args:
+        site: Today's.
+        plan: Any plan. One that was made for this very site file, or written by hand, must name
+            each transit ingress and no other: a difference would be a slip of the pen.
+        lenient: Go on with what overlaps even so, as commands that change nothing do.
+        any_count: Ignore today's caps and pins, as the way back does.
+    """
+    place = plan.source or "the plan"
+    sessions = plan.evidence.get("ingresses")
+    sessions = sessions if isinstance(sessions, Mapping) else {}
+    stored = {*plan.setting, *plan.load, *plan.baseline_load} - site.pops.keys() | {*plan.setting}
+    then = stored_names(site, {name: sessions.get(name, ()) for name in sorted(stored)})
+    transits = [each.name for each in site.transits]
+    counts = {name: plan.setting[then[name]] for name in transits if then.get(name) in plan.setting}
+    gone = [name for name in plan.setting if name not in {then[each] for each in counts}]
+    try:
+        if not (counts and (lenient or plan.site_digest not in (None, site.digest))):
+            site.setting({**{name: plan.setting[name] for name in gone}, **counts}, complete=True)
+        for name, count in counts.items():
+            if not any_count:
+                counts[name] = site.checked_count(name, count)
+            elif count is not None:
+                counts[name] = parse_count(count)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    if gone:
+        log.warning("%s is stale: %s is no longer in the site file", place, ", ".join(gone))
+    if new := [name for name in transits if name not in counts]:
+        log.warning("%s is stale: it does not know %s, which stays as it is", place, ", ".join(new))
+
+    def renamed(values: Mapping[str, T]) -> dict[str, T]:
+        return {now: values[was] for now, was in then.items() if was in values}
+
+    def loads(values: Mapping[str, float]) -> dict[str, float]:
+        now = {was: name for name, was in reversed(then.items())}
+        return {now.get(name, name): share for name, share in values.items()}
+
+    return replace(
+        plan,
+        setting=Setting(counts),
+        baseline=None if plan.baseline is None else Setting(renamed(plan.baseline)),
+        bases=None if plan.bases is None else renamed(plan.bases),
+        load=loads(plan.load),
+        baseline_load=loads(plan.baseline_load),
+    )

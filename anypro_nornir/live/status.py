@@ -1,0 +1,41 @@
+"""`status`: what each prefix carries, and why."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.backends import Reading
+from anypro_nornir.live.in_force import InForce, read_in_force
+
+
+@dataclass(frozen=True)
+class SiteStatus:
+    """A site at one moment.
+
+    Attributes:
+        readings: Of the live prefixes, then of the test ones.
+        unfinished: The commands that are running, or were cut off.
+    """
+
+    live: InForce
+    readings: tuple[Reading, ...]
+    unfinished: tuple[str, ...]
+
+    @property
+    def unread(self) -> Mapping[str, str]:
+        """The ingresses that have a router which did not answer, each with the reason."""
+        return {name: why for each in self.readings for name, why in each.unread.items()}
+
+
+def read_status(backends: Backends) -> SiteStatus:
+    """Read every router that answers."""
+    site, names = backends.site, [each.name for each in backends.site.transits]
+    live = read_in_force(backends, needed=names, or_assume=True)
+    readings = [live.found]
+    if backends.can_announce("test"):
+        test = backends.announcer("test")
+        readings.append(test.read(site.prefixes.test, needed=names, trust="everything"))
+    unfinished = [str(entry.kind) for entry in live.record.unfinished]
+    if any(backends.journal.recall(prefix, "restore_point") for prefix in site.prefixes.test):
+        unfinished.append("tune")
+    return SiteStatus(live, tuple(readings), tuple(dict.fromkeys(unfinished)))
