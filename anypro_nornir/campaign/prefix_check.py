@@ -24,6 +24,8 @@ class PrefixCheck:
         if opened.run.manifest.twin_checked:
             return
         site = backends.site
+        for warning in site.prefixes.warnings():
+            log.warning("%s", warning)
         for prefix in [*backends.measurable_live()[:1], *site.prefixes.test[1:]]:
             if prefix in site.prefixes.test and not testbed.carries(prefix, opened.problem.today):
                 log.warning("%s is not at the live setting, so it is not compared", prefix)

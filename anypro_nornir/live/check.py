@@ -22,6 +22,7 @@ def check_offline(backends: Backends) -> list[Finding]:
     require_room_to_resume(site)
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
     findings += _price_findings(site)
+    findings += [Finding("warning", "prefixes", each) for each in site.prefixes.warnings()]
     if site.clients:
         findings += [
             Finding("warning", "rules", each) for each in idle_rules(site, backends.clients)
