@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from anypro_nornir.core.icmp_config import Icmp
-from anypro_nornir.core.values import Argv, Duration, Frozen, SitePath
+from anypro_nornir.core.values import Argv, Duration, Frozen, Name, OneOrMore, SitePath
 
 # Our own measurers. Each has a key under `measure`, and an entry point of the same name.
 _BUILT_IN = ("icmp", "command")
@@ -18,6 +18,8 @@ class Announcing(Frozen):
         nornir: A Nornir configuration file.
         hook: `theirs` if the operator's generator owns the hook; we then edit only our objects.
         confirm_within: The commit-confirm timer, on platforms that have one.
+        save: After a live change, write the startup configuration on FRR too.
+        hidden_paths: Routers whose show commands leave our prepends out of the advertised path.
         command: Reads the setting as JSON on standard input.
         status: Prints the setting in force, in the same JSON.
         timeout: The time limit of `command` and `status`.
@@ -26,6 +28,8 @@ class Announcing(Frozen):
     nornir: SitePath | None = None
     hook: Literal["ours", "theirs"] = "ours"
     confirm_within: Duration = 300.0
+    save: bool = False
+    hidden_paths: OneOrMore[Name] = ()
     command: Argv | None = None
     status: Argv | None = None
     timeout: Duration = 300.0
@@ -50,6 +54,13 @@ class Announce(Frozen):
     def _same_for_both(cls, value: Any) -> Any:
         if isinstance(value, dict) and not value.keys() & {"test", "live"}:
             return {"test": value, "live": value}
+        if isinstance(value, dict) and (both := value.keys() & {"save", "hidden_paths"}):
+            shared = {key: value[key] for key in both}
+            return {
+                side: {**shared, **own} if isinstance(own, dict) else own
+                for side, own in value.items()
+                if side not in both
+            }
         return value
 
 

@@ -9,9 +9,28 @@ from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.templates import Templates
 
 
+def driver_name(name: str) -> str:
+    """NAPALM's name for a platform that an inventory may call as NetBox and Nautobot do."""
+    installed = plugins.names(plugins.PLATFORMS)
+    if name in installed:
+        return name
+    from netutils.lib_mapper import NAPALM_LIB_MAPPER_REVERSE
+
+    spelled = name.lower().replace("-", "_")
+    driver: str = NAPALM_LIB_MAPPER_REVERSE.get(spelled, spelled)
+    if driver in installed:
+        return driver
+    if driver in NAPALM_LIB_MAPPER_REVERSE.values():
+        raise InputError(
+            f"the platform {name!r} is not supported; a `command` back end under `announce` can "
+            "serve it"
+        )
+    return name
+
+
 def load_platform(name: str) -> Platform:
     """An installed platform."""
-    platform = plugins.load(plugins.PLATFORMS, name)
+    platform = plugins.load(plugins.PLATFORMS, driver_name(name))
     if not isinstance(platform, Platform):
         raise InputError(f"the entry point {name!r} in {plugins.PLATFORMS} is not a Platform")
     return platform

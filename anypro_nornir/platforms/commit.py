@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from anypro_nornir.platforms.transport import Connection
+from anypro_nornir.core.errors import Unfinished
+from anypro_nornir.platforms.transport import COMPLAINT, Connection
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,13 @@ class Committer:
 
     Attributes:
         can_revert: A pending commit of ours can be taken back. Else the next commit confirms it.
+        longest_timer_s: The most that its confirm timer takes.
         pasted: Where a person pastes a `script`.
         owner: Tells one site's sessions from another's.
     """
 
     can_revert = True
+    longest_timer_s = math.inf
     pasted = "at its CLI"
 
     def __init__(self, router: Connection, owner: str = "") -> None:
@@ -56,10 +59,6 @@ class Committer:
     def timer(self, wanted_s: float) -> int | None:
         """The nearest timer that this router takes, in seconds; `None` if it has none."""
         return None
-
-    def lacking(self) -> str:
-        """What must be configured before the router takes a candidate; else nothing."""
-        return ""
 
     def pending(self) -> Pending | None:
         """What is open on the router."""
@@ -81,6 +80,10 @@ class Committer:
         """Load a candidate. The running configuration stays as it is."""
         with self._calling("load the change") as driver:
             driver.load_merge_candidate(config=candidate)
+
+    def candidate(self) -> str | None:
+        """The whole configuration that a commit would put in force, where the router holds one."""
+        return None
 
     def commit(self, timer_s: int | None) -> None:
         """Put the candidate in force."""
@@ -109,7 +112,10 @@ class Committer:
         """Give up a candidate that has outlived its connection."""
 
     def finish(self) -> None:
-        """After the last commit, before it is read back."""
+        """After the last commit and its confirmation."""
+
+    def save(self) -> None:
+        """Write the startup configuration, where there is one and a commit does not."""
 
     def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
         """What a person pastes to apply `commands`, while a timer of ours may be running."""
@@ -119,12 +125,41 @@ class Committer:
         driver.discard_config()
 
     @contextmanager
-    def _calling(self, doing: str) -> Iterator[Any]:
-        with self.router.reaching(doing):
+    def _calling(self, doing: str, *, quote: bool = True) -> Iterator[Any]:
+        with self.router.reaching(doing, quote=quote):
             yield self.router.driver
+
+    def _read_candidate(self) -> str:
+        with self._calling("read the change back", quote=False) as driver:
+            return str(driver.get_config(retrieve="candidate")["candidate"])
+
+    def _require_taken(self, doing: str, answer: str) -> None:
+        if complaint := self.router.transport.complaint(answer):
+            raise Unfinished(f"{self.router.name}: cannot {doing}: it says {complaint[:120]!r}")
 
     def _show(self, command: str) -> str:
         return self.router.run([command])[command]
+
+
+class TypingCommitter(Committer):
+    """A platform on which each line is live at once. A commit types the candidate.
+
+    NAPALM's own commit sends every line whatever the router says to one, so a line could land in
+    the wrong section or bind half a map. It would then also roll back other people's work.
+    """
+
+    _lines: Sequence[str] = ()
+
+    def load(self, candidate: str) -> None:
+        self._lines = candidate.splitlines()
+
+    def _type(self, **options: str) -> None:
+        """Type over SSH, and stop at the first complaint."""
+        with self._calling("commit") as driver:
+            driver.device.send_config_set(self._lines, error_pattern=COMPLAINT, **options)
+
+    def _discard(self, driver: Any) -> None:
+        """The router holds no candidate and no lock."""
 
 
 def whole_minutes(seconds: float) -> int:

@@ -16,12 +16,18 @@ _COMPLAINT = re.compile(
     r"^\s*(%|error:|syntax error|unknown command|command authorization failed|permission denied)",
     re.MULTILINE | re.IGNORECASE,
 )
-# Status letters, as in `*>i` or `*>l`, may touch the network.
-_ROW = re.compile(r"^[ *>|&a-zA-Z]{0,8}?([0-9][0-9a-fA-F.:]*[.:][0-9a-fA-F.:]*)(/\d+)?(?:\s|$)")
+# The status takes three columns or more. Its letters may touch the network, as in `*>efd00::/8`.
+_ROW = re.compile(r"^[ *>|&a-zA-Z]{3,8}?([0-9a-fA-F]*[.:][0-9a-fA-F.:]+)(/\d+)?(?:\s|$)")
 
 
 class Show(ABC):
-    """How to ask a router about one neighbor."""
+    """How to ask a router about one neighbor.
+
+    Attributes:
+        may_hide_paths: No release is known for certain to show our prepends in `advertised`.
+    """
+
+    may_hide_paths = False
 
     def refresh(self, peering: Peering) -> tuple[str, ...]:
         """The commands that send the neighbor its routes again, where a commit does not."""
@@ -34,6 +40,11 @@ class Show(ABC):
     @abstractmethod
     def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
         """Asks what the neighbor is sent."""
+
+    def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
+        """Asks whether the neighbor is sent a prefix, and about no other: it may have a million."""
+        query = self.advertised(peering, prefix)
+        return Query(query.command, lambda output: query.parse(output).present)
 
 
 def bgp_table(peering: Peering) -> str:
@@ -83,6 +94,21 @@ def listed(output: str, prefix: Prefix) -> Advertised:
     rows = (_ROW.match(line) for line in accepted(output).splitlines())
     return Advertised(
         any(read_network(row[1] + (row[2] or _classful(row[1]))) == prefix for row in rows if row)
+    )
+
+
+def filtered_table(command: str, prefix: Prefix, pattern: str = "") -> Query[bool]:
+    """Asks for only the rows of a table of routes that hold a prefix's address."""
+    return Query(
+        f"{command} | include {pattern or prefix.network_address}",
+        lambda output: listed(output, prefix).present,
+    )
+
+
+def word_filtered(command: str, prefix: Prefix) -> Query[bool]:
+    """The same, for a table in which a prefix always stands alone and whole."""
+    return Query(
+        f"{command} | include {prefix}", lambda output: str(prefix) in accepted(output).split()
     )
 
 

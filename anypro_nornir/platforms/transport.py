@@ -7,14 +7,25 @@ from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
 
-_REFUSAL = re.compile(r"(?i)invalid (input|command)|incomplete command|authoriz|permission denied")
+# A line in which a Cisco-like command line says that it did not take a command. Such a line also
+# begins with `%` when it only warns, so the words decide.
+COMPLAINT = (
+    r"(?im)^[ \t]*(?:(?:%|error:)(?! ?warning).*(?:invalid|incomplete|ambiguous|unknown|unrecog"
+    r"|authoriz|denied|error|fail|cannot|can't|reject|specify|exceed|unavailable)"
+    r"|command (?:authorization failed|rejected)|invalid (?:input|command)|permission denied"
+    r"|syntax error).*"
+)
 
 
 class Connection(Protocol):
     """One router, as `routers.connection.Router` reaches it. It raises only our own errors."""
 
     name: str
-    username: str | None
+    transport: "Transport"
+
+    @property
+    def username(self) -> str:
+        """Who we log in as."""
 
     @property
     def connected(self) -> bool:
@@ -27,7 +38,7 @@ class Connection(Protocol):
     def disconnect(self) -> None:
         """Close the connection."""
 
-    def reaching(self, doing: str) -> AbstractContextManager[None]:
+    def reaching(self, doing: str, *, quote: bool = True) -> AbstractContextManager[None]:
         """Surrounds a driver call that must not be repeated."""
 
     def read(self, doing: str, call: Callable[[Any], T], *, quote: bool = True) -> T:
@@ -46,9 +57,18 @@ class Transport:
     def before_open(self, driver: Any, arguments: Mapping[str, Any]) -> None:
         """Adjust a new driver, which was given these `optional_args`."""
 
+    def after_open(self, driver: Any) -> None:
+        """Adjust a driver that has just logged in."""
+
     def before_close(self, driver: Any) -> None:
         """Adjust a driver whose connection may be dead."""
 
-    def refused(self, output: str) -> bool:
-        """Whether the answer to an operational command says that it did not run."""
-        return bool(_REFUSAL.search(output))
+    def run(self, driver: Any, commands: list[str]) -> Mapping[str, str]:
+        """The output of each operational command."""
+        # NX-API gives `None` for a command that prints nothing.
+        return {command: output or "" for command, output in driver.cli(commands).items()}
+
+    def complaint(self, output: str) -> str:
+        """The line of an answer that says that the command did not run, if there is one."""
+        found = re.search(COMPLAINT, output)
+        return found[0].strip() if found else ""

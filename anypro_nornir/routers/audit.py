@@ -12,6 +12,7 @@ from anypro_nornir.core.lengths import count_of, length_of
 from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.peering import is_private
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.review import (
@@ -24,28 +25,20 @@ from anypro_nornir.routers.snapshot import (
     SessionView,
     Snapshot,
     carrying_sessions,
-    read_router_policy,
     sessions_on,
-    view_sessions,
+    take_snapshot,
 )
-from anypro_nornir.routers.startup import unsaved_work
+from anypro_nornir.routers.startup import lost_at_restart, saves, unsaved_work
 
 _MOST_LISTED = 10
 
 
 def audit_router(router: Router, site: Site) -> tuple[Snapshot, list[Finding]]:
     """The findings on one router, and a snapshot of those of its sessions that exist."""
-    policy, ingresses = read_router_policy(router, site), sessions_on(site, router.name)
-    findings, known = [], []
-    for session in ingresses:
-        try:
-            policy.inspect(session, site.prefixes.all)
-            known.append(session)
-        except Refused as refusal:
-            findings.append(finding("error", session, refusal))
-    views = view_sessions(router, policy, known, site.prefixes.all)
-    snapshot = Snapshot(policy, views, router.committer().unloaded())
-    for session, view in views.items():
+    snapshot, ingresses = take_snapshot(router, site, lenient=True), sessions_on(site, router.name)
+    policy = snapshot.policy
+    findings = [finding("error", session, why) for session, why in snapshot.absent.items()]
+    for session, view in snapshot.sessions.items():
         findings += _obstacles(policy, site, session, view, ingresses[session])
         findings += _routes(site, session, view)
         findings += _wrong_transit(policy, session, ingresses[session])
@@ -120,7 +113,8 @@ def _differences(view: SessionView, test: Prefix, live: Prefix) -> Iterator[str]
 def _wrong_transit(policy: RouterPolicy, session: Session, ingress: Ingress) -> Iterator[Finding]:
     asns = {(each.address, each.vrf): each.remote_asn for each in policy.neighbors()}
     found = asns.get(_neighbor_of(session))
-    if found and ingress.transit_asn not in (None, found):
+    # A cloud host peers from a private AS, but the Internet sees its own.
+    if found and not is_private(found) and ingress.transit_asn not in (None, found):
         message = f"it is AS {found}, but {ingress.name} has transit_asn {ingress.transit_asn}"
         yield finding("warning", session, message)
 
@@ -136,12 +130,12 @@ def _readiness(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Findi
         require_idle(committer)
     except Refused as refusal:
         yield finding("error", router.name, refusal)
-    if lacking := committer.lacking():
-        yield finding("error", router.name, lacking)
     if router.facts.commit_confirm and committer.timer(60) is None:
         message = "it has no confirm timer to revert a change if we lose it; configure `archive`"
         yield finding("warning", router.name, message)
-    if warning := unsaved_work(router, snapshot):
+    if saves(router, site, site.prefixes.live) and (warning := unsaved_work(router, snapshot)):
+        yield finding("warning", router.name, warning)
+    if warning := lost_at_restart(router, site, snapshot):
         yield finding("warning", router.name, warning)
 
 

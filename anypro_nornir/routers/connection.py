@@ -3,6 +3,7 @@
 It is kept apart from the runbook's own `napalm` connection, which may hold a candidate or a lock.
 """
 
+import getpass
 import shlex
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
@@ -12,9 +13,8 @@ from typing import Any, TypeVar
 from nornir.core.configuration import DEFAULT_SSH_CONFIG, Config
 from nornir.core.inventory import Host
 
-from anypro_nornir import plugins
-from anypro_nornir.core.errors import InputError
-from anypro_nornir.platforms import load_platform
+from anypro_nornir.core.errors import InputError, Unfinished
+from anypro_nornir.platforms import driver_name, load_platform
 from anypro_nornir.platforms.commit import Committer
 from anypro_nornir.platforms.transport import Transport
 from anypro_nornir.routers.failures import TransportFailure, reaching
@@ -49,17 +49,22 @@ class Router:
         self.host, self._config = host, config
         self.name = host.name
         self._options = host.get_connection_parameters("napalm")
-        self.username = self._options.username
         if not self._options.platform:
             raise InputError(f"{self.name}: the inventory gives it no platform")
-        self.platform = str(self._options.platform)
         try:
+            self.platform = driver_name(str(self._options.platform))
             self._platform = load_platform(self.platform)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         if self._platform.offline_only:
             raise InputError(f"{self.name}: {self._platform.offline_only}")
         self.facts, self.transport = self._platform.facts, self._platform.transport
+
+    @property
+    def username(self) -> str:
+        """Who we log in as: the inventory's user, else the one that `ssh` would choose."""
+        given = (self._options.extras or {}).get("username") or self._options.username
+        return str(given or self._ssh_settings()[1].get("user") or getpass.getuser())
 
     @property
     def connected(self) -> bool:
@@ -84,9 +89,9 @@ class Router:
         """Its platform's commit rules. `owner` tells one site's sessions from another's."""
         return self._platform.committer(self, owner)
 
-    def reaching(self, doing: str) -> AbstractContextManager[None]:
+    def reaching(self, doing: str, *, quote: bool = True) -> AbstractContextManager[None]:
         """Report whatever the driver raises as one of our errors."""
-        return reaching(self.host, doing)
+        return reaching(self.host, doing, quote=quote)
 
     def read(self, doing: str, call: Callable[[Any], T], *, quote: bool = True) -> T:
         """Make a driver call that is safe to repeat; again if a cached connection has died."""
@@ -102,11 +107,18 @@ class Router:
 
     def configuration(self, which: str = "running") -> str:
         """The running or startup configuration. It holds secrets: parse it, and show none of it."""
-        return self.read(
+        text = self.read(
             f"read its {which} configuration",
             lambda driver: str(driver.get_config(retrieve=which)[which]),
             quote=False,
         )
+        # The drivers hand over a refusal as if it were the configuration. A banner is longer.
+        if text.strip().count("\n") < 3 and (complaint := self.transport.complaint(text)):
+            raise Unfinished(
+                f"{self.name}: cannot read its {which} configuration: it says "
+                f"{complaint[:120]!r}; check the user's privileges"
+            )
+        return text
 
     def run(self, commands: Iterable[str]) -> Mapping[str, str]:
         """The output of each operational command."""
@@ -114,7 +126,20 @@ class Router:
         if not distinct:
             return {}
         more = " and others" if len(distinct) > 1 else ""
-        return self.read(f"run `{distinct[0]}`{more}", lambda driver: dict(driver.cli(distinct)))
+        return self.read(
+            f"run `{distinct[0]}`{more}", lambda driver: self.transport.run(driver, distinct)
+        )
+
+    def _ssh_settings(self) -> tuple[Path, Mapping[str, str]]:
+        """The ssh config file that applies, and what it says of this host."""
+        import paramiko
+
+        given = (self._options.extras or {}).get("optional_args") or {}
+        file = Path(given.get("ssh_config_file") or self._config.ssh.config_file).expanduser()
+        if not file.is_file():
+            return file, {}
+        hostname = self._options.hostname or self.name
+        return file, paramiko.SSHConfig.from_path(str(file)).lookup(hostname)
 
     def _open(self) -> Any:
         import napalm
@@ -122,12 +147,12 @@ class Router:
         options = self._options
         extras = dict(options.extras or {})
         given = {**(extras.pop("optional_args", None) or {}), **_LOCKING}
-        arguments = _checked_arguments(options.hostname or self.name, self._config, given)
+        arguments = _checked_arguments(*self._ssh_settings(), given)
         if options.port:
             arguments.setdefault("port", options.port)
         login = {
             "hostname": options.hostname or self.name,
-            "username": options.username or "",
+            "username": self.username,
             "password": None if options.password is None else str(options.password),
         }
         driver: Any = napalm.get_network_driver(self.platform)(
@@ -136,33 +161,28 @@ class Router:
         self.transport.before_open(driver, arguments)
         try:
             driver.open()
+            self.transport.after_open(driver)
         except BaseException:
             _HostConnection(driver, self.transport).close()
             raise
         return driver
 
 
-def reachable_platforms() -> list[str]:
-    """The platforms on which we can make changes."""
-    names = []
-    for name in plugins.names(plugins.PLATFORMS):
-        # A broken plugin is reported only to a router that needs it.
-        with suppress(InputError):
-            if not load_platform(name).offline_only:
-                names.append(name)
-    return names
+def is_reachable(platform: object) -> bool:
+    """Whether we can make changes on a platform. A broken plugin stops only those who need it."""
+    try:
+        return not load_platform(str(platform)).offline_only
+    except InputError:
+        return False
 
 
-def _checked_arguments(hostname: str, config: Config, given: Mapping[str, Any]) -> dict[str, Any]:
+def _checked_arguments(
+    ssh_file: Path, ssh: Mapping[str, str], given: Mapping[str, Any]
+) -> dict[str, Any]:
     """`optional_args` that keep the ssh config, and check keys unless the inventory says not to."""
-    import paramiko
-
-    ssh_file = Path(given.get("ssh_config_file") or config.ssh.config_file).expanduser()
     arguments: dict[str, Any] = {"keepalive": _KEEPALIVE_S}
-    ssh: Mapping[str, str] = {}
     if ssh_file.is_file():
         arguments["ssh_config_file"] = str(ssh_file)
-        ssh = paramiko.SSHConfig.from_path(str(ssh_file)).lookup(hostname)
     # A file that the inventory names speaks for it. The user's own ~/.ssh/config does not.
     named = ssh_file != Path(DEFAULT_SSH_CONFIG).expanduser()
     waived = named and ssh.get("stricthostkeychecking", "").lower() in ("no", "off")

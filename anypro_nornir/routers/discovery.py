@@ -11,17 +11,20 @@ from nornir.core import Nornir
 from nornir.core.inventory import Host
 from pydantic import TypeAdapter, ValidationError
 
+from anypro_nornir import plugins
 from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.site import Prefixes
 from anypro_nornir.core.values import Network, Prefix
 from anypro_nornir.formats.places import airport_position
+from anypro_nornir.platforms.policy.peering import is_private
 from anypro_nornir.platforms.policy.values import Neighbor
-from anypro_nornir.routers.connection import Router, reachable_platforms
+from anypro_nornir.routers.connection import Router, is_reachable
 from anypro_nornir.routers.fleet import Fleet
 from anypro_nornir.routers.snapshot import carrying_sessions, read_router_policy
 
 # Parts of router names that happen to be airports' codes.
 _NOT_PLACES = {"agg", "asr", "bdr", "bgp", "cor", "csr", "edg", "lab", "net", "pop", "rtr", "wan"}
+_PRIVATE_AS = "AS {} is private: give `transit_asn` the AS that the Internet sees"
 _TRANSIT = re.compile(r"(?i)transit|upstream")
 _PEER = re.compile(
     r"(?i)(?<![a-z])(peers?|peering|pni|ixp?|cix|route.?server|cust(omer)?)(?![a-z])"
@@ -65,7 +68,7 @@ def parse_prefixes(test: Sequence[str], live: Sequence[str]) -> tuple[list[Prefi
     try:
         tests, lives = map(TypeAdapter(list[Network]).validate_python, (test, live))
         if tests and lives:
-            Prefixes(test=tuple(tests), live=tuple(lives))
+            Prefixes(test=tuple(tests), live=tuple(lives), unused=tuple(tests))
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
     if len({each.version for each in (*tests, *lives)}) > 1:
@@ -87,7 +90,7 @@ def draft_site(
     """
     fleet = Fleet(nr)
     if not (routers := fleet.supported()):
-        known = ", ".join(reachable_platforms())
+        known = ", ".join(filter(is_reachable, plugins.names(plugins.PLATFORMS)))
         raise InputError(f"{config}: no host has one of the platforms {known}")
     outcome = fleet.run("discover", routers, lambda each: _sort(each, [*test, *live], version))
     if not outcome.values:
@@ -95,14 +98,17 @@ def draft_site(
     pops: dict[str, dict[str, float]] = {}
     ingresses: dict[str, dict[str, Any]] = {}
     remarks: dict[str, list[str]] = {}
+    gateways = _cloud_gateways({name: found for name, (found, _) in outcome.values.items()})
     for router, (neighbors, _) in outcome.values.items():
         pop, position = _pop_of(nr.inventory.hosts[router])
         for neighbor in neighbors:
             pops[pop] = pops.get(pop) or position
-            new = _ingress(pop, neighbor)
+            new = _ingress(pop, neighbor, cloud=neighbor in gateways)
             session = {"router": router, "neighbor": str(neighbor.address), "vrf": neighbor.vrf}
             ingresses.setdefault(new["name"], new)["sessions"].append(_given(session))
             remarks.setdefault(new["name"], []).append(neighbor.description)
+            if is_private(neighbor.remote_asn or 0) and "kind" not in new:
+                remarks[new["name"]].append(_PRIVATE_AS.format(neighbor.remote_asn))
     asns = Counter(each.local_asn for found, _ in outcome.values.values() for each in found)
     failures = [str(error) for error in outcome.errors.values()]
     if not ingresses:
@@ -155,11 +161,25 @@ def _pop_of(host: Host) -> tuple[str, dict[str, float]]:
     return name, {"lat": round(position[0], 2), "lon": round(position[1], 2)} if position else {}
 
 
-def _ingress(pop: str, neighbor: Neighbor) -> dict[str, Any]:
+def _ingress(pop: str, neighbor: Neighbor, *, cloud: bool) -> dict[str, Any]:
     if _PEER.search(neighbor.description) and not _TRANSIT.search(neighbor.description):
         return {"name": f"{pop}-peers", "pop": pop, "kind": "peer", "sessions": []}
+    if cloud:
+        return {"name": f"{pop}-host", "pop": pop, "sessions": []}
     name = f"{pop}-{neighbor.remote_asn or neighbor.address}"
     return _given({"name": name, "pop": pop, "transit_asn": neighbor.remote_asn, "sessions": []})
+
+
+def _cloud_gateways(neighbors: Mapping[str, Sequence[Neighbor]]) -> set[Neighbor]:
+    """A cloud host peers from a private AS that the Internet never sees, at one fixed address."""
+    every = [each for own in neighbors.values() for each in own]
+    routers = Counter(a for own in neighbors.values() for a in {each.address for each in own})
+    return {
+        each
+        for each in every
+        if is_private(each.remote_asn or 0)
+        and (routers[each.address] > 1 or getattr(each.address, "is_link_local", False))
+    }
 
 
 def _given(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -44,13 +44,13 @@ _KNOWN_CAUSES = (
     ),
     (r"DNS failure|gaierror", "its hostname does not resolve; check the inventory"),
     (
-        r"TCP connection to device failed|ConnectionRefused|ConnectRefused|protocol banner",
+        r"TCP connection to device failed|Connect(ionRefused|Refused|Timeout)|protocol banner",
         "it cannot be reached; check that it is up, and its hostname and port in the inventory",
     ),
     (
-        r"ReadTimeout",
-        "it stopped answering; if it is only slow, raise `read_timeout_override` in its "
-        "optional_args",
+        r"ReadTimeout|RpcTimeout|CommandTimeout|TimeoutError|timed out",
+        "it stopped answering; if it is only slow, raise NAPALM's `timeout` (60 s) in its extras, "
+        "and for SSH `read_timeout_override` in its optional_args",
     ),
 )
 

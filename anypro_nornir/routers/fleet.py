@@ -13,7 +13,7 @@ from nornir.core.task import Result, Task
 
 from anypro_nornir.core.errors import AnyProError, InputError, Refused, Unfinished, nearest_hint
 from anypro_nornir.core.site import Site
-from anypro_nornir.routers.connection import Router, reachable_platforms
+from anypro_nornir.routers.connection import Router, is_reachable
 from anypro_nornir.routers.failures import describe_failure, failed
 from anypro_nornir.routers.push import Stopped
 
@@ -49,11 +49,10 @@ class Fleet:
 
     def supported(self) -> list[str]:
         """The hosts whose platform we know."""
-        known = reachable_platforms()
         return [
             name
             for name, host in self._nr.inventory.hosts.items()
-            if host.get_connection_parameters("napalm").platform in known
+            if is_reachable(host.get_connection_parameters("napalm").platform)
         ]
 
     def router(self, name: str) -> Router:

@@ -3,9 +3,11 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from anypro_nornir.core.backends import Leeway
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
@@ -23,12 +25,13 @@ from anypro_nornir.routers.review import (
 )
 from anypro_nornir.routers.snapshot import (
     Snapshot,
+    parse_router_policy,
     read_router_policy,
     reread_routes,
     sessions_on,
     take_snapshot,
 )
-from anypro_nornir.routers.startup import unsaved_work
+from anypro_nornir.routers.startup import saves, unsaved_work
 
 log = logging.getLogger(__name__)
 
@@ -53,13 +56,14 @@ class Push:
 
     def __init__(self, router: Router, intent: Intent, plan: RouterPlan) -> None:
         self.router, self.intent, self.plan = router, intent, plan
-        self.touched = self.committed = False
+        self.touched = self.committed = self._saved = False
         self._committer = router.committer(intent.site.digest)
         self.after: Snapshot | None = None
         self.routes_followed, self.shortfall = False, ""
+        self._saves = saves(router, intent.site, intent.prefixes)
         self._timed = False
         self._seen = plan.before
-        self._timer_ends = 0.0
+        self._timer_s, self._timer_ends = 0, 0.0
         self._way_back = plan.change.inverse
 
     @property
@@ -91,10 +95,10 @@ class Push:
         try:
             policy = before.policy
             if self.plan.change:
-                if warning := unsaved_work(self.router, before):
+                if self._saves and (warning := unsaved_work(self.router, before)):
                     log.warning("%s: %s", self.router.name, warning)
-                self._commit(policy, self.plan.change, commit_timer(self._committer, self.intent))
-                policy = self._read()
+                timer = commit_timer(self._committer, self.intent)
+                policy = self._send(policy, self.plan.change, self._left, timer)
                 self._require_in_force(policy)
             self._refresh()
             self._await_change(policy, stop)
@@ -112,8 +116,8 @@ class Push:
                 self._committer.finish()
                 if not held:
                     self._require_in_force(self._read(), timer_ended=True)
-                if self.after:
-                    self.after = replace(self.after, saved=self.router.facts.saves_startup)
+                if self._saves:
+                    self._save()
         except BaseException:
             self._committer.release()
             raise
@@ -139,10 +143,11 @@ class Push:
             with suppress(AnyProError):
                 self._committer.drop_candidate()
             return
-        for pause in UNDO_PAUSES_S:
+        for attempt, pause in enumerate(UNDO_PAUSES_S):
             time.sleep(pause)
             try:
-                self._restore()
+                # A revert replays the whole configuration, in an order that we do not choose.
+                self._restore(by_revert=attempt > 0 or not self.router.facts.line_by_line)
                 return
             except AnyProError as error:
                 self._committer.release()
@@ -166,10 +171,13 @@ class Push:
 
     @property
     def _expired(self) -> str:
-        return (
-            f"{self.router.name}: the confirm timer ran out before we could confirm; "
-            "raise `confirm_within` in the site file"
-        )
+        remedy = "raise `confirm_within` in the site file"
+        if self._timer_s >= self._committer.longest_timer_s:
+            remedy = (
+                f"{self._timer_s} s is the most that it takes, so mend what was slow, raise "
+                "Nornir's `num_workers`, or do without a timer by `confirm_within: 0`"
+            )
+        return f"{self.router.name}: the confirm timer ran out before we could confirm; {remedy}"
 
     def _moves(self) -> Iterator[tuple[int | None, int | None]]:
         ingresses = sessions_on(self.intent.site, self.router.name)
@@ -185,13 +193,55 @@ class Push:
         ]
         return plan.change.commands, plan.change.inverse, found
 
-    def _commit(self, policy: RouterPolicy, change: ConfigChange, timer: int | None) -> None:
+    def _send(
+        self,
+        policy: RouterPolicy,
+        change: ConfigChange,
+        left: Callable[[RouterPolicy], ConfigChange],
+        timer: int | None,
+    ) -> RouterPolicy:
+        """Commit, and read the result. No map is bound before it has been read back whole.
+
+        `left` plans what remains to be done from a reading.
+        """
+        if not self.router.facts.line_by_line:
+            self._load(policy, change.commands)
+            rewires = change.rebinds or len(change.stages) > 1
+            text = self._committer.candidate() if rewires else None
+            if text and (lost := left(parse_router_policy(self.router, self.intent.site, text))):
+                raise _not_taken(lost)
+            self._commit(timer)
+            return self._read()
+        while True:
+            first, *later = change.stages
+            self._load(policy, first)
+            self._commit(timer)
+            policy, timer = self._read(), None
+            if not later or not (change := left(policy)):
+                return policy
+            if Counter(change.commands) - Counter(chain(*later)):
+                raise _not_taken(change)
+
+    def _load(self, policy: RouterPolicy, commands: Sequence[str]) -> None:
         self.touched = True
-        self._committer.load(policy.candidate(change.commands))
+        self._committer.load(policy.candidate(commands))
+
+    def _commit(self, timer: int | None) -> None:
         self.committed = True
         if timer is not None:
-            self._timed, self._timer_ends = True, time.monotonic() + timer
+            self._timed, self._timer_s, self._timer_ends = True, timer, time.monotonic() + timer
         self._committer.commit(timer)
+
+    def _save(self) -> None:
+        """A change that is in force and read back is not undone for want of saving."""
+        self._saved = True
+        try:
+            self._committer.save()
+        except Unfinished as error:
+            log.warning("%s; the change is in force, but a restart would lose it", error)
+            self._committer.release()
+        else:
+            self.after = self.after and replace(self.after, saved=True)
 
     def _read(self) -> RouterPolicy:
         return read_router_policy(self.router, self.intent.site)
@@ -208,27 +258,27 @@ class Push:
     def _refresh(self) -> None:
         # Where the router hides the advertised path, nothing else would show a refused refresh.
         for command, output in self.router.run(refresh_commands(self.plan, self.intent)).items():
-            if self.router.transport.refused(output):
+            if self.router.transport.complaint(output):
                 raise Unfinished(
                     f"{self.router.name}: it refused `{command}`; check command authorization"
                 )
 
-    def _require_in_force(self, policy: RouterPolicy, *, timer_ended: bool = False) -> None:
+    def _left(self, policy: RouterPolicy) -> ConfigChange:
         ingresses = sessions_on(self.intent.site, self.router.name)
         try:
-            left = self.intent.change(policy, self.plan.sessions, ingresses)
+            return self.intent.change(policy, self.plan.sessions, ingresses)
         except Refused as refusal:
             found = str(refusal).partition("; ")[0]
             raise Unfinished(
                 f"{found}, so the change is not in its configuration as sent"
             ) from None
-        if left and (timer_ended or (self._timed and not self._committer.awaits_confirmation())):
+
+    def _require_in_force(self, policy: RouterPolicy, *, timer_ended: bool = False) -> None:
+        if not (left := self._left(policy)):
+            return
+        if timer_ended or (self._timed and not self._committer.awaits_confirmation()):
             raise Unfinished(self._expired)
-        if left:
-            raise Unfinished(
-                f"{left.sessions[0]}: the router took the change without an error, but it is not "
-                "in its configuration; check command authorization and the router's log"
-            )
+        raise _not_taken(left)
 
     def _await_change(self, policy: RouterPolicy, stop: threading.Event) -> None:
         """With leeway, a right configuration stays even if the prefix is not there to be sent."""
@@ -278,36 +328,37 @@ class Push:
     def _clear_leftovers(self) -> None:
         """Bring a router that a crash left half-way to a state that we can plan from."""
         require_idle(self._committer, repair=True)
-        self._end_our_timer()
+        self._end_our_timer(by_revert=self._committer.can_revert)
         if self.plan.before.ours_unloaded:
             self._committer.reload()
         self._refresh()
 
-    def _end_our_timer(self) -> None:
+    def _end_our_timer(self, *, by_revert: bool) -> None:
         pending = self._committer.pending()
         if pending and pending.looks_ours:
-            (self._committer.revert if self._committer.can_revert else self._committer.confirm)()
+            (self._committer.revert if by_revert else self._committer.confirm)()
 
-    def _restore(self) -> None:
-        committer, was_timed = self._committer, self._timed
-        if self._timed and committer.can_revert:
+    def _restore(self, *, by_revert: bool) -> None:
+        committer = self._committer
+        by_revert &= committer.can_revert
+        if self._timed and by_revert:
             committer.release()
-            self._end_our_timer()
+            self._end_our_timer(by_revert=True)
         policy = self._read()
         change = self._step_back(policy)
         self._way_back = change.commands
         if change:
             require_idle(committer, repair=self._timed)
-            self._commit(policy, change, None)
+            policy = self._send(policy, change, self._step_back, None)
+            self._require_restored(policy)
         if self._timed:
-            self._end_our_timer()
+            self._end_our_timer(by_revert=by_revert)
             self._timed = False
         committer.finish()
-        if change or was_timed:
-            policy = self._read()
-        self._require_restored(policy)
         self._refresh()
         self._await_routes(policy, self._require_restored, threading.Event(), must_be_up=False)
+        if self._saved:
+            self._save()
 
     def _step_back(self, policy: RouterPolicy) -> ConfigChange:
         sessions = self.plan.change.sessions
@@ -325,6 +376,13 @@ class Stopped(Unfinished):
 
 class _NotAdvertised(Unfinished):
     """The configuration is right, but the routes do not follow it."""
+
+
+def _not_taken(left: ConfigChange) -> Unfinished:
+    return Unfinished(
+        f"{left.sessions[0]}: the router took the change without an error, but it is not "
+        "in its configuration; check command authorization and the router's log"
+    )
 
 
 def after_undo(

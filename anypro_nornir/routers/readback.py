@@ -7,6 +7,11 @@ from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
 
+_HIDDEN = (
+    " (if a looking glass showed the prepends, this release hides them: "
+    "list {} under `announce.hidden_paths`)"
+)
+
 
 def mismatches(
     before: Snapshot, now: Snapshot, sessions: Iterable[Session], *, must_be_up: bool
@@ -18,7 +23,10 @@ def mismatches(
             yield f"{session}: the session went down"
         for prefix in new.advertised:
             if not _as_expected(old, new, prefix):
-                yield f"{session}: {new.describe(prefix)}"
+                unmoved = new.path(prefix) is not None and new.path(prefix) == old.path(prefix)
+                hidden = unmoved and new.state.counts[prefix] and now.policy.may_hide_paths
+                hint = _HIDDEN.format(session.router) if hidden else ""
+                yield f"{session}: {new.describe(prefix)}{hint}"
 
 
 def _as_expected(old: SessionView, new: SessionView, prefix: Prefix) -> bool:

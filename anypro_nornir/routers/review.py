@@ -12,7 +12,7 @@ from anypro_nornir.platforms.policy.values import ConfigChange
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
 from anypro_nornir.routers.snapshot import Snapshot, sessions_on, take_snapshot
-from anypro_nornir.routers.startup import unsaved_work
+from anypro_nornir.routers.startup import startup_notes
 
 
 @dataclass(frozen=True)
@@ -173,11 +173,4 @@ def _commit_notes(router: Router, intent: Intent, snapshot: Snapshot) -> Iterato
         yield f"the router reverts it by itself unless we confirm within {format_duration(timer)}"
     else:
         yield "no confirm timer: a failed change is undone by our own commands"
-    if router.facts.saves_startup:
-        yield "the commit also saves the startup configuration"
-        if warning := unsaved_work(router, snapshot):
-            yield f"WARNING: {warning}"
-    elif not router.facts.line_by_line:
-        yield "the commit persists: there is no separate startup configuration to save"
-    else:
-        yield "the startup configuration is not saved; `write memory` keeps it over a restart"
+    yield from startup_notes(router, intent.site, intent.prefixes, snapshot)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import TypeVar
 
 from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.lengths import length_of
@@ -12,8 +14,11 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import read_policy
 from anypro_nornir.platforms.commit import Unloaded
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.values import Advertised, Neighbor, SessionState
+from anypro_nornir.platforms.policy.values import Advertised, Neighbor, Query, SessionState
 from anypro_nornir.routers.connection import Router
+
+K = TypeVar("K")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class Snapshot:
         unloaded: Configuration files that were edited since the daemon last read them.
         saved: We had just saved it, so the startup configuration is known to be the same.
         absent: Sessions of the site file that the configuration lacks, each with the refusal.
+        trusts_paths: False if the site file says that its show commands hide our prepends.
     """
 
     policy: RouterPolicy = field(repr=False)
@@ -78,6 +84,7 @@ class Snapshot:
     unloaded: Unloaded = field(default_factory=Unloaded)
     saved: bool = False
     absent: Mapping[Session, str] = field(default_factory=dict)
+    trusts_paths: bool = True
 
     @property
     def shows_paths(self) -> bool:
@@ -101,9 +108,13 @@ def sessions_on(site: Site, router: str) -> dict[Session, Ingress]:
     }
 
 
-def read_router_policy(router: Router, site: Site | None, which: str = "running") -> RouterPolicy:
-    """Fetch and parse a configuration."""
-    text = router.configuration(which)
+def read_router_policy(router: Router, site: Site | None) -> RouterPolicy:
+    """Fetch and parse the running configuration."""
+    return parse_router_policy(router, site, router.configuration())
+
+
+def parse_router_policy(router: Router, site: Site | None, text: str) -> RouterPolicy:
+    """Parse one of a router's configurations."""
     asn, templates = (site.asn, site.templates) if site else (None, None)
     try:
         return read_policy(router.platform, text, asn=asn, templates=templates)
@@ -111,37 +122,31 @@ def read_router_policy(router: Router, site: Site | None, which: str = "running"
         raise type(error)(f"{router.name}: {error}") from None
 
 
-def view_sessions(
-    router: Router, policy: RouterPolicy, sessions: Sequence[Session], prefixes: Sequence[Prefix]
-) -> dict[Session, SessionView]:
-    """Ask the router about some sessions, for prefixes of one address family."""
-    states = {session: policy.inspect(session, prefixes) for session in sessions}
-    return _ask_routes(router, policy, states)
-
-
-def _ask_routes(
-    router: Router, policy: RouterPolicy, states: Mapping[Session, SessionState]
-) -> dict[Session, SessionView]:
-    queries = {
-        session: policy.established(session, next(iter(state.counts)).version)
-        for session, state in states.items()
-    }
+def _ask(router: Router, queries: Mapping[K, Query[T]]) -> dict[K, T]:
     answers = router.run(query.command for query in queries.values())
-    up = [session for session, query in queries.items() if query.parse(answers[query.command])]
-    routes = {
-        each: {prefix: policy.advertised(each, prefix) for prefix in states[each].counts}
-        for each in up
+    return {key: query.parse(answers[query.command]) for key, query in queries.items()}
+
+
+def _established(
+    router: Router, policy: RouterPolicy, versions: Mapping[Session, int]
+) -> list[Session]:
+    queries = {each: policy.established(each, version) for each, version in versions.items()}
+    return [session for session, up in _ask(router, queries).items() if up]
+
+
+def _view_sessions(
+    router: Router, policy: RouterPolicy, states: Mapping[Session, SessionState], *, paths: bool
+) -> dict[Session, SessionView]:
+    versions = {session: next(iter(state.counts)).version for session, state in states.items()}
+    routes: dict[Session, dict[Prefix, Advertised]] = {
+        session: {} for session in _established(router, policy, versions)
     }
-    answers = router.run(query.command for each in routes.values() for query in each.values())
+    asked = [(session, prefix) for session in routes for prefix in states[session].counts]
+    answers = _ask(router, {each: policy.advertised(*each) for each in asked})
+    for (session, prefix), sent in answers.items():
+        routes[session][prefix] = sent if paths else Advertised(sent.present)
     return {
-        session: SessionView(
-            state,
-            session in routes,
-            {
-                prefix: query.parse(answers[query.command])
-                for prefix, query in routes.get(session, {}).items()
-            },
-        )
+        session: SessionView(state, session in routes, routes.get(session, {}))
         for session, state in states.items()
     }
 
@@ -157,10 +162,12 @@ def carrying_sessions(
             session = Session(router=router.name, neighbor=each.address, vrf=each.vrf)
             policy.inspect(session, prefixes)
             sessions[session] = each
+    up = _established(router, policy, dict.fromkeys(sessions, prefixes[0].version))
+    carried = _ask(router, {each: policy.carries(*each) for each in product(up, prefixes)})
     return {
         sessions[session]: (session, sent)
-        for session, view in view_sessions(router, policy, list(sessions), prefixes).items()
-        if (sent := [prefix for prefix, route in view.advertised.items() if route.present])
+        for session in up
+        if (sent := [prefix for prefix in prefixes if carried[session, prefix]])
     }
 
 
@@ -186,11 +193,13 @@ def take_snapshot(
             if not lenient:
                 raise
             absent[session] = str(refusal)
-    views = _ask_routes(router, policy, states)
-    return Snapshot(policy, views, router.committer().unloaded(), absent=absent)
+    paths = router.name not in (*site.announce.test.hidden_paths, *site.announce.live.hidden_paths)
+    views = _view_sessions(router, policy, states, paths=paths)
+    return Snapshot(policy, views, router.committer().unloaded(), absent=absent, trusts_paths=paths)
 
 
 def reread_routes(router: Router, snapshot: Snapshot) -> Snapshot:
     """The same configuration, with what is advertised now. It asks only show commands."""
     states = {session: view.state for session, view in snapshot.sessions.items()}
-    return replace(snapshot, sessions=_ask_routes(router, snapshot.policy, states))
+    views = _view_sessions(router, snapshot.policy, states, paths=snapshot.trusts_paths)
+    return replace(snapshot, sessions=views)

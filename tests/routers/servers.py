@@ -21,8 +21,8 @@ from tests.routers.devices.network import LIVE, PASSWORD, TEST, USER, A
 
 
 @cache
-def host_key(_name):
-    return paramiko.ECDSAKey.generate()
+def host_key(name):
+    return paramiko.RSAKey.generate(2048) if name == "rsa" else paramiko.ECDSAKey.generate()
 
 
 class Server:
@@ -45,7 +45,7 @@ class Server:
         self._socket.close()
 
 
-def ssh_server():
+def ssh_server(whose="router"):
     """It refuses every password."""
 
     def serve(connection, passwords):
@@ -55,7 +55,7 @@ def ssh_server():
                 return paramiko.AUTH_FAILED
 
         with paramiko.Transport(connection) as transport:
-            transport.add_server_key(host_key("router"))
+            transport.add_server_key(host_key(whose))
             transport.start_server(server=Refusing())
             transport.join(5)
 

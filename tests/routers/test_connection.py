@@ -1,8 +1,10 @@
 """A router proves who it is before it gets our password. Real SSH and TLS, on loopback."""
 
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
+from jnpr.junos.exception import RpcTimeoutError
 from nornir.core.inventory import Host
 
 from anypro_nornir.routers import connection
@@ -65,6 +67,18 @@ def test_the_ssh_config_survives_optional_args_and_names_the_known_hosts(
     message = attempt(tmp_path, platform, server, ssh_config=config, hostname="localhost")
     assert "authentication failed" in message
     assert PASSWORD in server.passwords
+
+
+@pytest.mark.parametrize("platform", ["ios", "junos"])
+def test_a_known_rsa_key_is_checked_by_sha2(tmp_path, platform):
+    with closing(ssh_server("rsa")) as server:
+        know(tmp_path / ".ssh/known_hosts", server, "rsa")
+        assert "authentication failed" in attempt(tmp_path, platform, server)
+
+
+def test_a_drivers_timeout_names_the_option_that_raises_it():
+    error = RpcTimeoutError(SimpleNamespace(hostname="r1"), "commit-configuration", 60)
+    assert "NAPALM's `timeout`" in describe_failure(error, Host("r1"))
 
 
 @over_ssh

@@ -67,3 +67,13 @@ def test_bad_prefixes_are_refused_before_any_contact(network, anypro, options):
     net = network("eos")
     assert anypro("discover", net.config, *options).code == 2
     assert not net.r1.log
+
+
+def test_a_cloud_hosts_private_as_is_not_taken_for_the_transit(network, anypro, tmp_path):
+    net = network("frr", "frr")
+    for box in net.boxes.values():
+        box.load(box.text.replace("64501", "64515"))
+    out = tmp_path / "draft.yaml"
+    anypro("discover", net.config, *PREFIXES, "--out", out)
+    assert {each.transit_asn for each in load_site(out).ingresses} == {None, 64502}
+    assert "give `transit_asn` the AS that the Internet sees" in out.read_text()

@@ -47,11 +47,10 @@ def test_peers_account_for_the_rest(network):
 def test_each_router_is_reported_by_itself(network):
     net = network("ios", "eos", Box("junos", Operator(inherited=True)))
     net.r1.archive, net.r2.reachable = False, False
-    net.r1.load(net.r1.text.replace("ip scp server enable\n", ""))
+    net.r1.load(f"{net.r1.text}ip routing\n")
     net.r3.down.add(B)
     assert_found(
         net,
-        "error: r1: configure `ip scp server enable`",
         "warning: r1: it has no confirm timer",
         "warning: r1: the running configuration has unsaved changes (1 line)",
         "error: r2: cannot connect",

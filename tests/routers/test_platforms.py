@@ -10,10 +10,11 @@ from anypro_nornir.core.errors import Refused, Unfinished, UnknownState
 from tests.platforms.samples import Operator
 from tests.platforms.simulators import Rejected
 from tests.routers.devices.box import SECRET, Line
-from tests.routers.devices.network import LIVE, PASSWORD, PLATFORMS, TEST, USER, A, B
+from tests.routers.devices.network import LIVE, PASSWORD, PLATFORMS, TEST, TRANSPORTS, USER, A, B
 from tests.routers.devices.rpc import ConfigSession
 
 every_platform = pytest.mark.parametrize("platform", PLATFORMS)
+every_transport = pytest.mark.parametrize("platform", TRANSPORTS)
 with_a_timer = pytest.mark.parametrize("platform", ["ios", "eos", "junos", "iosxr"])
 CONFIGURATION_LINE = r"\s|set |delete |insert |no |route-|end|exit|ip |router "
 
@@ -28,11 +29,7 @@ def steps(box):
     ("platform", "expected"),
     {
         "ios": [
-            "scp merge_config.txt",
-            "file prompt quiet",
-            "copy running-config flash:/rollback_config.txt",
             "configure terminal revert timer 5",
-            "copy flash:/merge_config.txt running-config",
             f"clear bgp ipv4 unicast {A} soft out",
             "configure confirm",
             "write memory",
@@ -52,12 +49,8 @@ def steps(box):
             "commit-configuration",
         ],
         "iosxr": ["Lock", "Commit Confirmed=300", "Commit", "Unlock"],
-        "nxos_ssh": [
-            "terminal dont-ask",
-            "checkpoint file rollback_config.txt",
-            "write memory",
-            f"clear bgp ipv4 unicast {A} soft out",
-        ],
+        "nxos_ssh": [f"clear bgp ipv4 unicast {A} soft out", "write memory"],
+        "nxos": [f"clear bgp ipv4 unicast {A} soft out", "copy run startup-config"],
     }.items(),
 )
 def test_what_reaches_the_device(network, platform, expected):
@@ -86,7 +79,7 @@ def test_five_platforms_change_as_one_and_go_back(network):
     net.assert_as_it_began()
 
 
-@every_platform
+@every_transport
 def test_unhook_removes_counts_and_objects(network, platform):
     net = network(platform)
     net.announcer.commit(net.announcer.prepare_hook())
@@ -118,7 +111,7 @@ def test_a_dry_run_writes_nothing_and_shows_no_secret(network, platform, caplog)
     assert not re.search(f"{SECRET}|{PASSWORD}", f"{proposal!r} {caplog.text}")
 
 
-@every_platform
+@every_transport
 def test_a_rejected_line_is_undone_on_every_router(network, platform):
     net = network("eos", platform).hook()
     net.r2.reject = "prepend"
@@ -143,7 +136,6 @@ def test_a_connection_cut_at_any_write_is_undone_or_survived(network, platform):
             net.announcer.commit(proposal)
         except Unfinished:
             undone += 1
-            leave_out_drivers_own_line(net.r1)
             net.assert_as_it_began()
         else:
             assert not net.announcer.prepare_hook().changes_anything
@@ -158,11 +150,6 @@ def cut_at(box, place, action):
             action()
 
     box.when(r"^(?!show |dir |get-|enable)", check, times=place + 1)
-
-
-def leave_out_drivers_own_line(box):
-    """NAPALM's IOS driver sets this for the length of a connection, so a cut strands it."""
-    box.load(box.text.replace("file prompt quiet\n", ""))
 
 
 @every_platform
@@ -189,7 +176,6 @@ def paste(box, script):
                 box.running.apply([line])
             except Rejected:
                 continue
-    leave_out_drivers_own_line(box)
 
 
 @pytest.mark.slow
@@ -230,8 +216,8 @@ def test_a_connection_that_died_while_idle_is_opened_again(network, platform):
     ("platform", "occupy", "named"),
     [
         ("ios", lambda box: setattr(box, "timer", ("alice", box.text)), "timer set by alice"),
-        ("junos", lambda box: setattr(box, "timer", ("alice", box.text)), "confirmed` by alice"),
-        ("junos", lambda box: setattr(box, "timer", (USER, box.text)), f"confirmed` by {USER}"),
+        ("junos", lambda box: box.commit_confirmed("alice"), "confirmed` by alice"),
+        ("junos", lambda box: box.commit_confirmed(USER), f"confirmed` by {USER}"),
         ("junos", lambda box: box.files.update(candidate=box.text), "an uncommitted edit"),
         ("eos", lambda box: box.sessions.update(alice=ConfigSession()), "session 'alice'"),
         ("iosxr", lambda box: setattr(box, "lock", Line(box, "alice")), "session of alice"),
@@ -302,14 +288,6 @@ def test_ios_without_archive_commits_without_a_timer_and_says_so(network):
     assert any(note.startswith("no confirm timer") for note in proposal.routers[0].notes)
     assert net.copies("r1") == 2
     assert net.r1.commits == ["final"]
-
-
-def test_ios_keeps_the_operators_own_file_prompt_quiet(network):
-    net = network("ios")
-    net.r1.load(f"file prompt quiet\n{net.r1.text}")
-    net.put(r1_a=2)
-    net.nr.close_connections()
-    assert "file prompt quiet" in net.r1.text
 
 
 def test_junos_is_hooked_only_on_request_and_the_risk_is_flagged(network):

@@ -7,7 +7,7 @@ import pytest
 
 from anypro_nornir.routers import push as push_module
 from anypro_nornir.routers.snapshot import reread_routes
-from tests.routers.devices.network import PLATFORMS, TEST, A
+from tests.routers.devices.network import TEST, TRANSPORTS, A
 
 
 def readings(box):
@@ -25,7 +25,7 @@ def view_of_a(snapshot):
     return next(view for each, view in snapshot.sessions.items() if str(each.neighbor) == A)
 
 
-@pytest.mark.parametrize("platform", PLATFORMS)
+@pytest.mark.parametrize("platform", TRANSPORTS)
 def test_the_configuration_is_read_once_before_a_change_and_once_after(network, platform):
     net = network(platform).hook()
     push = pushed(net, r1_a=3)

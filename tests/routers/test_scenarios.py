@@ -155,10 +155,10 @@ def test_08_a_merge_that_applies_nothing_and_raises_nothing_is_a_failure(network
     net.assert_as_it_began()
 
 
-def test_09_an_ios_merge_file_ends_with_end_and_the_drivers_diff_is_never_asked_for(network):
-    net = network("ios")
-    proposal = net.put(r1_a=1)
-    assert net.r1.files["merge_config.txt"].splitlines() == [*proposal.routers[0].commands, "end"]
+def test_09_ios_gets_the_reviewed_lines_and_the_drivers_diff_is_never_asked_for(network):
+    net = network("ios").hook()
+    commands = net.put(r1_a=1).routers[0].commands
+    assert net.r1.writes[1 : len(commands) + 2] == [*commands, "end"]
     assert not [each for each in net.r1.log if "diff" in each]
 
 

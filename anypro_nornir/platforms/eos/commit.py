@@ -14,10 +14,11 @@ from anypro_nornir.platforms.commit import Committer, Pending
 class EosCommitter(Committer):
     """The session's name says whose it is, so that a new connection can confirm or abort it."""
 
+    longest_timer_s = 86399
     _session: str | None = None
 
     def timer(self, wanted_s: float) -> int | None:
-        return min(math.ceil(wanted_s), 86399)
+        return math.ceil(min(wanted_s, self.longest_timer_s))
 
     def pending(self) -> Pending | None:
         sessions = self._open_sessions()
@@ -33,9 +34,17 @@ class EosCommitter(Committer):
         self._session = self._stem + secrets.token_hex(3)
         super().load(candidate)
 
+    def candidate(self) -> str:
+        return self._read_candidate()
+
     def confirm(self) -> bool:
+        # The driver raises unless it sees this session's timer, but over SSH it ignores the answer.
         super().confirm()
-        return True  # The driver raises unless it has just seen this session's timer.
+        if self.awaits_confirmation():
+            raise Unfinished(
+                f"{self.router.name}: it refused the confirmation; check command authorization"
+            )
+        return True
 
     def revert(self) -> None:
         # The driver's rollback would restore the startup configuration if the timer just ran out.
@@ -65,15 +74,18 @@ class EosCommitter(Committer):
         if "sessions" not in answer:
             raise Unfinished(f"{self.router.name}: cannot understand the output of `{command}`")
         sessions = answer["sessions"].items()
-        return [name for name, each in sessions if each["state"].startswith("pending")]
+        names = [name for name, each in sessions if each["state"].startswith("pending")]
+        # From EOS 4.32, a session under a timer is `committed`, and only this key names it.
+        timed = answer.get("commitTimerSessionName")
+        return [*names, timed] if timed and timed not in names else names
 
     def _discard(self, driver: Any) -> None:
         if self._session:
             driver.cli([f"configure session {self._session} abort"])
 
     @contextmanager
-    def _calling(self, doing: str) -> Iterator[Any]:
-        with super()._calling(doing) as driver:
+    def _calling(self, doing: str, *, quote: bool = True) -> Iterator[Any]:
+        with super()._calling(doing, quote=quote) as driver:
             driver.config_session = self._session
             try:
                 yield driver

@@ -9,6 +9,8 @@ from anypro_nornir.platforms.policy.values import Advertised, Query
 class EosShow(show.Show):
     """The operational commands of EOS."""
 
+    may_hide_paths = True
+
     def established(self, peering: Peering) -> Query[bool]:
         return Query(f"{_show(peering)}{peering.in_vrf}", show.is_established)
 
@@ -25,6 +27,9 @@ class EosShow(show.Show):
             return Advertised(True, show.as_path(path or "")[1:])
 
         return Query(f"{_show(peering)} advertised-routes{peering.in_vrf} | json", parse)
+
+    def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
+        return show.word_filtered(f"{_show(peering)} advertised-routes{peering.in_vrf}", prefix)
 
 
 def _show(peering: Peering) -> str:

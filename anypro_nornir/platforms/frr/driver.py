@@ -20,10 +20,14 @@ class FrrDriver(LinuxDriver):
 
     FRR has no transactions and no confirm timer. A commit types the candidate's lines in order,
     stops at the first that fails, and leaves the startup configuration alone.
+
+    Attributes:
+        can_roll_back: Whether a commit first reads the configuration, which `rollback` needs.
     """
 
     platform = "frr"
     vendor = "FRRouting"
+    can_roll_back = True
     _in_vtysh = False
     _before_commit: str | None = None
 
@@ -46,7 +50,7 @@ class FrrDriver(LinuxDriver):
             raise NotImplementedError("FRR keeps no commit messages")
         candidate, self._candidate = self._candidate, None
         if candidate:
-            self._before_commit = self._running()
+            self._before_commit = self._running() if self.can_roll_back else None
             self._configure(candidate.splitlines())
 
     def has_pending_commit(self) -> bool:

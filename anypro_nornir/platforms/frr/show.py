@@ -2,7 +2,7 @@
 
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
-from anypro_nornir.platforms.policy.names import read_address
+from anypro_nornir.platforms.policy.names import read_address, read_neighbor
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
 
@@ -34,3 +34,12 @@ class FrrShow(show.Show):
 
         command = f"{show.neighbor_command(peering)} advertised-routes json"
         return Query(command, parse)
+
+    def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
+        def parse(output: str) -> bool:
+            route = show.json_object(output)
+            # Releases differ in whether the route or each of its paths lists the recipients.
+            lists = (each.get("advertisedTo", {}) for each in (route, *route.get("paths", ())))
+            return any(read_neighbor(name) == peering.address for each in lists for name in each)
+
+        return Query(f"show {show.bgp_table(peering)} {prefix} json", parse)

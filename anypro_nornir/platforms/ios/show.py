@@ -22,6 +22,12 @@ class IosShow(show.Show):
     def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
         return Query(f"{_show(peering)} advertised-routes", partial(show.listed, prefix=prefix))
 
+    def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
+        # The filter tells upper case from lower, and most releases print IPv6 in upper.
+        address = str(prefix.network_address)
+        either = "|".join(dict.fromkeys([address.upper(), address]))
+        return show.filtered_table(self.advertised(peering, prefix).command, prefix, either)
+
 
 def _show(peering: Peering) -> str:
     table = f"{'vpn' if peering.vrf else 'ip'}v{peering.version} unicast{peering.in_vrf}"

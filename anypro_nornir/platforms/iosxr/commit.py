@@ -12,16 +12,29 @@ from anypro_nornir.platforms.commit import Committer, Pending
 class IosxrCommitter(Committer):
     """A trial commit lives in its session: closing the connection reverts it."""
 
+    longest_timer_s = 300
+
     def timer(self, wanted_s: float) -> int | None:
-        return min(max(math.ceil(wanted_s), 30), 300)
+        return math.ceil(min(max(wanted_s, 30), self.longest_timer_s))
 
     def pending(self) -> Pending | None:
         lock = re.search(r"(?m)^\S+\s+\S+\s+(\S+) .*\*", self._show("show configuration sessions"))
         return Pending(f"an exclusive session of {lock[1]}") if lock else None
 
     def awaits_confirmation(self) -> bool:
-        # The router does not show a trial. Whether it was kept is read back on a new connection.
+        # The router does not show a trial, but ours lasts only as long as our lock.
         return self.router.connected and bool(self.router.driver.device.locked)
+
+    def load(self, candidate: str) -> None:
+        # A commit fails if anybody else has committed since our session began.
+        self.router.disconnect()
+        with self._calling("load the change") as driver:
+            driver.device.lock()
+            # The driver's own load drops the answer, and knows only one kind of complaint.
+            self._require_taken("load the change", driver.device._execute_config_show(candidate))
+
+    def candidate(self) -> str:
+        return self._read_candidate()
 
     def commit(self, timer_s: int | None) -> None:
         if timer_s is None:

@@ -12,6 +12,8 @@ from anypro_nornir.platforms.policy.values import Advertised, Query
 class IosxrShow(show.Show):
     """The operational commands of IOS-XR."""
 
+    may_hide_paths = True
+
     def established(self, peering: Peering) -> Query[bool]:
         return Query(show.neighbor_command(peering), show.is_established)
 
@@ -25,3 +27,6 @@ class IosxrShow(show.Show):
             return Advertised(False)
 
         return Query(f"{show.neighbor_command(peering)} advertised-routes", parse)
+
+    def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
+        return show.word_filtered(self.advertised(peering, prefix).command, prefix)

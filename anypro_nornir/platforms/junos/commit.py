@@ -2,9 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from anypro_nornir.platforms.commit import Committer, Pending, whole_minutes
+
+_MOMENT = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d"
+_LAST_IS_TIMED = re.compile(
+    rf"^\s*0\s+(?P<when>{_MOMENT}).*? by (?P<user>\S+) via (?P<client>\S+).* rollback in "
+    r"(?P<minutes>\d+) ?min.*(?P<remarks>(?:\n(?!\s*1\s+\d{4}-).*)*)",
+    re.MULTILINE,
+)
 
 
 class JunosCommitter(Committer):
@@ -20,15 +28,18 @@ class JunosCommitter(Committer):
         # Confirming is a plain commit, which would take these edits with it.
         if self.router.read("read its candidate", lambda os: os.compare_config(), quote=False):
             return Pending("an uncommitted edit of the shared candidate")
-        last = re.search(r"(?m)^0\s.* by (\S+) via (.*)", self._show("show system commit"))
-        if not last or "rollback in" not in last[2]:
+        last = _LAST_IS_TIMED.search(self._show("show system commit"))
+        if not last or not self._timer_runs(last):
             return None
         ours = (
-            last[1] == self.router.username
-            and last[2].startswith("netconf")
+            last["user"] == self.router.username
+            and last["client"] == "netconf"
             and (self._armed or "ANYPRO" in self._show("show system rollback compare 1 0"))
         )
-        return Pending(f"a `commit confirmed` by {last[1]}", ours)
+        return Pending(f"a `commit confirmed` by {last['user']}", ours)
+
+    def candidate(self) -> str:
+        return self._read_candidate()
 
     def commit(self, timer_s: int | None) -> None:
         self._armed |= timer_s is not None
@@ -41,6 +52,17 @@ class JunosCommitter(Committer):
 
     def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
         return ["configure exclusive", *commands, "commit and-quit", *refresh]
+
+    def _timer_runs(self, entry: re.Match[str]) -> bool:
+        """An entry says "rollback in" for good, and `commit check` confirms without a new one."""
+        if "rollback pending" in entry["remarks"]:
+            return True
+        # Older releases lack that remark, so a young entry may still be pending.
+        now = re.search(f"Current time: ({_MOMENT})", self._show("show system uptime"))
+        if not now:
+            return True
+        age = datetime.fromisoformat(now[1]) - datetime.fromisoformat(entry["when"])
+        return age < timedelta(minutes=int(entry["minutes"]) + 1)
 
     def _discard(self, driver: Any) -> None:
         # Without the lock, the candidate holds somebody else's edits and none of ours.

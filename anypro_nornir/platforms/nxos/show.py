@@ -20,3 +20,6 @@ class NxosShow(show.Show):
     def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
         command = f"{show.neighbor_command(peering)} advertised-routes"
         return Query(command, partial(show.listed, prefix=prefix))
+
+    def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
+        return show.filtered_table(self.advertised(peering, prefix).command, prefix)

@@ -114,6 +114,10 @@ class Dialect(ABC, Generic[T]):
         """What a reviewer must know of the lines that make these steps."""
         return ()
 
+    def stages(self, steps: Sequence[Step[T]]) -> list[list[str]]:
+        """`commands`, cut wherever the router must be read back before the next line is safe."""
+        return [self.commands(steps)]
+
     def binding_lines(self, peering: Peering, old: str | None, new: str | None) -> list[str]:
         """Binds a neighbor of `router bgp` to a policy, or with `None` unbinds the old one."""
         return self.templates.lines(

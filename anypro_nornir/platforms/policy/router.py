@@ -37,7 +37,7 @@ class RouterPolicy:
     """
 
     def __init__(self, dialect: Dialect[Any], show: Show, text: str, asn: int | None) -> None:
-        self.facts = dialect.facts
+        self.facts, self.may_hide_paths = dialect.facts, show.may_hide_paths
         # It holds secrets: compare it, and show none of it.
         self.text = text
         self._dialect = dialect
@@ -172,6 +172,11 @@ class RouterPolicy:
         """Asks the router whether it sends a prefix to the neighbor, and with which path."""
         with self._at(session, prefix.version) as peering:
             return self._show.advertised(peering, prefix)
+
+    def carries(self, session: Session, prefix: Prefix) -> Query[bool]:
+        """Asks only whether it sends a prefix, in a way that suits a neighbor with a full table."""
+        with self._at(session, prefix.version) as peering:
+            return self._show.carries(peering, prefix)
 
     @contextmanager
     def _at(self, session: Session, version: int) -> Iterator[Peering]:
@@ -311,7 +316,8 @@ class RouterPolicy:
     def _change(self, planned: _Steps) -> ConfigChange:
         pairs = list(planned)
         steps = [step for _, step in pairs]
-        commands = self._dialect.commands(steps)
+        stages = tuple(tuple(stage) for stage in self._dialect.stages(steps) if stage)
+        commands = [line for stage in stages for line in stage]
         if not commands:
             return ConfigChange()
         inverse = self._dialect.commands([Step(s.peering, s.after, s.before) for s in steps])
@@ -334,6 +340,7 @@ class RouterPolicy:
             risky,
             (*notes, *announcing),
             tuple(announcing),
+            stages=stages,
         )
 
 

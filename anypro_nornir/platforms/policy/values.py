@@ -109,6 +109,7 @@ class ConfigChange:
     Attributes:
         inverse: Undoes `commands` once they have all been applied. After a push that may have
             stopped half-way, read the router again and use `RouterPolicy.plan_restore`.
+        stages: `commands` in parts. Each is safe only once those before it are known to be in.
         sessions: The sessions that it touches.
         rebinds: Those among them whose neighbor statement changes: a hook goes on or comes off.
         reset_risk: Those among them that the router may reset.
@@ -123,6 +124,7 @@ class ConfigChange:
     reset_risk: tuple[Session, ...] = ()
     notes: tuple[str, ...] = ()
     starts_announcing: tuple[str, ...] = ()
+    stages: tuple[tuple[str, ...], ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.commands)

@@ -55,6 +55,17 @@ def editable_in_place(before: RouteMap, after: RouteMap) -> bool:
     return True
 
 
+def with_matches_only(before: RouteMap, after: RouteMap) -> RouteMap:
+    """A map with its new entries, which do nothing yet: without its `match`, one acts on all."""
+    old = _numbered(before)
+    new = {
+        will.sequence: _skeleton(will)
+        for will in after
+        if entry_prefix(will) and (will.sequence not in old or is_bare(old[will.sequence]))
+    }
+    return tuple(entry for _, entry in sorted((old | new).items()))
+
+
 @dataclass(frozen=True)
 class Editor:
     """Spells edits for one platform.

@@ -26,6 +26,7 @@ from anypro_nornir.platforms.routemap.edits import (
     editable_in_place,
     entry_prefix,
     is_bare,
+    with_matches_only,
 )
 from anypro_nornir.platforms.routemap.exempt import exempt_prefixes
 from anypro_nornir.platforms.routemap.maps import (
@@ -116,17 +117,23 @@ class RouteMapDialect(Dialect[MapObjects]):
         return editable_in_place(before.maps[live], after.maps[live])
 
     def commands(self, steps: Sequence[Step[MapObjects]]) -> list[str]:
+        return [line for stage in self.stages(steps) for line in stage]
+
+    def stages(self, steps: Sequence[Step[MapObjects]]) -> list[list[str]]:
+        """Build what is not in use; add bare entries; edit and bind; delete what is not in use."""
         old = dict.fromkeys(prefix for step in steps for prefix in step.before.lists)
         new = dict.fromkeys(prefix for step in steps for prefix in step.after.lists)
         changing = {name for step in steps for name in _names(step.peering)}
         needed = set(new).union(
             *(_counts(each) for name, each in self.policies.maps.items() if name not in changing)
         )
-        lines = [line for each in new if each not in old for line in self._list_template(each)]
+        lists = [line for each in new if each not in old for line in self._list_template(each)]
+        stages: list[list[str]] = [lists, [], [], []]
         for step in steps:
-            lines += self._map_commands(step)
-        unused = (prefix for prefix in old if prefix not in needed)
-        return lines + [f"no {_list_header(prefix)}" for prefix in unused]
+            for stage, lines in zip(stages, self._map_stages(step), strict=True):
+                stage += lines
+        stages[-1] += [f"no {_list_header(prefix)}" for prefix in old if prefix not in needed]
+        return stages
 
     def generated(self, hooks: Sequence[tuple[Peering, MapObjects]]) -> list[str]:
         lists = dict.fromkeys(prefix for _, objects in hooks for prefix in objects.lists)
@@ -202,19 +209,22 @@ class RouteMapDialect(Dialect[MapObjects]):
         comments = (line.strip() for line in lines if line.strip().startswith("!"))
         return replace(first, remarks=(*comments, *first.remarks)), *rest
 
-    def _map_commands(self, step: Step[MapObjects]) -> list[str]:
+    def _map_stages(self, step: Step[MapObjects]) -> list[list[str]]:
         before, after = step.before, step.after
-        lines = []
+        building, adding, editing = [], [], []
         for name, entries in after.maps.items():
             if name not in before.maps:
-                lines += self.editor.create(name, entries)
+                building += self.editor.create(name, entries)
             elif name == before.binding:
-                lines += self.editor.edit(name, before.maps[name], entries)
-            elif entries != before.maps[name]:
-                lines += [f"no route-map {name}", *self.editor.create(name, entries)]
+                midway = with_matches_only(before.maps[name], entries)
+                adding += self.editor.edit(name, before.maps[name], midway)
+                editing += self.editor.edit(name, midway, entries)
+            elif entries != before.maps[name] or _markers(entries) != _markers(before.maps[name]):
+                building += [f"no route-map {name}", *self.editor.create(name, entries)]
         if before.binding != after.binding:
-            lines += self.binding_lines(step.peering, before.binding, after.binding)
-        return lines + [f"no route-map {name}" for name in before.maps if name not in after.maps]
+            editing += self.binding_lines(step.peering, before.binding, after.binding)
+        deleting = [f"no route-map {name}" for name in before.maps if name not in after.maps]
+        return [building, adding, editing, deleting]
 
     def _list_template(self, prefix: Prefix, name: str = "") -> tuple[str, ...]:
         name, keyword = name or prefix_name(prefix), KEYWORDS[prefix.version]
@@ -245,6 +255,10 @@ def _list_header(prefix: Prefix) -> str:
 def _descriptions(entries: RouteMap) -> list[str]:
     """An entry has one description: the last."""
     return [entry.remarks[-1] for entry in entries if entry.remarks]
+
+
+def _markers(entries: RouteMap) -> list[str]:
+    return [each.strip() for each in _descriptions(entries) if MARKER in each]
 
 
 def _counts(entries: RouteMap) -> dict[Prefix, int | None]:

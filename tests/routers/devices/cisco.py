@@ -1,25 +1,24 @@
-"""What netmiko would get from IOS, NX-OS and IOS-XR's XML agent."""
+"""What netmiko would get from IOS, NX-OS and IOS-XR's XML agent, and `requests` from NX-API."""
 
+import json
 import re
-from pathlib import Path
+from types import SimpleNamespace
 from xml.sax.saxutils import escape
 
 from lxml import etree
+from netmiko.exceptions import ConfigInvalidException
 
 from tests.platforms.simulators import Rejected, simulate
 from tests.routers.devices.box import Cut, Line
 
-QUIET = "file prompt quiet"
-
 
 class Terminal(Line):
+    """Each line is live at once, and the router goes on after one that it rejects."""
+
     def disconnect(self):
         self.close()
 
     def enable(self):
-        pass
-
-    def set_base_prompt(self):
         pass
 
     def find_prompt(self):
@@ -27,128 +26,97 @@ class Terminal(Line):
 
     def save_config(self):
         self.box.hear(self, "write memory")
-        self.box.startup = self.box.text
+        if self.box.refused and re.search(self.box.refused, "write memory"):
+            return "Command authorization failed."
+        self.box.save()
         return "Copy complete."
 
-    def type_in(self, commands, complaint):
-        """Each line is live at once, and a bad one does not stop the rest."""
-        output = ""
-        self.box.running.apply(["end"])
-        for command in commands:
-            try:
-                self.box.configure(self, self.box.running, command)
-            except Rejected:
-                output += f"{command}\n{complaint}\n"
+    def send_command(self, command, **_):
+        self.box.hear(self, command)
+        return self.box.show(command)
+
+    def send_config_set(self, commands, *, error_pattern=""):
         self.box.commits.append("timed" if self.box.timer else "final")
+        self.box.running.apply(["end"])
+        return self.type_in(self.box.running, commands, error_pattern)
+
+    def type_in(self, device, commands, error_pattern):
+        """As netmiko does it: only `error_pattern` makes it stop."""
+        output = ""
+        for command in commands:
+            output += f"edge1(config)#{command}\n"
+            try:
+                self.box.configure(self, device, command)
+            except Rejected:
+                output += f"{self.box.complaint}\n"
+            if error_pattern and re.search(error_pattern, output, re.M):
+                raise ConfigInvalidException(f"Invalid input detected at command: {command}")
         return output
 
 
 class Ios(Terminal):
-    def _autodetect_fs(self):
-        return "flash:"
-
-    def send_config_set(self, commands):
-        (command,) = commands
-        self.box.hear(self, command)
-        rest = [each for each in self.box.text.splitlines() if each != QUIET]
-        self.box.load("\n".join([QUIET] * (command == QUIET) + rest))
-
-    def config_mode(self, config_command):
-        self.box.hear(self, config_command)
-        assert re.fullmatch(r"configure terminal revert timer \d+", config_command)
-        self.box.timer = self.user, self.box.text
-
-    def exit_config_mode(self):
-        pass
-
-    def send_command(self, command, **_):
-        box = self.box
-        box.hear(self, command)
-        match command.replace("flash:/", "").split():
-            case ["show", "archive"]:
-                return "The maximum is 10." if box.archive else "Archive feature not enabled"
-            case ["show", "archive", "config", "rollback", "timer"]:
-                if not box.timer:
-                    return "%No Rollback Confirmed Change pending"
-                return f"Timer type: absolute timer\nTimer value: 5 min\nUser: {box.timer[0]}"
-            case ["dir", name]:
-                return f"Directory of flash:/{name}" if name in box.files else "%Error opening"
-            case ["copy", "running-config", name]:
-                box.files[name] = box.text
-            case ["copy", name, "running-config"]:
-                lines = box.files[name].splitlines()
-                assert lines[-1] == "end", "IOS takes a file without `end` as cut short"
-                return self.type_in(lines, "% Invalid input detected at '^' marker.")
-            case ["configure", "confirm"]:
-                if not box.timer:
-                    return "%No Rollback Confirmed Change pending"
-                box.timer = None
-            case ["configure", "revert", "now"]:
-                box.expire()
-            case ["configure", "replace", name, "force"]:
-                box.load(box.files[name])
-            case _:
-                return box.show(command)
-        return ""
-
-
-class FileTransfer:
-    """SCP to IOS."""
-
-    def __init__(self, ssh_conn, source_file, dest_file, **_):
-        self.line, self.text, self.name = ssh_conn, Path(source_file).read_text(), dest_file
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        pass
-
-    def check_file_exists(self):
-        return self.name in self.line.box.files
-
-    def compare_md5(self):
-        return self.line.box.files[self.name] == self.text
-
-    verify_file = compare_md5
-
-    def verify_space_available(self):
-        return True
-
-    def transfer_file(self):
-        self.line.box.hear(self.line, f"scp {self.name}")
-        self.line.box.files[self.name] = self.text
-
-
-class Nxos(Terminal):
-    def send_config_set(self, commands):
-        return self.type_in(commands, "% Invalid command at '^' marker.")
-
-    def send_multiline(self, commands, **_):
-        return "\n".join(map(self.send_command, commands))
+    def send_config_set(self, commands, *, config_mode_command="configure terminal", **options):
+        self.box.hear(self, config_mode_command)
+        if re.fullmatch(r"configure terminal revert timer \d+", config_mode_command):
+            assert not self.box.timer, "IOS runs one timer at a time"
+            self.box.timer = self.user, self.box.text
+        return super().send_config_set(commands, **options)
 
     def send_command(self, command, **_):
         box = self.box
         box.hear(self, command)
         match command.split():
-            case [*_, "terminal", "dont-ask"]:
-                pass
-            case ["checkpoint", "file", name]:
-                box.files[name] = box.text
-            case ["dir", name]:
-                return name if name.split(":")[-1] in box.files else "No such file or directory"
-            case ["rollback", "running-config", "file", name]:
-                box.load(box.files[name])
-                return "Rollback completed successfully."
+            case _ if box.refused and re.search(box.refused, command):
+                return box.show(command)
+            case ["show", "archive"]:
+                return "The maximum is 10." if box.archive else "Archive feature not enabled"
+            case ["show", "archive", *_] | ["configure", *_] if not box.timer:
+                return "%No Rollback Confirmed Change pending"
+            case ["show", "archive", "config", "rollback", "timer"]:
+                return f"Timer type: absolute timer\nTimer value: 5 min\nUser: {box.timer[0]}"
+            case ["configure", "confirm"]:
+                box.timer = None
+            case ["configure", "revert", "now"]:
+                box.expire()
             case _:
                 return box.show(command)
         return ""
+
+
+class NxApi(Line):
+    """One JSON-RPC request. It starts in the top mode, and goes on after a line that fails."""
+
+    def post(self, data):
+        self.box.running.apply(["end"])
+        try:
+            answers = [self.answer(each["params"]["cmd"]) for each in json.loads(data)]
+        finally:
+            self.close()
+        return SimpleNamespace(status_code=200, text=json.dumps(answers))
+
+    def answer(self, command):
+        box = self.box
+        if not command.startswith(("show ", "clear ", "copy ")):
+            try:
+                box.configure(self, box.running, command)
+            except Rejected:
+                return {"error": {"message": "Invalid params", "data": {"msg": box.complaint}}}
+            return {"result": None}
+        box.hear(self, command)
+        if command == "show hostname":
+            return {"result": {"body": {"hostname": "edge1"}}}
+        output = box.save() if command.startswith("copy run") else box.show(command)
+        return {"result": {"msg": output} if output else None}
 
 
 class IosXr(Terminal):
     """A trial commit is reverted when its session ends."""
 
     candidate = None
+
+    def __init__(self, box, user):
+        super().__init__(box, user)
+        self.began_with = box.text
 
     def close(self):
         if self.box.timer and self.box.timer[0] is self:
@@ -178,8 +146,11 @@ class IosXr(Terminal):
             box.lock = self
         elif operation.tag == "Unlock":
             box.lock = None
+        elif operation.tag == "Commit" and self.candidate and box.text != self.began_with:
+            return 1, '<Commit ErrorCode="0x41866c00" ErrorMsg="others have committed"/>'
         elif operation.tag == "Commit" and self.candidate:
             box.commit(self.candidate.text(), timed_by=operation.get("Confirmed") and self)
+            self.began_with = box.text
         elif operation.tag == "Commit" and box.timer:
             box.timer = None
         elif operation.tag == "Commit":
@@ -191,15 +162,12 @@ class IosXr(Terminal):
         box = self.box
         if text.startswith(("show ", "clear ")):
             box.hear(self, text)
+            if text == "show configuration merge":
+                return self.candidate.text()
             if text != "show configuration sessions":
                 return box.show(text)
             heading = "Current Configuration Session  Line  User  Date  Lock\n"
             row = "00001000-000043a7-00000000  vty0  {}  Sun Sep 20 23:11:08 2026 *"
             return heading + row.format(box.lock.user) if box.lock else ""
         self.candidate = self.candidate or simulate("iosxr", box.text)
-        try:
-            for command in text.splitlines():
-                box.configure(self, self.candidate, command)
-        except Rejected:
-            return "% Invalid input detected at '^' marker."
-        return ""
+        return self.type_in(self.candidate, text.splitlines(), "")

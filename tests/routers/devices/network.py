@@ -2,6 +2,7 @@
 
 import ssl
 from ipaddress import ip_network
+from urllib.parse import urlsplit
 
 import pytest
 import yaml
@@ -10,10 +11,11 @@ from nornir import InitNornir
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.routers import push
 from anypro_nornir.routers.announcer import NornirAnnouncer
-from tests.routers.devices import cisco, rpc
+from tests.routers.devices import cisco, frr, rpc
 from tests.routers.devices.box import Box
 
 PLATFORMS = ("ios", "eos", "junos", "iosxr", "nxos_ssh")
+TRANSPORTS = (*PLATFORMS, "eos+ssh", "nxos", "frr")
 TEST, LIVE = ip_network("198.51.100.0/24"), ip_network("203.0.113.0/24")
 A, B = "198.18.0.1", "198.18.0.3"
 USER, PASSWORD = "anypro", "hunter2-in-the-inventory"
@@ -28,6 +30,9 @@ class Network:
             name: {"hostname": f"{name}.invalid", "platform": box.platform}
             for name, box in boxes.items()
         }
+        for name in (name for name, box in boxes.items() if box.transport == "eos+ssh"):
+            options = {"extras": {"optional_args": {"transport": "ssh"}}}
+            self.hosts[name]["connection_options"] = {"napalm": options}
         self.config, self.site_file = folder / "config.yaml", folder / "anypro.yaml"
         self.write("config.yaml", {"inventory": {"plugin": "SimpleInventory"}})
         self.write("defaults.yaml", {"username": USER, "password": PASSWORD})
@@ -98,8 +103,8 @@ class Network:
         for box in self.boxes.values():
             assert sorted(box.text.splitlines()) == sorted(box.first.splitlines())
             began = type(box.running)(box.first)
-            for neighbor in (A, B):
-                for prefix in (TEST, LIVE):
+            for neighbor in box.operator.neighbors:
+                for prefix in box.operator.prefixes[:2]:
                     assert box.route(neighbor, prefix) == began.export(neighbor, prefix)
 
     def assert_untouched(self):
@@ -115,18 +120,23 @@ def network(tmp_path, monkeypatch):
         return boxes[hostname.removesuffix(".invalid")]
 
     def terminal(device_type, username, host=None, ip=None, **_):
-        kinds = {"cisco_ios": cisco.Ios, "cisco_nxos": cisco.Nxos, "cisco_xr": cisco.IosXr}
+        kinds = {"cisco_ios": cisco.Ios, "cisco_nxos": cisco.Terminal, "cisco_xr": cisco.IosXr}
+        kinds |= {"arista_eos": rpc.EosSsh, "linux": frr.Vtysh}
         return kinds[device_type](box_at(host or ip), username)
 
     def eapi(connection, request):
         return rpc.Eos(box_at(connection.transport.host), USER).send(request)
+
+    def nxapi(url, data, **_):
+        return cisco.NxApi(box_at(urlsplit(url).hostname), USER).post(data)
 
     def netconf(host, username, **_):
         return rpc.Junos(box_at(host), username)
 
     monkeypatch.setattr("napalm.base.base.ConnectHandler", terminal)
     monkeypatch.setattr("napalm.pyIOSXR.iosxr.ConnectHandler", terminal)
-    monkeypatch.setattr("napalm.ios.ios.FileTransfer", cisco.FileTransfer)
+    monkeypatch.setattr("anypro_nornir.platforms.linux.driver.ExecConnection", terminal)
+    monkeypatch.setattr("napalm.nxapi_plumbing.api_client.requests.post", nxapi)
     monkeypatch.setattr("pyeapi.eapilib.EapiConnection.send", eapi)
     monkeypatch.setattr("ssl._create_default_https_context", _light_context)
     monkeypatch.setattr("jnpr.junos.device.netconf_ssh.connect", netconf)

@@ -1,6 +1,7 @@
-"""What pyeapi would get from EOS, and ncclient from Junos."""
+"""What pyeapi and netmiko would get from EOS, and ncclient from Junos."""
 
 import json
+import re
 from dataclasses import dataclass
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ from pyeapi.eapilib import CommandError
 
 from tests.platforms.simulators import Rejected, simulate
 from tests.routers.devices.box import Cut, Line
+from tests.routers.devices.cisco import Terminal
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Eos(Line):
             self.close()
         if asked["format"] == "text":
             answers = [{"output": each or ""} for each in answers]
+        else:
+            answers = [json.loads(each) if isinstance(each, str) else each for each in answers]
         return {"result": answers}
 
     def answer(self, command):
@@ -43,15 +47,18 @@ class Eos(Line):
             return box.configure(self, self.session.candidate, command)
         box.hear(self, command)
         match command.split():
+            case _ if box.refused and re.search(box.refused, command):
+                raise Rejected(command)
             case ["enable"] | ["copy", "startup-config", _]:
                 pass
             case ["show", "version"]:
                 return {"version": "4.30.1F", "uptime": 100}
             case ["show", "configuration", "sessions", *_]:
-                states = {n: {"state": s.state, "commitBy": 400} for n, s in box.sessions.items()}
-                return {"sessions": states}
+                return self.list_sessions()
+            case ["show", "session-config", "named", name]:
+                return box.sessions[name].candidate.text()
             case ["write", "memory"]:
-                box.startup = box.text
+                box.save()
             case ["configure", "replace", _]:
                 box.load(box.startup)
             case ["configure", "session", name]:
@@ -62,6 +69,15 @@ class Eos(Line):
             case _:
                 return box.show(command)
         return None
+
+    def list_sessions(self):
+        box = self.box
+        states = {name: {"state": s.state, "commitBy": 400} for name, s in box.sessions.items()}
+        if box.release == "old" or not box.timer:
+            return {"sessions": states}
+        states[box.timer[0]] = {"state": "committed"}
+        timer = {"commitTimerSessionName": box.timer[0], "commitTimerExpireTime": 400}
+        return {"sessions": states, **timer}
 
     def end_session(self, name, action):
         box = self.box
@@ -77,6 +93,25 @@ class Eos(Line):
             box.timer = None
         elif session.state != "pending":
             box.expire()
+
+
+class EosSsh(Eos, Terminal):
+    """The same router over SSH, where an error is only text."""
+
+    def send_command(self, command, **_):
+        try:
+            answer = self.answer(command.removesuffix(" | json"))
+        except Rejected:
+            return self.box.complaint
+        return json.dumps(answer) if isinstance(answer, dict) else answer or ""
+
+    send_command_expect = send_command
+
+    def send_config_set(self, commands, *, enter_config_mode, error_pattern=""):
+        heading, *lines = commands
+        assert heading.startswith("configure session")
+        candidate, self.session = self.session.candidate, None
+        return self.type_in(candidate, lines, error_pattern)
 
 
 class Junos(Line):
@@ -119,6 +154,9 @@ class Junos(Line):
             case "get-configuration" if request.get("compare"):
                 edited = "[edit]\n+ x\n" if "candidate" in box.files else "\n"
                 return E("configuration-information", E("configuration-output", edited))
+            case "get-configuration" if request.get("database") == "candidate":
+                text = box.files.get("candidate", box.text)
+                return E("configuration-text", simulate("junos", text).curly())
             case "get-configuration":
                 return E("configuration-text", box.running.curly())
             case "lock-configuration" if box.lock or "candidate" in box.files:
@@ -129,7 +167,8 @@ class Junos(Line):
                 self.load(request)
             case "commit-configuration":
                 timed = request.find("confirmed") is not None
-                box.confirmed = box.timer and not timed
+                remark = " commit confirmed, rollback in 5mins" * timed
+                box.history.insert(0, (box.minute, f"{self.user} via netconf{remark}"))
                 box.commit(box.files.pop("candidate", box.text), timed_by=timed and self.user)
             case "get-commit-revision-information":
                 return etree.XML('<i><date-time seconds="1"/><revision>r</revision></i>')
@@ -154,9 +193,17 @@ class Junos(Line):
     def show(self, command):
         box = self.box
         if command == "show system commit":
-            timed = box.timer and f"{box.timer[0]} via netconf commit confirmed, rollback in 5mins"
-            earlier = "commit confirmed, rollback in 5mins" if box.confirmed else ""
-            return f"\n0   2027-01-05 21:00:00 UTC by {timed or 'root via cli'}\n1   {earlier}\n"
+            entries = enumerate([*box.history, (0, "root via cli")])
+            rows = [f"{n:<3} {_clock(minute)} by {text}" for n, (minute, text) in entries]
+            if box.timer and box.release != "old":
+                rows.insert(1, "    rollback pending")
+            return "\n".join(["", *rows, ""])
+        if command == "show system uptime":
+            return f"Current time: {_clock(box.minute)}\nTime Source:  NTP CLOCK\n"
         if command == "show system rollback compare 1 0":
             return "\n".join(set(box.text.splitlines()) ^ set(box.timer[1].splitlines()))
         return box.show(command)
+
+
+def _clock(minute):
+    return f"2027-01-05 21:{minute:02}:00 UTC"
