@@ -34,10 +34,12 @@ if TYPE_CHECKING:
     from anypro_nornir.api.plans import Diff, Exported, Rendered, diff, export, render
     from anypro_nornir.api.result import Result
     from anypro_nornir.api.runs import (
+        Compared,
         Explained,
         Predicted,
         Solved,
         WrittenReport,
+        compare,
         explain,
         predict,
         solve,
@@ -62,6 +64,7 @@ __all__ = [
     "Change",
     "CheckFailed",
     "Checked",
+    "Compared",
     "Diff",
     "Discovered",
     "Explained",
@@ -84,6 +87,7 @@ __all__ = [
     "WrittenReport",
     "apply_plan",
     "check",
+    "compare",
     "diff",
     "discover",
     "drain",
@@ -118,7 +122,8 @@ _HOMES = {
     "set_live unhook verify",
     "api.plans": "Diff Exported Rendered diff export render",
     "api.result": "Result",
-    "api.runs": "Explained Predicted Solved WrittenReport explain predict solve write_report",
+    "api.runs": "Compared Explained Predicted Solved WrittenReport compare explain predict solve "
+    "write_report",
     "api.sites": "Checked Discovered check discover",
     "core.errors": "AnyProError CheckFailed InputError Unfinished UnknownState",
     "core.plan": "Plan",

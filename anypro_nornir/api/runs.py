@@ -17,15 +17,19 @@ from anypro_nornir.api.inputs import (
     as_site,
 )
 from anypro_nornir.api.result import Result, View
+from anypro_nornir.campaign.compare import compare_runs
 from anypro_nornir.campaign.solve import solve_run
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.formats.catchment import write_catchment
 from anypro_nornir.formats.plan import plan_data
+from anypro_nornir.formats.yaml_file import plain
 from anypro_nornir.optimize import explain as explaining
 from anypro_nornir.optimize.model import fit
+from anypro_nornir.optimize.movement import Mover, PopShare
 from anypro_nornir.report.answers import explanation_text, prediction_data, solved_text
+from anypro_nornir.report.movement import movement_text
 from anypro_nornir.store.open_run import open_run, scope_from
 
 
@@ -72,6 +76,22 @@ class Explained(Result):
 
     lands_at: dict[str, float]
     cases: tuple[explaining.Case, ...]
+
+
+@dataclass(frozen=True)
+class Compared(Result):
+    """What moved between two runs, among the clients that both heard.
+
+    Attributes:
+        moved: The share of their weight that changed PoP.
+        countries: Those that moved most.
+        ases: Likewise.
+    """
+
+    moved: float
+    pops: tuple[PopShare, ...]
+    countries: tuple[Mover, ...]
+    ases: tuple[Mover, ...]
 
 
 @dataclass(frozen=True)
@@ -146,6 +166,14 @@ def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
     found = explaining.explain(opened.problem, opened.history, selector)
     view = View(explanation_text(found), asdict(found))
     return Explained(found.lands_at, tuple(found.cases), _view=view)
+
+
+def compare(site: AnySite, before: AnyPath, after: AnyPath) -> Compared:
+    """Say what moved between two runs' baselines, by PoP, country and AS, on today's weights."""
+    first, second, found = compare_runs(as_site(site), Path(before), Path(after))
+    data = {"before": asdict(first), "after": asdict(second), **asdict(found)}
+    view = View(movement_text(first, second, found), plain(data))
+    return Compared(found.moved, found.pops, found.countries, found.ases, _view=view)
 
 
 def write_report(

@@ -1,7 +1,7 @@
 """Why some clients land where they do, and what would move them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from anypro_nornir.optimize.model.routing import vote
 from anypro_nornir.optimize.objective import sign
 from anypro_nornir.optimize.search.goal import Goal
 from anypro_nornir.optimize.search.space import confine
+from anypro_nornir.optimize.stand_ins import stand_ins
 
 # `content`: it lands where it should. `stuck`: no allowed prepends take it there.
 Outlook = Literal["content", "movable", "unsure", "stuck"]
@@ -71,6 +72,11 @@ class Explanation:
         lands_at: The share at each ingress today.
         cases: The heaviest few.
         objective: Everybody's, today.
+        answered_from: A sentence on each address for which its /24, /48 or AS stands in.
+        basis: Whether the run measured the setting that is in force, or the model predicts it.
+        measured_at: When it measured that; for a prediction, when it last measured anything.
+        age_s: How long ago that was.
+        in_force: How the setting in force is known.
     """
 
     who: str
@@ -82,18 +88,27 @@ class Explanation:
     outlooks: dict[str, float]
     lands_at: dict[str, float]
     cases: list[Case]
+    answered_from: list[str] = field(default_factory=list)
+    basis: Literal["measured", "predicted"] = "predicted"
+    measured_at: str | None = None
+    age_s: float | None = None
+    in_force: str = ""
 
 
 def explain(problem: Problem, history: Sequence[Observation], who: Selector) -> Explanation:
     """Explain today's landings of the selected clients."""
+    who, answered_from = stand_ins(problem.clients, history, who)
     selected = who.mask(problem.clients)
     if not selected.any():
-        raise InputError(f"no client is in {who.label}; it must be in the clients file")
+        raise InputError(
+            f"no client is in {who.label}, and none nearby stands in for it; "
+            "it must be in the clients file, or ask about its AS or country"
+        )
     model = fit(problem, history, focus=who)
     rows = np.flatnonzero(selected & model.population)
     found = Explanation(
         who.label, int(selected.sum()), len(rows), len(history), problem.site.objective,
-        None, {}, {}, [],
+        None, {}, {}, [], answered_from,
     )  # fmt: skip
     return _Explainer(model, rows).fill(found) if len(rows) else found
 
@@ -111,6 +126,12 @@ class _Explainer:
         weight = weight if weight.any() else np.ones(len(rows))
         self.share = np.bincount(cell, weight) / weight.sum()
         self.landing = model.landings(problem.today)[self.group]
+        evidence = model.evidence
+        now = np.flatnonzero((evidence.lengths == problem.today).all(axis=1) & ~evidence.earlier)
+        self.measured = len(now) > 0
+        for seen in evidence.landing[self.group][:, now].T:
+            at_an_ingress = (seen != SILENT) & (seen < len(problem.today))
+            self.landing = np.where(at_an_ingress, seen, self.landing)
         if sign(problem) > 0:
             self.wanted = problem.desires.table[cells & 0xFFFFFFFF, : len(problem.today)]
         else:
@@ -133,6 +154,7 @@ class _Explainer:
         load = np.bincount(self.landing + 1, self.share)[1:]
         return replace(
             found,
+            basis="measured" if self.measured else "predicted",
             objective=self._objective(self.problem.today),
             outlooks={
                 str(name): round(float(self.share[outlook == name].sum()), 4)

@@ -8,6 +8,7 @@ import numpy as np
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.values import format_duration
 from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.explain import Case, Explanation
 from anypro_nornir.optimize.limits import capacity_violations
@@ -17,6 +18,7 @@ from anypro_nornir.report.campaign import format_objective, plan_text
 from anypro_nornir.report.columns import columns
 
 _LISTED = 6
+_DAY_S = 86400
 _OUTLOOKS = {
     "content": "lands where it should",
     "movable": "can be moved there by prepending",
@@ -88,11 +90,13 @@ def prediction_data(model: Model, lengths: Lengths) -> dict[str, Any]:
 def explanation_text(found: Explanation) -> str:
     """An explanation in sentences."""
     lines = [
+        *found.answered_from,
         f"{found.who}: {found.clients:,} client(s), {found.heard:,} heard "
-        f"in {found.catchments} catchment(s)."
+        f"in {found.catchments} catchment(s).",
     ]
     if not found.heard:
-        return f"{lines[0]} Nothing is known of a client that never replied."
+        return f"{' '.join(lines)} Nothing is known of a client that never replied."
+    lines += [found.in_force, _age_line(found)]
     if len(found.cases) > 1:
         outlooks = sorted(found.outlooks.items(), key=lambda item: -item[1])
         lines.append(f"Today: {_shares(found.lands_at)}.")
@@ -106,6 +110,15 @@ def explanation_text(found: Explanation) -> str:
         part = f" ({case.clients:,} client(s), {case.share:.0%})" if found.heard > 1 else ""
         lines += ["", f"{where}{part}.", *(f"  {line}" for line in _case_lines(found, case))]
     return "\n".join(lines)
+
+
+def _age_line(found: Explanation) -> str:
+    age_s = found.age_s or 0
+    age = f"{age_s // _DAY_S:.0f} days" if age_s >= 2 * _DAY_S else format_duration(age_s)
+    when = f"{age} ago, on {(found.measured_at or '')[:10]}"
+    if found.basis == "measured":
+        return f"That setting was measured {when}."
+    return f"That setting is not measured: this is predicted from a run that ended {when}."
 
 
 def _case_lines(found: Explanation, case: Case) -> Iterator[str]:

@@ -68,6 +68,18 @@ def explain(
     show(explain(site_file, run, who), as_json)
 
 
+def compare(
+    site_file: options.SiteFile,
+    before: Annotated[Path, typer.Argument(metavar="RUN", help="The older run folder.")],
+    after: Annotated[Path, typer.Argument(metavar="RUN", help="The newer one.")],
+    as_json: options.Json = False,
+) -> None:
+    """Say what moved between two runs' baselines, by PoP, country and AS."""
+    from anypro_nornir.api.runs import compare
+
+    show(compare(site_file, before, after), as_json)
+
+
 def report(
     site_file: options.SiteFile,
     folder: options.RunFolder,
@@ -85,4 +97,10 @@ def report(
     show(write_report(site_file, folder, plan=plan_file, out=output), as_json)
 
 
-COMMANDS = {"solve": solve, "predict": predict, "explain": explain, "report": report}
+COMMANDS = {
+    "solve": solve,
+    "predict": predict,
+    "explain": explain,
+    "compare": compare,
+    "report": report,
+}
