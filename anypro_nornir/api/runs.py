@@ -1,7 +1,9 @@
 """Answers from what a run holds. None of these contacts anything."""
 
+import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
@@ -25,12 +27,16 @@ from anypro_nornir.core.problem import Scope
 from anypro_nornir.formats.catchment import write_catchment
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.formats.yaml_file import plain
+from anypro_nornir.live.today import open_for_today
 from anypro_nornir.optimize import explain as explaining
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.movement import Mover, PopShare
 from anypro_nornir.report.answers import explanation_text, prediction_data, solved_text
 from anypro_nornir.report.movement import movement_text
-from anypro_nornir.store.open_run import open_run, scope_from
+from anypro_nornir.store.open_run import scope_from
+from anypro_nornir.system import clock
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -136,10 +142,17 @@ def solve(
 
 
 def predict(site: AnySite, run: AnyPath, setting: AnySetting) -> Predicted:
-    """The catchment that a setting is expected to give. An ingress left out has 0."""
+    """The catchment that a setting is expected to give. An ingress left out has 0.
+
+    It is compared with what is in force, and what is drained stays out.
+    """
     site = as_site(site)
     asked = as_setting(setting, site)
-    opened = open_run(site, Path(run))
+    today = open_for_today(site, Path(run))
+    opened = today.opened
+    log.info("%s", today.basis)
+    if changed := asked.changes_from(opened.problem.baseline):
+        log.info("this setting differs from what is in force at %s", ", ".join(changed))
     model, lengths = fit(opened.problem, opened.history), opened.problem.lengths(asked)
     data = prediction_data(model, lengths)
 
@@ -162,8 +175,18 @@ def predict(site: AnySite, run: AnyPath, setting: AnySetting) -> Predicted:
 def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
     """Say why addresses, prefixes, ASes or countries land where they do, and what moves them."""
     selector = Selector.parse(",".join(as_names(who)))
-    opened = open_run(as_site(site), Path(run), scope=Scope())
+    today = open_for_today(as_site(site), Path(run), Scope())
+    opened = today.opened
     found = explaining.explain(opened.problem, opened.history, selector)
+    latest = opened.latest(opened.problem.today) if found.basis == "measured" else None
+    rounds = [latest] if latest else [*opened.run.earlier, *opened.run.rounds]
+    moment = max(each.label.time for each in rounds)
+    found = replace(
+        found,
+        measured_at=datetime.fromtimestamp(int(moment), UTC).isoformat(),
+        age_s=round(max(clock.now() - moment, 0)),
+        in_force=today.basis,
+    )
     view = View(explanation_text(found), asdict(found))
     return Explained(found.lands_at, tuple(found.cases), _view=view)
 

@@ -1,23 +1,31 @@
 """Whether a live prefix's catchment is still the one that its plan led to expect."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem, Scope
+from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.optimize.compare import compare_catchments
 from anypro_nornir.optimize.objective import load_shares, loads
 from anypro_nornir.optimize.shift import Move, shift_between
-from anypro_nornir.store.open_run import open_run
-from anypro_nornir.store.run import is_run
+from anypro_nornir.store.open_run import OpenRun, open_run
+from anypro_nornir.store.run import Run, is_run
 
 log = logging.getLogger(__name__)
+
+# Where the model doubts, its own mistakes would pass for drift.
+_SURE = 0.8
 
 
 @dataclass(frozen=True)
@@ -36,60 +44,113 @@ class CatchmentCheck:
     moves: tuple[Move, ...] = ()
 
 
+@dataclass(frozen=True)
+class PlannedCatchment:
+    """What a measurement of the live prefix is compared with.
+
+    Attributes:
+        catchment: Where each client should land; `None` if no run knows.
+        new: Ingresses that the run or the plan did not have. Going there is no drift.
+        drained: Ingresses that are held out. Leaving them is none either.
+    """
+
+    catchment: Catchment | None = None
+    new: tuple[str, ...] = ()
+    drained: tuple[str, ...] = ()
+
+
 def planned_catchment(
     backends: Backends, state: InForce, plan: Plan, run: Path | None
-) -> Catchment | None:
-    """The catchment that the run measured under the plan, or else predicts for it."""
-    folder = run or (plan.source.parent if plan.source and is_run(plan.source.parent) else None)
-    if folder is None:
-        return None
+) -> PlannedCatchment:
+    """The catchment that a run measured under the plan, or else predicts for it."""
+    site, clients = backends.site, backends.clients
+    bases = state.bases() if plan.bases is None else plan.bases
+    problem = Problem(site, clients, plan.setting, bases, Scope(down=state.drained))
+    own = plan.source.parent if plan.source and is_run(plan.source.parent) else None
     try:
-        opened = open_run(backends.site, folder, clients=backends.clients)
+        if folder := run or own or _run_that_measured(backends, problem):
+            opened = open_run(site, folder, clients=clients)
+            return PlannedCatchment(_expected(opened, problem.today), opened.overlap.new)
     except InputError as error:
         if run:
             raise
         log.warning("clients are not compared one by one: %s", error)
-        return None
-    bases = state.bases() if plan.bases is None else plan.bases
-    lengths = replace(opened.problem, bases=bases, scope=Scope(down=state.drained)).lengths(
-        plan.setting
-    )
-    for seen in reversed(opened.history):
-        if seen.source != "earlier" and (seen.lengths == lengths).all():
-            return Catchment(seen.landing())
-    from anypro_nornir.optimize.model import fit
-
-    log.warning("this setting was never measured, so the catchment is compared with a prediction")
-    return Catchment(fit(opened.problem, opened.history).predict(lengths).landing)
+    if plan.site_digest in (None, site.digest):
+        return PlannedCatchment(drained=state.drained)
+    new = [each.name for each in site.ingresses if not plan.load.keys() & {each.name, each.pop}]
+    return PlannedCatchment(None, tuple(new), state.drained)
 
 
 def check_catchment(
-    backends: Backends, plan: Plan, prefix: Prefix, planned: Catchment | None
+    backends: Backends, plan: Plan, prefix: Prefix, planned: PlannedCatchment | None
 ) -> tuple[CatchmentCheck, list[str]]:
     """Measure one prefix, and name each way in which it has left its limits."""
-    site, clients = backends.site, backends.clients
+    site, clients, planned = backends.site, backends.clients, planned or PlannedCatchment()
     problem = Problem(site, clients, plan.setting)
     now = backends.measure(prefix)
     check = CatchmentCheck(load_shares(site, loads(problem, now.landing)))
-    compared = compare_catchments(problem, planned or now, now)
+    compared = compare_catchments(problem, planned.catchment or now, now)
     faults = list(compared.over_capacity)
-    if planned is not None and (planned.landing != SILENT).any():
-        shift = shift_between(site, clients, planned, now)
+    if planned.catchment and planned.catchment.replies:
+        is_new = np.isin([each.name for each in site.ingresses], planned.new)
+        at_new = np.append(site.landing_ingresses() @ is_new, False)[now.landing]
+        stayed = Catchment(np.where(at_new, SILENT, now.landing).astype(np.int16))
+        shift = shift_between(site, clients, planned.catchment, stayed)
         check = CatchmentCheck(check.load, shift.points, 100 * compared.cut_off, shift.moves)
         if shift.points > site.guards.max_shift:
             faults.append(str(shift))
         if 100 * compared.cut_off > site.guards.max_unreachable:
             faults.append(f"{compared.cut_off:.1%} of the weight is no longer reachable")
-    elif plan.load:
-        # Without its run, a plan still says how the load was spread.
-        names = {*plan.load, *check.load}
-        gaps = {name: check.load.get(name, 0) - plan.load.get(name, 0) for name in sorted(names)}
-        points = 50 * sum(map(abs, gaps.values()))
+    elif not plan.load:
+        log.warning("the plan has no run and no loads, so there is no catchment to compare with")
+    elif plan.clients_digest not in (None, clients.digest):
+        log.warning(
+            "the plan's loads are stale, as the clients or their weights have changed, so the "
+            "catchment is not compared; --run compares the clients in common"
+        )
+    else:
+        points, moved = _load_shift(site, plan.load, check.load, planned)
         check = replace(check, shift_points=points)
         if points > site.guards.max_shift:
-            largest = sorted(gaps, key=lambda name: -abs(gaps[name]))[:4]
-            moved = ", ".join(f"{name} {100 * gaps[name]:+.1f}" for name in largest)
             faults.append(f"{points:.1f}% of the load has moved: {moved}; --run names who")
-    else:
-        log.warning("the plan has no run and no loads, so there is no catchment to compare with")
     return check, faults
+
+
+def _run_that_measured(backends: Backends, problem: Problem) -> Path | None:
+    """The latest campaign with a catchment of the problem's baseline, for a plan kept elsewhere."""
+    entries = backends.journal.entries(backends.site.prefixes.all)
+    sources = (Path(each.source) for each in reversed(entries) if each.kind == "experiment")
+    for folder in dict.fromkeys(sources):
+        if is_run(folder) and OpenRun(Run(folder), problem).latest(problem.today):
+            return folder
+    return None
+
+
+def _expected(opened: OpenRun, lengths: Lengths) -> Catchment:
+    if stored := opened.latest(lengths):
+        return opened.observation(stored).catchment()
+    from anypro_nornir.optimize.model import fit
+
+    log.warning("this setting was never measured, so the catchment is compared with a prediction")
+    new = np.isin([each.name for each in opened.problem.site.ingresses], opened.overlap.new)
+    model = fit(opened.problem, opened.history)
+    predicted = model.predict(np.where(new, OFF, lengths).astype(np.int16), timed=False)
+    sure = predicted.confidence >= _SURE
+    return Catchment(np.where(sure, predicted.landing, SILENT).astype(np.int16))
+
+
+def _load_shift(
+    site: Site, then: Mapping[str, float], now: dict[str, float], planned: PlannedCatchment
+) -> tuple[float, str]:
+    """The points of load that have moved, beyond what new and missing ingresses account for."""
+    out = {*planned.drained, *(then.keys() - {*site.landing_names})}
+    out |= {each.pop for each in site.ingresses_named(planned.drained) if each.pop in then}
+    new = {*planned.new, *(each.pop for each in site.ingresses_named(planned.new))}
+    gaps = {
+        name: now.get(name, 0) - then.get(name, 0) for name in sorted({*then, *now} - out - new)
+    }
+    gained = sum(gap for gap in gaps.values() if gap > 0) - sum(then.get(name, 0) for name in out)
+    lost = -sum(gap for gap in gaps.values() if gap < 0) - sum(now.get(name, 0) for name in new)
+    largest = sorted(gaps, key=lambda name: -abs(gaps[name]))[:4]
+    moved = ", ".join(f"{name} {100 * gaps[name]:+.1f}" for name in largest)
+    return 100 * max(gained, lost, 0), moved

@@ -51,6 +51,7 @@ class Forecast:
 
         opened = open_run(backends.site, folder, clients=backends.clients)
         self.site = backends.site
+        log.info("forecasting the load from %s", folder)
         self._model = fit(opened.problem, opened.history)
         bases = state.found.bases.get(self.site.prefixes.live[0], {})
         self._live = replace(opened.problem, bases=bases, scope=Scope(down=tuple(state.found.down)))

@@ -16,7 +16,7 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.objective import Values, client_values, loads, objective, sign
-from anypro_nornir.optimize.score import Scorer
+from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key
 
 # A client whose RTT moves by less than this is neither faster nor slower.
 NOTICEABLE_MS = 10.0
@@ -61,17 +61,28 @@ class Review:
     Attributes:
         weight: Each client's weight; 0 for those who were never heard.
         share: The same, as a share of the total.
+        notes: Sentences on what is stale in the run, and on what the baseline is.
         places: The PoPs' names, then `NO_ROUTE`.
         start: What each client's `after` is compared with. If that is a prediction, so is this,
             or else every client that the model gets wrong would seem to move.
     """
 
-    def __init__(self, problem: Problem, history: Sequence[Observation], plan: Plan) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        history: Sequence[Observation],
+        plan: Plan,
+        notes: Sequence[str] = (),
+    ) -> None:
         # On the run's own problem, as `anypro predict` fits it.
         self.model = fit(problem, history)
         problem = replace(problem, scope=_scope_of(plan, problem.scope))
         self.problem, self.site, self.plan = problem, problem.site, plan
-        self.scorer = Scorer(problem, history)
+        self.notes = notes
+        self._measured = {setting_key(each.lengths) for each in of_this_run(history)}
+        # Rounds with an ingress that is gone are still the record of what was tried.
+        tried = of_this_run(history) or [replace(each, source="measured") for each in history]
+        self.scorer = Scorer(problem, tried)
         self.weight = problem.clients.weight * self.scorer.population
         self.share = self.weight / (self.weight.sum() or 1)
         self.places = [*self.site.pops, NO_ROUTE]
@@ -133,14 +144,19 @@ class Review:
         fate[(after.landing == SILENT) & (before.landing != SILENT)] = -1
         return fate
 
+    def is_measured(self, lengths: Lengths) -> bool:
+        """Whether the run holds a catchment of this setting, on today's ingresses."""
+        return setting_key(lengths) in self._measured
+
     def place_of(self, landing: Landings) -> NDArray[np.intp]:
         """Each landing as an index into `places`."""
         return np.append(self.site.landing_pops(), len(self.site.pops))[landing]
 
     def _outcome(self, lengths: Lengths) -> Outcome:
         scorer = self.scorer
-        if not (repeats := scorer.observations(lengths)):
+        if not self.is_measured(lengths):
             return self._prediction(lengths)
+        repeats = scorer.observations(lengths)
         score, latest = scorer.score(lengths), scorer.filled(repeats[-1])
         values = scorer.values(lengths)
         return Outcome(lengths, len(repeats), latest, values, score.load, score.objective)

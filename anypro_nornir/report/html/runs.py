@@ -1,17 +1,19 @@
 """From a run folder to its report."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.live.plan_lineup import lined_up
+from anypro_nornir.live.today import open_for_today
 from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.summary import Summary
-from anypro_nornir.store.open_run import OpenRun, open_run
+from anypro_nornir.store.open_run import OpenRun
 from anypro_nornir.store.saved_diff import load_diff
 
 log = logging.getLogger(__name__)
@@ -47,19 +49,35 @@ def report_run(
     site: Site, folder: Path, *, plan_file: Path | None = None, output: Path | None = None
 ) -> Report:
     """Write the report on a run's plan, or on another plan in the light of the run."""
-    opened = open_run(site, folder)
+    today = open_for_today(site, folder)
+    log.info("%s", today.basis)
+    opened, problem = today.opened, today.opened.problem
     plan = _plan(opened, plan_file)
-    review = Review(opened.problem, opened.history, plan)
+    notes = opened.stale if opened.overlap.differences() else []
+    if plan.baseline and plan.baseline != plan.setting == problem.baseline:
+        notes.append("The plan is in force; “today” on this page is the setting that it replaced.")
+        problem = replace(problem, baseline=plan.baseline)
+    review = Review(problem, opened.history, plan, notes)
     path = output or folder / REPORT_FILE
-    summary = write_report(path, review, load_diff(folder, plan.setting))
+    as_saved = problem.baseline == today.then and not opened.overlap.differences()
+    summary = write_report(path, review, load_diff(folder, plan.setting) if as_saved else [])
     for warning in summary.warnings:
-        log.warning("%s", warning)
+        if warning not in opened.stale:  # Opening the run has said that.
+            log.warning("%s", warning)
     return Report(path, review, summary)
 
 
 def _plan(opened: OpenRun, plan_file: Path | None) -> Plan:
     if plan_file or opened.plan_path.exists():
-        return load_plan(plan_file or opened.plan_path, opened.problem.site)
+        site, baseline = opened.problem.site, opened.problem.baseline
+        plan = load_plan(plan_file or opened.plan_path, site)
+        if not plan_file:  # The first release's plans do not list sessions, but their runs do.
+            facts = opened.run.manifest.network.ingresses
+            sessions = {name: each.sessions for name, each in facts.items()}
+            plan = replace(plan, evidence={"ingresses": sessions, **plan.evidence})
+        plan = lined_up(site, plan, any_count=True)
+        before = None if plan.baseline is None else baseline.replace(plan.baseline)
+        return replace(plan, setting=baseline.replace(plan.setting), baseline=before)
     from anypro_nornir.optimize.solve import solve
 
     return solve(opened.problem, opened.history)

@@ -107,7 +107,7 @@ def _broken_limits(review: Review) -> list[str]:
 def _out_of_date(review: Review) -> list[str]:
     """Where the plan's file disagrees with the run, from which every figure here is taken."""
     plan, site, problem = review.plan, review.site, review.problem
-    warnings = []
+    warnings = list(review.notes)
     if plan.source is None:
         warnings.append("The run has no plan yet; this is what anypro solve would write.")
     if plan.site_digest not in (None, site.digest):
@@ -115,7 +115,7 @@ def _out_of_date(review: Review) -> list[str]:
     if plan.clients_digest not in (None, problem.clients.digest):
         warnings.append("The clients have changed since the plan was made.")
     if plan.baseline not in (None, problem.baseline):
-        warnings.append("The plan started from another live setting than this run did.")
+        warnings.append("The plan started from another live setting than is in force.")
     if plan.metric not in (None, site.objective):
         warnings.append(f"The plan was made for objective {plan.metric}, not {site.objective}.")
     elif plan.objective is not None and not np.isclose(

@@ -45,6 +45,7 @@ def what_if_data(review: Review) -> dict[str, Any]:
         "measured": [
             {"lengths": each.tolist(), "objective": review.scorer.score(each).objective}
             for each in review.scorer.settings
+            if review.is_measured(each)
         ],
         "planTail": _plan_tail(review),
         "routing": _routing(review),
