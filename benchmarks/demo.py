@@ -20,8 +20,9 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.plan import save_plan
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.sim.backends import SimulatedNetwork
-from anypro_nornir.sim.folder import SITE_FILE, write_folder
+from anypro_nornir.sim.folder import write_folder
 from anypro_nornir.sim.internet import Internet
+from anypro_nornir.sim.state import SITE_FILE
 from anypro_nornir.store.open_run import import_catchment, open_run
 
 

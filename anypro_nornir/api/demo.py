@@ -28,6 +28,7 @@ from anypro_nornir.report.html.wording import counted, milliseconds, percent
 from anypro_nornir.sim import folder as simulated
 from anypro_nornir.sim.backends import SimulatedNetwork
 from anypro_nornir.sim.internet import SIZES, Internet, Size
+from anypro_nornir.sim.state import SITE_FILE
 from anypro_nornir.store.run import lock_run
 from anypro_nornir.store.saved_diff import DIFF_FILE, save_diff
 
@@ -58,7 +59,7 @@ class Demo(Result):
         return {
             "simulated": True,
             "seed": self.seed,
-            "site": str(self.folder / simulated.SITE_FILE),
+            "site": str(self.folder / SITE_FILE),
             "run": str(self.folder),
             "plan": str(self.report.review.plan.source),
             "settings_tried": len(self.report.review.scorer.settings),
@@ -130,7 +131,7 @@ def run_demo(folder: Path, *, seed: int, size: Size = "default") -> Demo:
     with lock_run(folder):
         _clear(folder)
         internet = simulated.write_folder(folder, _recipe(seed, size))
-    site = load_site(folder / simulated.SITE_FILE)
+    site = load_site(folder / SITE_FILE)
     log.info(
         "This is a simulation; no packet is sent. %s, %s, %s, %s.",
         counted(SIZES[size][0], "AS", "ASes"),
@@ -159,7 +160,7 @@ def evaluate(*, quick: bool, seed: int) -> Result:
 def _refuse_foreign(folder: Path) -> None:
     if simulated.is_simulated(folder):
         return
-    for name in (simulated.SITE_FILE, *_WRITTEN):
+    for name in (SITE_FILE, *_WRITTEN):
         if (folder / name).exists():
             raise InputError(
                 f"{folder / name}: the demo would overwrite this, and did not write it; "

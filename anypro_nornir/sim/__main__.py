@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.sim import testbed
-from anypro_nornir.sim.state import read_recipe, recall, remember
+from anypro_nornir.sim.state import read_links, read_recipe, recall, remember
 
 if TYPE_CHECKING:
     from anypro_nornir.core.values import Prefix
@@ -26,19 +25,20 @@ def announce(folder: Path, prefix: Prefix) -> None:
     from anypro_nornir.core.values import parse_count
 
     wish = json.load(sys.stdin)["prepends"]
-    known = _in_force(folder, prefix)
-    if unknown := wish.keys() - known.keys():
+    links = read_links(folder)
+    if unknown := wish.keys() - links.keys():
         raise InputError(f"the embedded Internet has no transit ingress {min(unknown)!r}")
-    counts = {name: None if count is None else parse_count(count) for name, count in wish.items()}
-    remember(folder, prefix, "prepends", known | counts)
+    counts = {links[name]: None if n is None else parse_count(n) for name, n in wish.items()}
+    remember(folder, prefix, "prepends", _in_force(folder, prefix, links) | counts)
 
 
 def status(folder: Path, prefix: Prefix) -> None:
     """Print the setting in force."""
-    bases = read_recipe(folder).get("bases", {})
-    print(
-        json.dumps({"prefix": str(prefix), "prepends": _in_force(folder, prefix), "bases": bases})
-    )
+    links, own = read_links(folder), read_recipe(folder).get("bases", {})
+    counts = _in_force(folder, prefix, links)
+    prepends = {name: counts[link] for name, link in links.items()}
+    bases = {name: own[link] for name, link in links.items() if link in own}
+    print(json.dumps({"prefix": str(prefix), "prepends": prepends, "bases": bases}))
 
 
 def measure(folder: Path, prefix: Prefix) -> None:
@@ -46,7 +46,10 @@ def measure(folder: Path, prefix: Prefix) -> None:
     from anypro_nornir.formats.catchment import write_catchment
     from anypro_nornir.sim.internet import Internet
 
-    internet = Internet.generate(**read_recipe(folder))
+    recipe, counts = read_recipe(folder), _in_force(folder, prefix, read_links(folder))
+    bases = {link: base for link, base in recipe.get("bases", {}).items() if link in counts}
+    recipe.update(pops=list(counts), bases=bases, ingresses={})
+    internet = Internet.generate(**recipe)
     prefixes = internet.site.prefixes.all
     if prefix not in prefixes:
         raise InputError(f"the embedded Internet does not route {prefix}")
@@ -54,13 +57,13 @@ def measure(folder: Path, prefix: Prefix) -> None:
     remember(folder, prefix, "measurements", taken + 1)
     # Far from the draws of a campaign that ran in memory.
     draw = 2**32 * (1 + prefixes.index(prefix)) + taken
-    catchment = internet.catchment(_in_force(folder, prefix), draw=draw)
+    catchment = internet.catchment(counts, draw=draw)
     write_catchment(sys.stdout.buffer, internet.site, internet.clients, catchment)
 
 
-def _in_force(folder: Path, prefix: Prefix) -> dict[str, int | None]:
-    transits = testbed.transit_ingresses(read_recipe(folder).get("pops", ()))
-    return dict(recall(folder, prefix, "prepends", {each["name"]: 0 for each in transits}))
+def _in_force(folder: Path, prefix: Prefix, links: dict[str, str]) -> dict[str, int | None]:
+    stored = recall(folder, prefix, "prepends", {})
+    return {link: stored.get(link, 0) for link in links.values()}
 
 
 def main(arguments: list[str]) -> int:

@@ -9,10 +9,9 @@ from typing import Any
 from anypro_nornir.formats.yaml_file import dump_yaml
 from anypro_nornir.sim.internet import Internet
 from anypro_nornir.sim.routers import frr_configurations
-from anypro_nornir.sim.state import STATE_FOLDER, write_text
+from anypro_nornir.sim.state import SITE_FILE, STATE_FOLDER, write_text
 
 MODULE = "anypro_nornir.sim"
-SITE_FILE = "anypro.yaml"
 _ROUTER_FOLDER = "routers"
 _CLIENTS_FILE = "clients.csv"
 # What `write_folder` writes beside the site file.

@@ -5,9 +5,13 @@ from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.sim import testbed
 
+SITE_FILE = "anypro.yaml"
 STATE_FOLDER = "internet"
 
 
@@ -17,6 +21,23 @@ def read_recipe(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"{path.resolve()}: missing; `anypro demo` writes it")
     return dict(json.loads(path.read_bytes()))
+
+
+def read_links(folder: Path) -> dict[str, str]:
+    """For each transit ingress of the site file as it is now, the testbed's name for that link."""
+    recipe, path = read_recipe(folder), folder / SITE_FILE
+    try:
+        listed = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        links = {
+            each["name"]: f"{each['pop']}-{each['transit_asn']}"
+            for each in listed["ingresses"]
+            if each.get("kind") != "peer"
+        }
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        # Another site file may be in use, which is taken to list what the folder began with.
+        links = {e["name"]: e["name"] for e in testbed.transit_ingresses(recipe.get("pops", ()))}
+    testbed.transit_ingresses(list(links.values()))
+    return links
 
 
 def recall(folder: Path, prefix: IPv4Network | IPv6Network, name: str, default: Any) -> Any:
