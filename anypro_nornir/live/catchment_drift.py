@@ -1,7 +1,7 @@
 """Whether a live prefix's catchment is still the one that its plan led to expect."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +10,6 @@ import numpy as np
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.site import Site
@@ -70,7 +69,7 @@ def planned_catchment(
     try:
         if folder := run or own or _run_that_measured(backends, problem):
             opened = open_run(site, folder, clients=clients)
-            return PlannedCatchment(_expected(opened, problem.today), opened.overlap.new)
+            return PlannedCatchment(_expected(opened, problem), opened.overlap.new)
     except InputError as error:
         if run:
             raise
@@ -92,10 +91,7 @@ def check_catchment(
     compared = compare_catchments(problem, planned.catchment or now, now)
     faults = list(compared.over_capacity)
     if planned.catchment and planned.catchment.replies:
-        is_new = np.isin([each.name for each in site.ingresses], planned.new)
-        at_new = np.append(site.landing_ingresses() @ is_new, False)[now.landing]
-        stayed = Catchment(np.where(at_new, SILENT, now.landing).astype(np.int16))
-        shift = shift_between(site, clients, planned.catchment, stayed)
+        shift = shift_between(site, clients, planned.catchment, _apart_from(site, now, planned.new))
         check = CatchmentCheck(check.load, shift.points, 100 * compared.cut_off, shift.moves)
         if shift.points > site.guards.max_shift:
             faults.append(str(shift))
@@ -121,22 +117,40 @@ def _run_that_measured(backends: Backends, problem: Problem) -> Path | None:
     entries = backends.journal.entries(backends.site.prefixes.all)
     sources = (Path(each.source) for each in reversed(entries) if each.kind == "experiment")
     for folder in dict.fromkeys(sources):
-        if is_run(folder) and OpenRun(Run(folder), problem).latest(problem.today):
+        if is_run(folder) and _measured(OpenRun(Run(folder), problem), problem):
             return folder
     return None
 
 
-def _expected(opened: OpenRun, lengths: Lengths) -> Catchment:
-    if stored := opened.latest(lengths):
+def _measured(opened: OpenRun, problem: Problem) -> Catchment | None:
+    """The problem's baseline as the run measured it. A drain moves only the clients it had."""
+    if stored := opened.latest(problem.today):
         return opened.observation(stored).catchment()
+    if stored := opened.latest(replace(problem, scope=Scope()).today):
+        return _apart_from(problem.site, opened.observation(stored).catchment(), problem.scope.down)
+    return None
+
+
+def _expected(opened: OpenRun, problem: Problem) -> Catchment:
+    if measured := _measured(opened, problem):
+        return measured
     from anypro_nornir.optimize.model import fit
 
-    log.warning("this setting was never measured, so the catchment is compared with a prediction")
-    new = np.isin([each.name for each in opened.problem.site.ingresses], opened.overlap.new)
-    model = fit(opened.problem, opened.history)
-    predicted = model.predict(np.where(new, OFF, lengths).astype(np.int16), timed=False)
-    sure = predicted.confidence >= _SURE
-    return Catchment(np.where(sure, predicted.landing, SILENT).astype(np.int16))
+    log.warning("this setting was never measured, so PoPs are compared with a prediction")
+    site, model = problem.site, fit(opened.problem, opened.history)
+    as_run = replace(problem, scope=Scope(down=(*problem.scope.down, *opened.overlap.new)))
+    predicted = model.predict(as_run.today, timed=False)
+    # Its confidence is in the PoP, not in the ingress.
+    at_pop = len(site.ingresses) + site.landing_pops()[predicted.landing]
+    sure = (predicted.confidence >= _SURE) & (predicted.landing != SILENT)
+    return Catchment(np.where(sure, at_pop, SILENT).astype(np.int16))
+
+
+def _apart_from(site: Site, catchment: Catchment, names: Sequence[str]) -> Catchment:
+    """A catchment without the clients that may have landed at these ingresses."""
+    named = np.isin([each.name for each in site.ingresses], names)
+    there = np.append(site.landing_ingresses() @ named, False)[catchment.landing]
+    return replace(catchment, landing=np.where(there, SILENT, catchment.landing).astype(np.int16))
 
 
 def _load_shift(

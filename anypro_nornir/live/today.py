@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from anypro_nornir.core.lineup import match_ingresses
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.record import Record, read_record
 from anypro_nornir.store.journal import Entry, Journal
 from anypro_nornir.store.open_run import OpenRun, open_run
-
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
+from anypro_nornir.core.lineup import known_ingresses
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.core.setting import Setting
@@ -219,8 +220,10 @@ def import_catchment(
 
 def stamp(plan: Plan, problem: Problem) -> Plan:
     """A plan with the time, and what it was made for."""
+    sessions = {name: own for name, own in known_ingresses(problem.site).items() if own}
     return replace(
         plan,
+        evidence={**plan.evidence, **({"ingresses": sessions} if sessions else {})},
         created=datetime.fromtimestamp(int(clock.now()), UTC),
         # A run of imports never read a router, so it assumes nothing about bases.
         bases=dict(problem.bases) or None,
