@@ -13,7 +13,7 @@ from anypro_nornir.platforms.bird.syntax import (
     statements,
     words_of,
 )
-from anypro_nornir.platforms.policy.names import read_address, read_asn
+from anypro_nornir.platforms.policy.names import read_address, read_asn, read_neighbor, read_network
 from anypro_nornir.platforms.policy.peering import Peering
 
 _ACCEPT = (Word("accept"), Word(";"))
@@ -85,7 +85,13 @@ def _peering(program: Program, name: str, version: int) -> Peering | None:
 
     neighbors = [each for each in settings if each[0] == "neighbor"]
     addresses = (read_address(program.word(each[1:2])) for each in neighbors)
-    if not (address := next(filter(None, addresses), None)):
+    interface = option("neighbor", "%") or option("interface")
+    address = next(filter(None, addresses), None)
+    # An unnumbered session is one that takes any link-local neighbor on its interface.
+    listening = read_network(option("neighbor", "range"))
+    if not address and listening and listening.is_link_local:
+        address, interface = read_neighbor(interface), ""
+    if not address:
         return None
     local, remote = read_asn(option("local", "as")), read_asn(option("neighbor", "as"))
     external = remote not in (None, local) or any("external" in each for each in neighbors)
@@ -101,7 +107,7 @@ def _peering(program: Program, name: str, version: int) -> Peering | None:
         description=option("description"),
         shutdown=is_on("disabled"),
         obstacle="it is an `rs client`, which never sees our ASN" if is_on("rs", "client") else "",
-        interface=option("neighbor", "%") or option("interface"),
+        interface=interface,
     )
 
 

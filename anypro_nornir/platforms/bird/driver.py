@@ -19,6 +19,8 @@ from anypro_nornir.platforms.bird.patches import is_patch, patch_lines, patched
 from anypro_nornir.platforms.linux.driver import LinuxDriver
 
 _GREETING = re.compile(r"BIRD \S+ ready\.\n")
+# Stands for the protocol that a listening one has spawned on an interface.
+_UNNUMBERED = re.compile(r"'([^'%]+)%([^']+)'")
 _CLOCK_SLACK_SECONDS = 0.01
 # The new text of some files, by path. `None` deletes one.
 _Changes = Mapping[str, str | None]
@@ -156,6 +158,12 @@ class BirdDriver(LinuxDriver):
         return changes if output else None
 
     def _ask(self, *commands: str) -> list[str]:
+        if any(map(_UNNUMBERED.search, commands)):
+            names = status.spawned_protocols(*self._ask("show protocols all"))
+            commands = tuple(
+                _UNNUMBERED.sub(lambda found: f"'{names.get(found[2], found[1])}'", each)
+                for each in commands
+            )
         socket = ["-s", self._socket] if self._socket else []
         replies = self._each(["birdc", *socket, "--"], commands)
         for command, reply in zip(commands, replies, strict=True):

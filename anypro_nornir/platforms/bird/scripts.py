@@ -78,19 +78,22 @@ COMMIT = (
 timer=$3 main=$4; shift 4
 texts=$(cat; echo .) offset=1
 expire() { [ -z "$timer" ] || echo $(($(date +%s) + timer)) >"$notes.until"; }
+rights() { stat -c %g:%a -- "$1"; }
+replaceable() { [ -w "$file" ] && [ "$(rights "$file")" = "$(rights "$spare.old")" ]; }
 give_up() { forget; fail "$*"; }
+unwritable() { give_up "cannot write in the folder of $path; it may need sudo"; }
 put_back() { each place old || fail "$* (and the old files are not all back)"; give_up "$*"; }
 ! pending || fail "an earlier commit is waiting to be confirmed"
 forget
 while [ $# -gt 0 ]; do
   path=$1 model=$main
-  locate && printf '%s\\n' "$path" >>"$notes.files" && tidy || give_up "cannot write beside $path"
+  locate && printf '%s\\n' "$path" >>"$notes.files" && tidy || unwritable
   [ -z "$2" ] || [ "$(digest "$file")" = "$2" ] ||
     give_up "$file has changed since the candidate was loaded"
   if [ -e "$file" ]; then
-    case $file in *anypro.conf) ;; *) [ -w "$file" ] || give_up "$file needs sudo to write" ;; esac
     model=$file
-    cp -p "$file" "$spare.old" || give_up "cannot write beside $path"
+    cp -p "$file" "$spare.old" || unwritable
+    case $path in *anypro.conf) ;; *) replaceable || give_up "$file needs sudo to write" ;; esac
   fi
   if [ -n "$3" ]; then
     cp -p "$model" "$spare.new" &&

@@ -2,6 +2,7 @@
 
 import re
 
+from anypro_nornir.core.neighbors import Interface
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
 from anypro_nornir.platforms.policy.names import plain_name
@@ -33,4 +34,7 @@ class BirdShow(show.Show):
 
 def _protocol(peering: Peering) -> str:
     name = plain_name(peering.place[0])
+    if isinstance(peering.address, Interface):
+        # BIRD names such a session only when it comes up; our driver looks the name up.
+        return f"'{name}%{peering.address}'"
     return name if name.isidentifier() else f"'{name}'"

@@ -54,6 +54,16 @@ def bgp_neighbors(status: str, protocols: str) -> dict[str, Any]:
     return vrfs
 
 
+def spawned_protocols(protocols: str) -> dict[str, str]:
+    """By interface, the established protocol of a link-local neighbor."""
+    return {
+        interface: block.split()[0]
+        for block in re.split(r"\n(?=\S)", protocols)
+        if (interface := _field(block, "Neighbor address").partition("%")[2])
+        if _field(block, "BGP state") == "Established"
+    }
+
+
 def _neighbor(status: str, block: str) -> dict[str, Any]:
     heading = block.partition("\n")[0].split()
     is_up = _field(block, "BGP state") == "Established"

@@ -6,12 +6,14 @@ from dataclasses import replace
 import pytest
 from napalm.base.exceptions import CommitConfirmException, CommitError
 
+from anypro_nornir.core.site import Session
+from anypro_nornir.lab.configs import BIRD_CONFIG
 from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.platforms import read_policy
 from anypro_nornir.platforms.bird.commit import BirdCommitter
 from tests.lab.fixtures import require_lab
 from tests.platforms.bird.forms import FIRST, FORMS, HEALTHY, LIVE, SECOND, TEST
-from tests.platforms.daemons import real_router
+from tests.platforms.daemons import QUICK, real_router
 from tests.platforms.samples import Operator
 
 pytestmark = [pytest.mark.lab, pytest.mark.slow, pytest.mark.xdist_group("bird")]
@@ -143,3 +145,40 @@ def test_the_soft_refresh_is_understood(bird):
     bird.start("all")
     (answer,) = bird.driver.cli(list(bird.policy.refresh_commands(FIRST, 4))).values()
     assert answer.strip() == "transit1: reloading"
+
+
+def test_an_unnumbered_neighbor_is_found_by_its_interface(bird):
+    real, unnumbered = bird.real, Session(router="edge1", neighbor="link0")
+    files = bird.start("all")
+    for node, host in (("router", 1), ("peer", 2)):
+        real.sandbox.run(node, ["ip", "address", "add", f"fe80::{host}/64", "dev", "link0"])
+    protocol = 'protocol bgp session2 { %s; interface "link0"; %s ipv4 { %s; }; }\n'
+    ours = "local as 64500; neighbor range fe80::/10 external"
+    theirs = "local fe80::2 as 64503; neighbor fe80::1 as 64500"
+    real.reconfigure(
+        {BIRD_CONFIG: files["bird.conf"] + protocol % (ours, "", "import none; export all")}
+    )
+    peer = real.sandbox.path("peer", BIRD_CONFIG)
+    before = peer.read_text()
+    peer.write_text(before + protocol % (theirs, QUICK, "import all; export none"))
+    real.cli("configure", node="peer")
+
+    def seen(path):
+        table = real.cli(f"show route {TEST} protocol session2 all", node="peer")
+        return [] if f"path: {path}\n" in table else [table]
+
+    def ask(query):
+        return query.parse(real.cli(query.command))
+
+    try:
+        wait_for(lambda: seen("64500"), "the route", seconds=20)
+        connections = real.connections()
+        bird.commit(bird.policy.plan({unnumbered: {TEST: 2}}).commands)
+        wait_for(lambda: seen("64500 64500 64500"), "the prepends", seconds=20)
+        assert ask(bird.policy.established(unnumbered, 4))
+        assert ask(bird.policy.advertised(unnumbered, TEST)).path == (64500, 64500)
+        assert real.connections() == connections
+    finally:
+        peer.write_text(before)
+        real.cli("configure", node="peer")
+        bird.start("all")
