@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         measure,
     )
     from anypro_nornir.api.change import Change
+    from anypro_nornir.api.diff import Diff, diff
     from anypro_nornir.api.live import (
         History,
         Status,
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
         unhook,
         verify,
     )
-    from anypro_nornir.api.plans import Diff, Exported, Rendered, diff, export, render
+    from anypro_nornir.api.plans import Exported, Rendered, export, render
     from anypro_nornir.api.result import Result
     from anypro_nornir.api.runs import (
         Compared,
@@ -118,9 +119,10 @@ _HOMES = {
     "api.campaign": "Campaign Validation tune validate",
     "api.catchments": "ImportedCatchment Measurement import_catchment measure",
     "api.change": "Change",
+    "api.diff": "Diff diff",
     "api.live": "History Status Verified apply_plan drain history hook rollback status undrain "
     "set_live unhook verify",
-    "api.plans": "Diff Exported Rendered diff export render",
+    "api.plans": "Exported Rendered export render",
     "api.result": "Result",
     "api.runs": "Compared Explained Predicted Solved WrittenReport compare explain predict solve "
     "write_report",

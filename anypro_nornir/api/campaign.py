@@ -14,6 +14,7 @@ from anypro_nornir.campaign.preview import preview_campaign
 from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
+from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY
 from anypro_nornir.report.campaign import plan_text, preview_data, preview_text
@@ -98,6 +99,7 @@ def tune(
     """
     if envelope and commit:
         raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")
+    require_replaceable(as_path(envelope), "an envelope")
     site = as_site(site)
     scope = scope_from(
         pops=",".join(as_names(pops)),

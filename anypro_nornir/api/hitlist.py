@@ -11,8 +11,9 @@ from anypro_nornir.api.inputs import as_seconds, as_site
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.clients import Clients
-from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.core.errors import CheckFailed, InputError
 from anypro_nornir.formats.clients import load_clients, print_clients, read_clients, write_clients
+from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.measurers.hitlist.build import build_hitlist
 from anypro_nornir.measurers.hitlist.locate import locate_clients
 from anypro_nornir.measurers.hitlist.sample import subset, weighted_sample
@@ -33,6 +34,13 @@ class Hitlist(Result):
     def save(self, path: Path) -> None:
         """Write them in the format that the file's name asks for."""
         write_clients(path, self.clients)
+
+
+def check_output(path: Path) -> None:
+    """Refuse a place that cannot take a hitlist, before the work, which may take a week."""
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"--output: {path.parent} is not a folder")
+    require_replaceable(path, "a hitlist")
 
 
 def build(files: Sequence[Path], *, version: int | None, length: int | None) -> Hitlist:

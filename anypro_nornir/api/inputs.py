@@ -13,6 +13,7 @@ from anypro_nornir.core.values import parse_duration
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.formats.setting import parse_setting
 from anypro_nornir.formats.site import load_site
+from anypro_nornir.live.figures import vouched
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -30,8 +31,8 @@ def as_site(site: AnySite) -> Site:
 
 
 def as_plan(plan: AnyPlan, site: Site) -> Plan:
-    """A plan, read from its file if need be."""
-    return plan if isinstance(plan, Plan) else load_plan(Path(plan), site)
+    """A plan, read from its file if need be. If its counts were edited, it has no figures."""
+    return vouched(plan if isinstance(plan, Plan) else load_plan(Path(plan), site))
 
 
 def as_path(path: AnyPath | None) -> Path | None:

@@ -1,14 +1,12 @@
 """A plan or a setting as routers would take it. None of these changes a router."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
-from urllib.parse import quote
 
 import yaml
 
-from anypro_nornir.api.change import Change
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnyPlan,
@@ -25,21 +23,10 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.atomic import replace_atomically
-from anypro_nornir.formats.plan import load_plan, save_plan
-from anypro_nornir.live.apply import preview
-from anypro_nornir.live.forecast import expected_traffic
-from anypro_nornir.live.prepare import with_review
-from anypro_nornir.report.change import change_markdown
+from anypro_nornir.formats.plan import load_plan
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
-
-
-@dataclass(frozen=True)
-class Diff(Change):
-    """What a plan would change; `markdown` is the same for a ticket, with the back-out lines."""
-
-    markdown: str = field(default="", kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -70,34 +57,6 @@ class Rendered(Result):
     notes: tuple[str, ...]
 
 
-def diff(
-    nr: "Nornir | None",
-    site: AnySite,
-    plan: AnyPlan,
-    *,
-    run: AnyPath | None = None,
-    out: AnyPath | None = None,
-) -> Diff:
-    """Show what a plan would change on the routers.
-
-    Args:
-        nr: Your Nornir object, or `None` for the site file's back ends.
-        site: From `load_site`, or its file.
-        plan: From `load_plan` or `tune`, or its file.
-        run: The run to predict loads from; found if left out.
-        out: Save the plan with the commands that were reviewed, which `apply` then insists on.
-    """
-    site = as_site(site)
-    plan = as_plan(plan, site)
-    with Backends(site, nr=nr) as backends:
-        change = preview(backends, plan)
-        traffic = expected_traffic(backends, change, as_path(run), plan)
-    if out:
-        save_plan(with_review(plan, change.proposal), Path(out))
-    found = Diff.of(site, change.proposal, committed=False, traffic=traffic)
-    return replace(found, markdown=change_markdown(site, change.proposal, traffic))
-
-
 def export(
     nr: "Nornir | None",
     site: AnySite,
@@ -116,7 +75,7 @@ def export(
         plan: From `load_plan` or `tune`, or its file.
         format: `vars` contacts nothing; `config` reads the routers.
         router: Only this router.
-        out: A folder, for a file for each router.
+        out: A folder, for a file for each router. Variables are merged into what is there.
         as_json: Write those files as JSON.
     """
     from anypro_nornir.live import export as exporting
@@ -126,7 +85,7 @@ def export(
     site = as_site(site)
     make = exporting.export_variables if format == "vars" else exporting.export_configuration
     with Backends(site, nr=nr) as backends:
-        data = make(
+        data: dict[str, Any] = make(
             backends,
             plan if isinstance(plan, Plan) else load_plan(Path(plan)),
             exporting.chosen_routers(site, router),
@@ -137,14 +96,17 @@ def export(
             return json.dumps(value, indent=2)
         return value if isinstance(value, str) else yaml.safe_dump(value, sort_keys=False).rstrip()
 
-    files = []
+    files: dict[Path, bytes] = {}
     if folder := as_path(out):
-        folder.mkdir(parents=True, exist_ok=True)
-        suffix = "json" if as_json else "yaml" if format == "vars" else "conf"
         for name, value in data.items():
-            files.append(folder / f"{quote(name, safe='')}.{suffix}")
-            with replace_atomically(files[-1]) as stream:
-                stream.write(f"{spell(value)}\n".encode())
+            if format == "vars":
+                files |= exporting.variable_files(site, folder, name, value, as_json=as_json)
+            else:
+                files |= exporting.configuration_file(folder, name, spell(value), as_json=as_json)
+        folder.mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():  # Only now, so that one refusal leaves all as it was.
+        with replace_atomically(path) as stream:
+            stream.write(content)
     shown = data[router] if router else data
     if router or format == "vars":
         text = spell(shown)

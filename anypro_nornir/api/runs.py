@@ -25,6 +25,7 @@ from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.formats.catchment import write_catchment
+from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.formats.yaml_file import plain
 from anypro_nornir.live.today import open_for_today
@@ -131,6 +132,7 @@ def solve(
         out: Write the plan here, and not into the run folder.
         seed: Seeds the search.
     """
+    require_replaceable(as_path(out), "a plan")
     scope = scope_from(
         pops=",".join(as_names(pops)),
         clients=",".join(as_names(clients)),
@@ -205,6 +207,7 @@ def write_report(
     """Write one offline HTML file on the run's plan, or on another plan file."""
     from anypro_nornir.report.html.runs import report_run
 
+    require_replaceable(as_path(out), "a report")
     report = report_run(as_site(site), Path(run), plan_file=as_path(plan), output=as_path(out))
     view = View(str(report.path), report.data())
     return WrittenReport(report.path, tuple(report.summary.warnings), _view=view)

@@ -70,6 +70,7 @@ def run(arguments: Sequence[str]) -> int:
     # What follows `--` is another program's, or a file name.
     end = arguments.index("--") if "--" in arguments else len(arguments)
     debug = "--debug" in arguments[:end]
+    as_json, output.JSON.printed = "--json" in arguments[:end], False
     words = [*(word for word in arguments[:end] if word != "--debug"), *arguments[end:]]
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Plain())
@@ -81,10 +82,14 @@ def run(arguments: Sequence[str]) -> int:
     except SystemExit as leaving:
         # Typer turns a Ctrl-C into 130, and a broken pipe into 1, which would mean drift.
         causes = (each for each in _causes(leaving) if isinstance(each, _HIDDEN_BY_TYPER))
-        cause = next(causes, None)
-        return _fail(cause, debug) if cause else int(leaving.code or 0)
+        if cause := next(causes, None):
+            return _fail(cause, debug, as_json)
+        # Typer has shown a wrong command line to a person already.
+        if as_json and (usage := getattr(leaving.__context__, "format_message", None)):
+            _print_failure(usage(), InputError.exit_code)
+        return int(leaving.code or 0)
     except (Exception, KeyboardInterrupt) as error:
-        return _fail(error, debug)
+        return _fail(error, debug, as_json)
     finally:
         ours.removeHandler(handler)
     return 0
@@ -95,9 +100,11 @@ def _causes(error: BaseException) -> Iterator[BaseException]:
         yield (error := error.__context__)
 
 
-def _fail(error: BaseException, debug: bool) -> int:
+def _fail(error: BaseException, debug: bool, as_json: bool) -> int:
     if isinstance(error, InterruptedAfterChange):
         log.warning("the change was made, but then: interrupted")
+        if as_json:
+            output.JSON.print({"changed": True, "committed": True})
         return 0
     if isinstance(error, KeyboardInterrupt):
         message, code = "interrupted", Unfinished.exit_code
@@ -115,7 +122,14 @@ def _fail(error: BaseException, debug: bool) -> int:
         if debug:
             traceback.print_exception(error)
         print(f"error: {message}", file=sys.stderr)
+    if as_json:
+        _print_failure(message, code)
     return code
+
+
+def _print_failure(message: str, code: int) -> None:
+    with suppress(OSError):
+        output.JSON.print({"error": message, "exit_code": code})
 
 
 def main() -> None:

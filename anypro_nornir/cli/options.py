@@ -31,6 +31,9 @@ OnlyClients = Annotated[
 OutsideWindow = Annotated[
     bool, typer.Option("--outside-window", help="Ignore the change windows; it is recorded.")
 ]
+IgnoreLimits = Annotated[
+    bool, typer.Option("--ignore-limits", help="Go on, though the site's limits are broken.")
+]
 ModelRun = Annotated[
     Path | None,
     typer.Option("--run", metavar="DIR", help="The run to predict from; found if left out."),

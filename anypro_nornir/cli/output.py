@@ -19,10 +19,24 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+class _JsonDocument:
+    """A command prints at most one, so that a parser can take the whole of its output."""
+
+    printed = False
+
+    def print(self, data: object) -> None:
+        if not self.printed:
+            text, self.printed = json.dumps(data, indent=2, default=str), True
+            print(text, flush=True)
+
+
+JSON = _JsonDocument()
+
+
 def emit(result: "Result", as_json: bool, *, text: str | None = None) -> None:
     """Print a result for a program, or for a person: its own text, unless another is given."""
     if as_json:
-        print(json.dumps(result.data(), indent=2, default=str), flush=True)
+        JSON.print(result.data())
     elif text := result.text() if text is None else text:
         print(text, flush=True)
 

@@ -1,12 +1,18 @@
 """The setting that a run recommends, with its evidence."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import Setting
+
+# In `evidence`, which the first release reads whatever it holds.
+_SEAL, _EDITED = "figures_are_for", "edited"
+# The evidence that stays true whatever the counts.
+_NOT_FIGURES = ("reviewed", "scope", "undo")
 
 
 @dataclass(frozen=True)
@@ -49,3 +55,42 @@ class Plan:
     def is_undo(self) -> bool:
         """Whether it says that `apply` wrote it, to undo another."""
         return self.evidence.get("undo") is True
+
+    @property
+    def is_sealed(self) -> bool:
+        """Whether it records the path lengths that its figures are for."""
+        return _SEAL in self.evidence
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether it lost its figures, because somebody changed its counts."""
+        return bool(self.evidence.get(_EDITED))
+
+    def sealed(self) -> "Plan":
+        """The plan with a record of what its figures are for, by which an edit will show."""
+        seal = ",".join(f"{name}={length}" for name, length in self._lengths().items())
+        return replace(self, evidence={**self.evidence, _SEAL: seal})
+
+    def unless_edited(self) -> "Plan":
+        """The plan; without its figures, if its counts or bases are not the sealed ones."""
+        if not self.is_sealed:
+            return self
+        parts = (part.rpartition("=") for part in str(self.evidence[_SEAL]).split(","))
+        sealed = {name: length for name, _, length in parts}
+        edited = any(sealed.get(name, now) != now for name, now in self._lengths().items())
+        return self.as_edited() if edited else self
+
+    def as_edited(self) -> "Plan":
+        """The plan as one that a person wrote. What it says of the baseline stays."""
+        evidence = {key: self.evidence[key] for key in _NOT_FIGURES if key in self.evidence}
+        evidence[_EDITED] = True
+        return replace(self, status=None, objective=None, load={}, evidence=evidence)
+
+    def _lengths(self) -> dict[str, str]:
+        bases = {name.lower(): base for name, base in (self.bases or {}).items()}
+        return {
+            name.lower(): "off"
+            if count is None
+            else str(length_of(count, base=bases.get(name.lower(), 0)))
+            for name, count in self.setting.items()
+        }

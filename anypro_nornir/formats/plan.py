@@ -51,7 +51,7 @@ class _PlanDocument(BaseModel):
 
 
 def load_plan(path: Path | str, site: Site | None = None) -> Plan:
-    """Read a plan. A file with only `prepends:` is one.
+    """Read a plan. A file with only `prepends:` is one. Edited counts cost it its figures.
 
     Args:
         path: The plan file.
@@ -117,7 +117,7 @@ def _from_file(file: _PlanDocument) -> Plan:
         values["baseline"] = Setting(values["baseline"])
     if values["created"] and not values["created"].tzinfo:
         values["created"] = values["created"].replace(tzinfo=UTC)
-    return Plan(setting, **values)
+    return Plan(setting, **values).unless_edited()
 
 
 def _fitted(setting: Setting, site: Site, document: Document) -> Setting:

@@ -1,13 +1,16 @@
 """`export`: a plan in the forms that a team's own configuration generator takes."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.site import Site
+from anypro_nornir.formats import host_vars
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import settings_for
@@ -43,7 +46,7 @@ def export_variables(
         log.warning("each `count` is right only on top of its `base`; `anypro diff` checks that")
     return {
         router: {
-            "anypro_prepends": [
+            host_vars.KEY: [
                 {
                     "ingress": ingress.name,
                     "neighbor": str(session.neighbor),
@@ -84,6 +87,30 @@ def export_configuration(backends: Backends, plan: Plan, routers: Sequence[str])
         return "\n".join(read_router_policy(router, site).hook_text(wishes))
 
     return fleet.run("export", routers, generate).require_all()
+
+
+def variable_files(
+    site: Site, folder: Path, router: str, variables: Mapping[str, Any], *, as_json: bool
+) -> dict[Path, bytes]:
+    """What a router's files are to hold. Rows for other prefixes are other sites', and stay."""
+    name, ours = quote(router, safe=""), set(map(str, site.prefixes.live))
+    paths = host_vars.files_for(folder, name, ".json" if as_json else ".yaml")
+    rows = variables[host_vars.KEY]
+    return {
+        path: host_vars.merged(path, rows, lambda row: str(row.get("prefix")) in ours)
+        for path in paths
+    }
+
+
+def configuration_file(folder: Path, router: str, text: str, *, as_json: bool) -> dict[Path, bytes]:
+    """A router's file. It may replace an earlier export, but no configuration of the user's."""
+    path = folder / f"{quote(router, safe='')}.{'json' if as_json else 'conf'}"
+    known = set(text.splitlines())
+    for line in path.read_text(errors="replace").splitlines() if path.is_file() else ():
+        # Outside a block, each of our lines names one of our objects, or leads to a binding.
+        if line[:1].strip() and line not in known and "anypro" not in line.lower():
+            raise InputError(f"{path}: it holds more than an export; give --out another folder")
+    return {path: f"{text}\n".encode()}
 
 
 def _for_today(backends: Backends, plan: Plan) -> Plan:

@@ -69,6 +69,11 @@ def loads(problem: Problem, landing: Landings) -> Values:
     return np.bincount(landing + 1, problem.clients.weight, codes + 1)[1:].astype(np.float64)
 
 
+def heard_share(problem: Problem, load: Values) -> float:
+    """How much of the clients' weight a load is. With it, a plan's shares are weights again."""
+    return round(float(load.sum() / (problem.clients.weight.sum() or 1)), 6)
+
+
 def load_shares(site: Site, load: Values) -> dict[str, float]:
     """Each ingress's share of the load, and a PoP's where its ingresses were not told apart."""
     shares = load / (load.sum() or 1)

@@ -14,7 +14,13 @@ from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.limits import losers, violations
 from anypro_nornir.optimize.model import Model, fit
-from anypro_nornir.optimize.objective import client_values, load_shares, objective, sign
+from anypro_nornir.optimize.objective import (
+    client_values,
+    heard_share,
+    load_shares,
+    objective,
+    sign,
+)
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key
 from anypro_nornir.optimize.search.certify import bound_figures, conflict, solve_exactly
 from anypro_nornir.optimize.search.searcher import Searcher
@@ -55,6 +61,7 @@ def _predicted(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan
             float(np.average(after.confidence, weights=problem.weight * model.population)), 4
         ),
         "losers": losers(problem, next(values), next(values), model.population),
+        "heard_share": heard_share(problem, model.loads(lengths)),
         **cost_figures(problem.site, model.loads(problem.today), model.loads(lengths)),
     }
     if problem.scope.without:

@@ -14,7 +14,7 @@ from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.limits import changes, losers, setting_violations, stranded, violations
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
-from anypro_nornir.optimize.objective import load_shares, sign
+from anypro_nornir.optimize.objective import heard_share, load_shares, sign
 from anypro_nornir.optimize.score import Scorer
 
 MOST_REPEATS = 2
@@ -142,6 +142,7 @@ class _Judge:
             "losers": losers(
                 problem, scorer.values(problem.today), scorer.values(lengths), scorer.population
             ),
+            "heard_share": heard_share(problem, score.load),
             **cost_figures(problem.site, baseline.load, score.load),
         }
         if broken:

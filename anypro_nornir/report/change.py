@@ -1,7 +1,7 @@
 """A change for review: as text, as Markdown for a ticket, and as plain data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -61,11 +61,27 @@ def change_text(site: Site, proposal: Proposal, traffic: Traffic | None = None) 
         lines += [f"  {command}" for command in router.commands]
         lines += [f"note: {note}" for note in router.notes]
         blocks.append("\n  ".join([f"{router.router} ({router.platform})", *lines]))
-    if traffic and traffic.shifts():
-        width = max(len(name) for name, _, _ in traffic.shifts())
-        lines = [f"{name:{width}}  {was:6.1%} → {now:6.1%}" for name, was, now in traffic.shifts()]
-        blocks.append("\n  ".join([f"Share of traffic ({traffic.basis})", *lines]))
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, *_traffic_text(traffic)])
+
+
+def counts_text(changes: Sequence[IngressChange], traffic: Traffic | None) -> str:
+    """A change that is known without its routers."""
+    return "\n\n".join(["\n".join(map(str, changes)) or "No change.", *_traffic_text(traffic)])
+
+
+def counts_markdown(changes: Sequence[IngressChange], traffic: Traffic | None) -> str:
+    """The same, to paste into a pull request."""
+    if not changes:
+        return "No change."
+    heading = f"## Prepend change on {', '.join(dict.fromkeys(each.prefix for each in changes))}\n"
+    lines = (f"- {_escaped(str(each))}" for each in changes)
+    return "\n".join([heading, *_traffic_table(traffic), *lines])
+
+
+def with_objections(text: str, objections: Sequence[str], *, markdown: bool = False) -> str:
+    """A change's text, followed by what a reviewer should hold against it."""
+    lines = [f"- **{_escaped(each)}**" if markdown else each for each in objections]
+    return "\n".join([text, "", *lines]) if lines else text
 
 
 def change_markdown(site: Site, proposal: Proposal, traffic: Traffic | None = None) -> str:
@@ -91,16 +107,27 @@ def change_data(site: Site, proposal: Proposal, traffic: Traffic | None = None) 
 
 def _markdown_lines(site: Site, proposal: Proposal, traffic: Traffic | None) -> Iterator[str]:
     yield f"## Prepend change on {', '.join(map(str, proposal.after))}\n"
-    if traffic and traffic.shifts():
-        yield f"| Ingress | Traffic before | After ({traffic.basis}) |\n|---|--:|--:|"
-        for name, was, now in traffic.shifts():
-            yield f"| {_escaped(name)} | {was:.1%} | {now:.1%} |"
-        yield ""
+    yield from _traffic_table(traffic)
     for router in proposal.routers:
         yield f"### {_escaped(router.router)} ({router.platform})\n"
         for line in (*map(str, steps(site, proposal, router)), *router.notes):
             yield f"- {_escaped(line)}"
         yield f"\n{_fenced(router.commands)}\n\nBack-out:\n\n{_fenced(router.backout)}\n"
+
+
+def _traffic_text(traffic: Traffic | None) -> Iterator[str]:
+    if traffic and traffic.shifts():
+        width = max(len(name) for name, _, _ in traffic.shifts())
+        lines = [f"{name:{width}}  {was:6.1%} → {now:6.1%}" for name, was, now in traffic.shifts()]
+        yield "\n  ".join([f"Share of traffic ({traffic.basis})", *lines])
+
+
+def _traffic_table(traffic: Traffic | None) -> Iterator[str]:
+    if traffic and traffic.shifts():
+        yield f"| Ingress | Traffic before | After ({traffic.basis}) |\n|---|--:|--:|"
+        for name, was, now in traffic.shifts():
+            yield f"| {_escaped(name)} | {was:.1%} | {now:.1%} |"
+        yield ""
 
 
 def _escaped(text: str) -> str:

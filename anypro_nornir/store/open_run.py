@@ -229,7 +229,7 @@ def stamp(plan: Plan, problem: Problem) -> Plan:
         bases=dict(problem.bases) or None,
         site_digest=problem.site.digest,
         clients_digest=problem.clients.digest,
-    )
+    ).sealed()
 
 
 def scope_from(

@@ -1,20 +1,39 @@
-# For a repository that holds anypro.yaml, its inventory and plan.yaml. A merge request that changes
-# the plan shows the diff; on the default branch a person starts `apply`, which makes exactly the
-# change that `review` showed, or refuses.
+# For a repository that holds anypro.yaml, its inventory and plan.yaml. Scope the routers'
+# credentials to the protected environment `anycast`, so that a merge request's job has none.
+# After the merge a person starts `apply`, which makes exactly the change that `preview` showed,
+# or refuses.
 stages: [review, apply]
 
 review:
   stage: review
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "merge_request_event"
+  variables:
+    GIT_DEPTH: 0
+  script:
+    - anypro check anypro.yaml
+    - git show "$CI_MERGE_REQUEST_DIFF_BASE_SHA:plan.yaml" > before.yaml
+    - anypro diff anypro.yaml plan.yaml --against before.yaml --refuse-edited --markdown > review.md
+  artifacts:
+    when: always
+    expose_as: Prepend change
+    paths: [review.md]
+
+preview:
+  stage: review
+  environment: {name: anycast, action: prepare}
+  rules:
+    - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
   script:
     - anypro check anypro.yaml --online
-    - anypro diff anypro.yaml plan.yaml --markdown --out reviewed.yaml > review.md
+    - anypro diff anypro.yaml plan.yaml --markdown --out reviewed.yaml > preview.md
   artifacts:
-    expose_as: Prepend change
-    paths: [review.md, reviewed.yaml]
+    paths: [preview.md, reviewed.yaml]
 
 apply:
   stage: apply
-  needs: [review]
+  needs: [preview]
+  environment: anycast
   # Jobs share no state folder, and so no lock.
   resource_group: anycast
   interruptible: false
@@ -31,6 +50,7 @@ apply:
 undo:
   stage: apply
   needs: [apply]
+  environment: anycast
   resource_group: anycast
   rules:
     - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH

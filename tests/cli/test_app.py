@@ -1,5 +1,6 @@
 """What is the same for every command: its streams, its flags and its exit codes."""
 
+import json
 import os
 import subprocess
 import sys
@@ -45,3 +46,21 @@ def test_flags_after_two_dashes_belong_to_the_other_program(anypro, tmp_path, mo
     tool = "sh", "-c", f'echo "$@" > {tmp_path}/words', "sh"
     anypro("lab", "--debug", "exec", tmp_path, "fra1", "--", *tool, "--debug", "--json")
     assert (tmp_path / "words").read_text() == "--debug --json\n"
+
+
+@pytest.mark.parametrize(
+    "words, code, cause",
+    [
+        (["check", "absent.yaml"], 2, "absent.yaml"),
+        (["check"], 2, "SITE"),
+        (["status", "anypro.yaml", "--frobnicate"], 2, "--frobnicate"),
+        (["measure", "anypro.yaml"], 3, "it broke"),
+    ],
+)
+def test_with_json_a_failure_is_json_too(anypro, toy, monkeypatch, words, code, cause):
+    monkeypatch.chdir(toy.folder)
+    toy.fail("measure", "fail", "fail", "fail")
+    outcome = anypro(*words, "--json")
+    failure = json.loads(outcome.out)
+    assert failure["exit_code"] == outcome.code == code
+    assert cause in failure["error"]

@@ -124,7 +124,7 @@ def test_the_commands_that_are_shown_on_the_demo_run(anypro, demo_copy):
 def test_the_pipeline_and_the_services_run(anypro, demo_copy, monkeypatch):
     monkeypatch.chdir(demo_copy)
     jobs = yaml.safe_load((ROOT / "examples/pipeline/gitlab-ci.yml").read_text())
-    lines = [line for job in ("review", "apply", "undo") for line in jobs[job]["script"]]
+    lines = [line for job in ("preview", "apply", "undo") for line in jobs[job]["script"]]
     assert run_lines(anypro, "".join(f"$ {line}\n" for line in lines)) == 5
     assert anypro("verify", "anypro.yaml", "plan.yaml").code == 1
 

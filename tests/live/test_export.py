@@ -61,3 +61,40 @@ def test_bad_input(network, anypro):
     assert anypro("export", net.site_file, plan, "--router", "r3").code == 2
     for counts in ({"r1-a": 3}, dict.fromkeys(PLAN["prepends"])):
         assert anypro("export", net.site_file, net.write("p.yaml", {"prepends": counts})).code == 2
+
+
+def test_host_variables_keep_the_users_keys_and_another_sites_rows(network, anypro, tmp_path):
+    net, folder = network("eos", "eos"), tmp_path / "host_vars"
+    folder.mkdir()
+    (folder / "r1.yaml").write_text(own := "ansible_host: 192.0.2.1  # out of band\n")
+    site, plan = yaml.safe_load(net.site_file.read_text()), net.write("plan.yaml", PLAN)
+    site["prefixes"]["live"] = "192.0.2.0/24"
+    for site_file in (net.site_file, net.write("dns.yaml", site), net.site_file):
+        assert anypro("export", site_file, plan, "--out", folder).code == 0
+    text = (folder / "r1.yaml").read_text()
+    assert text.startswith(own)
+    prefixes = [row["prefix"] for row in yaml.safe_load(text)["anypro_prepends"]]
+    assert prefixes == 2 * [str(LIVE)] + 2 * ["192.0.2.0/24"]
+
+
+def test_one_file_that_cannot_be_merged_leaves_all_as_they_were(network, anypro, tmp_path):
+    net, folder = network("eos", "eos"), tmp_path / "host_vars"
+    folder.mkdir()
+    (folder / "r2.yaml").write_text("$ANSIBLE_VAULT;1.1;AES256\n6633\n")
+    assert anypro("export", net.site_file, net.write("p.yaml", PLAN), "--out", folder).code == 2
+    assert [path.name for path in folder.iterdir()] == ["r2.yaml"]
+
+
+@pytest.mark.parametrize("platform", ["ios", "junos", "iosxr"])
+def test_configuration_replaces_an_export_but_no_saved_one(network, anypro, tmp_path, platform):
+    net, folder = network(platform, "eos"), tmp_path / "configs"
+
+    def export(**counts):
+        plan = net.write("plan.yaml", {"prepends": PLAN["prepends"] | counts})
+        return anypro("export", net.site_file, plan, "--format", "config", "--out", folder).code
+
+    assert export() == 0
+    assert export(**{"r1-a": None, "r1-b": 0}) == 0
+    (folder / "r1.conf").write_text(net.r1.text)
+    assert export() == 2
+    assert (folder / "r1.conf").read_text() == net.r1.text

@@ -147,11 +147,12 @@ def sample(
 
 
 def _check_output(output: Path | None, as_json: bool) -> None:
-    """Before the work, which may take a week."""
+    from anypro_nornir.api import hitlist
+
     if as_json and output is None:
         raise typer.BadParameter("--json prints the counts, so the clients need --output")
-    if output and not output.absolute().parent.is_dir():
-        raise typer.BadParameter(f"{output.parent} is not a folder", param_hint="--output")
+    if output:
+        hitlist.check_output(output)
 
 
 def _finish(hitlist: "Hitlist", output: Path | None, as_json: bool) -> None:

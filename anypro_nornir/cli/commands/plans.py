@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from anypro_nornir.cli import options
-from anypro_nornir.cli.output import show
+from anypro_nornir.cli.output import emit, show
 
 log = logging.getLogger(__name__)
 
@@ -15,6 +15,13 @@ log = logging.getLogger(__name__)
 def diff(
     site_file: options.SiteFile,
     plan_file: options.PlanFile,
+    against: Annotated[
+        Path | None, typer.Option(metavar="OLD", help="Compare with this plan; contact nothing.")
+    ] = None,
+    refuse_edited: Annotated[
+        bool, typer.Option("--refuse-edited", help="Exit 1 if a run's plan was edited by hand.")
+    ] = False,
+    ignore_limits: options.IgnoreLimits = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the reviewed change, for `apply`.")
     ] = None,
@@ -25,12 +32,13 @@ def diff(
     run: options.ModelRun = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what a plan would change on the routers."""
-    from anypro_nornir.api.plans import diff
+    """Show what a plan would change; exit 1 if it breaks the site's limits."""
+    from anypro_nornir.api.diff import diff
 
-    found = diff(None, site_file, plan_file, run=run, out=out)
-    show(found, as_json, text=found.markdown if markdown else None)
-    if exit_code and found.changed:
+    found = diff(None, site_file, plan_file, against=against, run=run, out=out)
+    emit(found, as_json, text=found.markdown if markdown else None)
+    objected = (found.broken_limits and not ignore_limits) or (found.edited and refuse_edited)
+    if objected or (exit_code and found.changed):
         raise typer.Exit(1)
 
 

@@ -117,7 +117,7 @@ def _plan_tail(review: Review) -> str:
     )
     data = plan_data(stamp(plan, review.problem))
     del data["prepends"]
-    data.pop("evidence", None)  # It would put every session's address into the page.
+    data.pop("evidence", None)  # It has every session's address, and a seal for other counts.
     return dump_yaml(data | ({"created": review.plan.created} if review.plan.created else {}))
 
 

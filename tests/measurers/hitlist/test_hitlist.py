@@ -125,7 +125,7 @@ REFUSED = {
 def test_refused(hitlist, words, message):
     done = hitlist(*words)
     assert done.code == 2
-    assert done.out == ""
+    assert done.out == "" or "error" in json.loads(done.out)
     assert message in done.err
 
 

@@ -1,0 +1,100 @@
+"""Holds a change to the site's limits and capacities as they are now, whenever it was planned."""
+
+import logging
+from collections.abc import Iterator
+
+from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.live.setting_step import SettingStep
+from anypro_nornir.optimize.bill import cost_violations
+from anypro_nornir.optimize.limits import capacities, protection_violations
+
+log = logging.getLogger(__name__)
+
+# A plan's shares have six decimals.
+_ROUNDING = 1e-5
+
+
+def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
+    """Each limit that a step breaks. One that cannot be checked gets a warning.
+
+    Args:
+        step: From what is live, or was, to what is wanted.
+        relief: Let an overload pass that is there already and gets no worse. So it does, too,
+            while anything is down or drained: refusing would keep the network as it is.
+    """
+    site = step.backends.site
+    changed = [name for name in step.after.changes_from(step.before) if name not in step.out]
+    broken = []
+    if site.limits.max_changes is not None and len(changed) > site.limits.max_changes:
+        broken.append(
+            f"max_changes is {site.limits.max_changes}, and {len(changed)} ingresses change"
+        )
+    if any(given is not None for given in site.given_capacities.values()):
+        broken += _overloads(step, relief or bool(step.out))
+    if site.limits.max_cost_rise is not None and changed:
+        if step.loads:
+            broken += cost_violations(site, *(each.weight for each in step.loads))
+        else:
+            _unchecked("max_cost_rise")
+    if site.limits.protect and changed:
+        values = step.values()
+        broken += protection_violations(*values) if values else _stated_losses(step)
+    return broken
+
+
+def require_within_limits(step: SettingStep, *, relief: bool = False, ignore: bool = False) -> bool:
+    """Refuse a step that breaks a limit; or, if told to ignore that, warn and return `True`."""
+    broken = broken_limits(step, relief=relief)
+    if broken and not ignore:
+        lines = "".join(f"\n  {each}" for each in broken)
+        raise CheckFailed(
+            f"nothing was changed, because this breaks the site's limits:{lines}\n"
+            "Make another plan, or give --ignore-limits"
+        )
+    for each in broken:
+        log.warning("ignoring a limit: %s", each)
+    return bool(broken)
+
+
+def _overloads(step: SettingStep, relief: bool) -> Iterator[str]:
+    if (load := step.load(step.after)) is None:
+        _unchecked("the capacities")
+        return
+    total = load.weight.sum()
+    for limit in capacities(step.backends.site, total):
+        taken = load.weight[limit.codes[: len(load.weight)]].sum()
+        if taken <= limit.limit + _ROUNDING * total:
+            continue
+        overload = f"{limit.overload(taken)} ({load.basis})"
+        if relief and step.loads:
+            was, becomes = (
+                each.weight[limit.codes[: len(each.weight)]].sum() for each in step.loads
+            )
+            if becomes <= was + _ROUNDING * total:
+                log.warning("%s, but this change makes that no worse", overload)
+                continue
+        yield overload
+
+
+def _stated_losses(step: SettingStep) -> Iterator[str]:
+    """Without its run, a plan still names the countries and ASes that lose most."""
+    _unchecked("`protect`, beyond the losers that the plan names,")
+    site = step.backends.site
+    for plan in step.plans[:1]:
+        if plan.baseline != step.before or plan.metric != site.objective:
+            return
+        for kind, losers in plan.evidence.get("losers", {}).items():
+            for loser in losers:
+                for rule in site.limits.protect:
+                    in_general = rule.each == kind and loser["share"] >= rule.min_share
+                    if (in_general or rule.label == loser["name"]) and loser[
+                        "loss"
+                    ] > rule.max_loss + 0.005:
+                        yield (
+                            f"{loser['name']} loses {loser['loss']:.1f}, "
+                            f"above its max_loss of {rule.max_loss:g}"
+                        )
+
+
+def _unchecked(what: str) -> None:
+    log.warning("%s cannot be checked without a run that knows this network; see --run", what)
