@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     )
     from anypro_nornir.api.change import Change
     from anypro_nornir.api.diff import Diff, diff
+    from anypro_nornir.api.folders import (
+        PerSite,
+        drain_sites,
+        status_sites,
+        undrain_sites,
+        verify_sites,
+    )
     from anypro_nornir.api.live import (
         History,
         Status,
@@ -74,6 +81,7 @@ __all__ = [
     "ImportedCatchment",
     "InputError",
     "Measurement",
+    "PerSite",
     "Plan",
     "Predicted",
     "Rendered",
@@ -92,6 +100,7 @@ __all__ = [
     "diff",
     "discover",
     "drain",
+    "drain_sites",
     "explain",
     "export",
     "history",
@@ -106,11 +115,14 @@ __all__ = [
     "set_live",
     "solve",
     "status",
+    "status_sites",
     "tune",
     "undrain",
+    "undrain_sites",
     "unhook",
     "validate",
     "verify",
+    "verify_sites",
     "write_report",
 ]
 
@@ -120,6 +132,7 @@ _HOMES = {
     "api.catchments": "ImportedCatchment Measurement import_catchment measure",
     "api.change": "Change",
     "api.diff": "Diff diff",
+    "api.folders": "PerSite drain_sites status_sites undrain_sites verify_sites",
     "api.live": "History Status Verified apply_plan drain history hook rollback status undrain "
     "set_live unhook verify",
     "api.plans": "Exported Rendered export render",

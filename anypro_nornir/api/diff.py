@@ -13,11 +13,13 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import load_plan, save_plan
-from anypro_nornir.live import prepare as planning
+from anypro_nornir.live.apply import preview
 from anypro_nornir.live.figures import vouched
-from anypro_nornir.live.forecast import expected_traffic
-from anypro_nornir.live.limits import broken_limits
-from anypro_nornir.live.setting_step import SettingStep, run_folders
+from anypro_nornir.live.forecast import expected_traffic, run_folders
+from anypro_nornir.live.limits import broken_limits, needs_loads
+from anypro_nornir.live.plan_lineup import lined_up
+from anypro_nornir.live.prepare import with_review
+from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.report import change as wording
 from anypro_nornir.store.conclusion import back_up
 
@@ -92,13 +94,13 @@ def diff(
 
 
 def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path | None) -> Diff:
-    site, change = backends.site, planning.prepare_plan(backends, plan)
-    planning.warn_about(site, plan, change.state)
+    site, change = backends.site, preview(backends, plan)
     traffic = expected_traffic(backends, change, run, plan)
     if out:
-        if out.is_file() and out.stat().st_size and b" reviewed:" not in out.read_bytes():
-            back_up(out)
-        save_plan(planning.with_review(plan, change.proposal), out)
+        back_up(out, unless=lambda there: "reviewed" in there.evidence)
+        save_plan(with_review(plan, change.proposal), out)
+    if plan.load and needs_loads(site):
+        plan = lined_up(site, plan)
     step = SettingStep.of_change(backends, change, plan, run)
     return replace(
         Diff.of(site, change.proposal, committed=False, traffic=traffic),
@@ -108,7 +110,7 @@ def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path 
 
 
 def _beside_plan(backends: Backends, plan: Plan, old: Plan, run: Path | None) -> Diff:
-    step = SettingStep.of_plans(backends, old, plan, run)
+    step = SettingStep.of_plans(backends, old, lined_up(backends.site, plan), run)
     changes = tuple(
         wording.IngressChange(
             name, str(prefix), step.before[name], step.after[name], (step.bases or {}).get(name, 0)

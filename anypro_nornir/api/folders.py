@@ -25,7 +25,6 @@ from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.formats.site_folder import site_files
 from anypro_nornir.live.record import read_record
-from anypro_nornir.report.metrics import write_metrics
 from anypro_nornir.store.journal import Journal
 
 if TYPE_CHECKING:
@@ -110,6 +109,8 @@ def verify_sites(
     metrics: AnyPath | None = None,
 ) -> PerSite[live.Verified]:
     """Compare each site with what was last applied to it. `metrics` is one file for them all."""
+    from anypro_nornir.report.metrics import write_metrics
+
     require_replaceable(path := as_path(metrics), "our metrics")
     sites = _load(folder)
     found = _each(sites, lambda site: live.verify(nr, site, routers_only=routers_only))
@@ -117,7 +118,7 @@ def verify_sites(
         verifications = {}
         for name, site in sites.items():
             label = str(site.prefixes.live[0]) if isinstance(site, Site) else name
-            verifications[label] = found.results[name].found if name in found.results else None
+            verifications[label] = found.results[name]._found if name in found.results else None
         write_metrics(path, verifications)
     return found
 

@@ -30,7 +30,7 @@ def as_site(site: AnySite) -> Site:
     return site if isinstance(site, Site) else load_site(Path(site))
 
 
-def as_plan(plan: AnyPlan, site: Site) -> Plan:
+def as_plan(plan: AnyPlan, site: Site | None) -> Plan:
     """A plan, read from its file if need be. If its counts were edited, it has no figures."""
     return vouched(plan if isinstance(plan, Plan) else load_plan(Path(plan), site))
 

@@ -5,8 +5,7 @@ What needs the optimizer is imported late, so that a drain or a rollback starts 
 
 import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 from anypro_nornir.api.change import Change
@@ -26,25 +25,24 @@ from anypro_nornir.api.inputs import (
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Consent
-from anypro_nornir.core.errors import AnyProError, InputError, InterruptedAfterChange
-from anypro_nornir.core.plan import Plan
-from anypro_nornir.formats.atomic import replace_atomically
-from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.core.errors import AnyProError, InputError, InterruptedAfterChange, Unfinished
+from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.setting import parse_counts
 from anypro_nornir.live.change import LiveChange
 from anypro_nornir.live.drain import lift_drain, make_drain
 from anypro_nornir.live.forecast import Traffic, expected_traffic, peers_left
+from anypro_nornir.live.other_sites import warn_of_other_sites
 from anypro_nornir.live.rollback import roll_back
 from anypro_nornir.live.status import read_status
 from anypro_nornir.report.history import entry_data, history_text
 from anypro_nornir.report.status import status_data, status_text
 from anypro_nornir.store.journal import Entry, Journal
-from anypro_nornir.system import clock
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
 
     from anypro_nornir.live.catchment_drift import CatchmentCheck
+    from anypro_nornir.live.verify import Verification
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +68,16 @@ class Status(Result):
     unfinished: tuple[str, ...]
     applied: str | None
 
+    @property
+    def ok(self) -> bool:
+        """Whether every router answered."""
+        return not self.unknown
+
+    @property
+    def exit_code(self) -> int:
+        """The command's."""
+        return 0 if self.ok else Unfinished.exit_code
+
 
 @dataclass(frozen=True)
 class History(Result):
@@ -84,6 +92,7 @@ class Verified(Result):
 
     drift: tuple[str, ...]
     catchments: dict[str, "CatchmentCheck"]
+    _found: "Verification" = field(repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -104,6 +113,7 @@ def apply_plan(
     run: AnyPath | None = None,
     undo_plan: AnyPath | None = None,
     allow_announce: bool = False,
+    ignore_limits: bool = False,
 ) -> Change:
     """Put a plan on the live prefixes: on all routers or none, and back if a guard trips.
 
@@ -119,6 +129,7 @@ def apply_plan(
         run: The run whose model orders the stages; by default the plan's own.
         undo_plan: Where to write the plan that undoes this one; by default beside it.
         allow_announce: Also bring back an ingress that is withdrawn, though no record says why.
+        ignore_limits: Go on, though the change breaks the site's limits or capacities.
     """
     from anypro_nornir.live.apply import apply
     from anypro_nornir.live.rollout import RolloutOptions
@@ -129,7 +140,7 @@ def apply_plan(
     )
     plan, options = (
         as_plan(plan, site),
-        RolloutOptions(stages, guards, as_path(run), as_path(undo_plan)),
+        RolloutOptions(stages, guards, as_path(run), as_path(undo_plan), ignore_limits),
     )
 
     def work(backends: Backends) -> Change:
@@ -151,6 +162,7 @@ def set_live(
     ticket: str = "",
     run: AnyPath | None = None,
     undo_plan: AnyPath | None = None,
+    ignore_limits: bool = False,
 ) -> Change:
     """Change some ingresses of the live prefixes and no other, as `apply_plan` would.
 
@@ -161,7 +173,7 @@ def set_live(
     from anypro_nornir.live.rollout import RolloutOptions
 
     site, consent = as_site(site), Consent(commits(nr, commit), ticket, outside_window)
-    options = RolloutOptions(stages, guards, as_path(run), as_path(undo_plan))
+    options = RolloutOptions(stages, guards, as_path(run), as_path(undo_plan), ignore_limits)
     if not (
         given := parse_counts(counts if isinstance(counts, str) else setting_text(counts), site)
     ):
@@ -202,17 +214,23 @@ def drain(
     force: bool = False,
     run: AnyPath | None = None,
     ticket: str = "",
+    advise: bool = True,
 ) -> Change:
     """Take PoPs or ingresses out, and keep them out until `undrain`.
 
     It needs only their own routers, and one other ingress that is known to announce the live
     prefixes. `force` waives the latter, and accepts a session reset where a hook needs one.
+    With `advise`, it then forecasts the load, and names the site files beside this one that
+    still attract traffic there.
     """
     site, consent = as_site(site), Consent(commits(nr, commit), ticket)
+    names = as_names(what)
 
     def work(backends: Backends) -> Change:
-        change = make_drain(backends, as_names(what), consent, force=force)
-        traffic = _forecast(backends, change, run)
+        change = make_drain(backends, names, consent, force=force)
+        pops = {each.pop for each in site.ingresses_named(names)}
+        others = warn_of_other_sites(site, pops) if advise else {}
+        traffic = _forecast(backends, change, run) if advise else None
         peers = peers_left(site, change.drained, traffic)
         for name, share in peers.items():
             amount = "traffic" if share is None else f"{share:.1%} of the traffic"
@@ -222,7 +240,7 @@ def drain(
             change.proposal,
             committed=consent.commit,
             traffic=traffic,
-            more_data={"peers": peers},
+            more_data={"peers": peers, "other_sites": others},
         )
 
     return _changing(nr, site, work)
@@ -314,22 +332,22 @@ def verify(
     Drift is a result, not an error.
     """
     from anypro_nornir.live.verify import find_drift
-    from anypro_nornir.report.metrics import metrics_text
+    from anypro_nornir.report.metrics import write_metrics
 
     site, found = as_site(site), None
+    require_replaceable(as_path(metrics), "our metrics")
     try:
         with Backends(site, nr=nr) as backends:
-            given = plan if plan is None or isinstance(plan, Plan) else load_plan(Path(plan))
+            given = None if plan is None else as_plan(plan, None)
             found = find_drift(backends, given, run=as_path(run), measuring=not routers_only)
     finally:
         if path := as_path(metrics):  # Also after a failure: old metrics would say all is well.
-            with replace_atomically(path) as stream:
-                stream.write(metrics_text(site, found, clock.now()).encode())
+            write_metrics(path, {str(site.prefixes.live[0]): found})
     compared = any(check.shift_points is not None for check in found.catchments.values())
     all_well = f"The routers {'and the catchment ' * compared}are as planned."
     text = "\n".join(f"drift: {line}" for line in found.drift) or all_well
     data = {"drift": bool(found.drift), **asdict(found)}
-    return Verified(tuple(found.drift), found.catchments, _view=View(text, data))
+    return Verified(tuple(found.drift), found.catchments, found, _view=View(text, data))
 
 
 def _change_hooks(

@@ -20,10 +20,8 @@ from anypro_nornir.api.inputs import (
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.atomic import replace_atomically
-from anypro_nornir.formats.plan import load_plan
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -87,7 +85,7 @@ def export(
     with Backends(site, nr=nr) as backends:
         data: dict[str, Any] = make(
             backends,
-            plan if isinstance(plan, Plan) else load_plan(Path(plan)),
+            as_plan(plan, None),
             exporting.chosen_routers(site, router),
         )
 

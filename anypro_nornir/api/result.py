@@ -20,8 +20,13 @@ class Result:
 
     @property
     def ok(self) -> bool:
-        """`False` if the answer is no, for which the command exits 1."""
+        """`False` if the answer is no, or is not whole."""
         return True
+
+    @property
+    def exit_code(self) -> int:
+        """The command's."""
+        return 0 if self.ok else 1
 
     def text(self) -> str:
         """What the command prints."""

@@ -10,7 +10,7 @@ from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path,
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.backends import Finding
-from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.formats.schema import site_schema
 from anypro_nornir.live.check import check_offline, check_online
@@ -38,6 +38,11 @@ class Discovered(Result):
     def ok(self) -> bool:
         """Whether every router was read."""
         return not self.failures
+
+    @property
+    def exit_code(self) -> int:
+        """The command's."""
+        return 0 if self.ok else Unfinished.exit_code
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.site import Site
-from anypro_nornir.formats.plan import load_plan, save_plan
+from anypro_nornir.formats.plan import save_plan
 from anypro_nornir.live.today import open_for_today
 from anypro_nornir.optimize.solve import solve
 from anypro_nornir.store.conclusion import back_up
@@ -27,14 +27,6 @@ def solve_run(site: Site, folder: Path, *, scope: Scope, out: Path | None, seed:
         raise InputError(f"{path}: the plan needs a file name in a folder that exists")
     plan = stamp(solve(opened.problem, opened.history, seed=seed), opened.problem)
     plan = replace(plan, evidence={**plan.evidence, "scope": scope_data(opened.problem.scope)})
-    if not _is_predicted(path):
-        back_up(path)
+    back_up(path, unless=lambda there: there.status == "predicted")
     save_plan(plan, path)
     return replace(plan, source=path)
-
-
-def _is_predicted(path: Path) -> bool:
-    try:
-        return load_plan(path).status == "predicted"
-    except InputError:
-        return False

@@ -7,14 +7,20 @@ import pkgutil
 import signal
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 from anypro_nornir.cli import commands, output
-from anypro_nornir.core.errors import AnyProError, InputError, InterruptedAfterChange, Unfinished
+from anypro_nornir.core.errors import (
+    AnyProError,
+    InputError,
+    InterruptedAfterChange,
+    as_our_error,
+    causes,
+)
 from anypro_nornir.system.signals import interrupt_once
 
 log = logging.getLogger(__name__)
@@ -24,7 +30,8 @@ _HIDDEN_BY_TYPER = KeyboardInterrupt | BrokenPipeError
 
 class _Plain(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        return level + record.getMessage()
 
 
 def _show_version(wanted: bool) -> None:
@@ -81,12 +88,12 @@ def run(arguments: Sequence[str]) -> int:
         build_app(words[0] if words else None)(words, prog_name="anypro")
     except SystemExit as leaving:
         # Typer turns a Ctrl-C into 130, and a broken pipe into 1, which would mean drift.
-        causes = (each for each in _causes(leaving) if isinstance(each, _HIDDEN_BY_TYPER))
-        if cause := next(causes, None):
+        hidden = (each for each in causes(leaving) if isinstance(each, _HIDDEN_BY_TYPER))
+        if cause := next(hidden, None):
             return _fail(cause, debug, as_json)
         # Typer has shown a wrong command line to a person already.
         if as_json and (usage := getattr(leaving.__context__, "format_message", None)):
-            _print_failure(usage(), InputError.exit_code)
+            _print_failure(InputError(usage()))
         return int(leaving.code or 0)
     except (Exception, KeyboardInterrupt) as error:
         return _fail(error, debug, as_json)
@@ -95,41 +102,25 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
-def _causes(error: BaseException) -> Iterator[BaseException]:
-    while error.__context__:
-        yield (error := error.__context__)
-
-
 def _fail(error: BaseException, debug: bool, as_json: bool) -> int:
     if isinstance(error, InterruptedAfterChange):
         log.warning("the change was made, but then: interrupted")
         if as_json:
             output.JSON.print({"changed": True, "committed": True})
         return 0
-    if isinstance(error, KeyboardInterrupt):
-        message, code = "interrupted", Unfinished.exit_code
-    elif isinstance(error, AnyProError):
-        message, code = str(error), error.exit_code
-    elif isinstance(error, OSError):
-        place = f"{error.filename}: " if error.filename else ""
-        wrong_path = FileNotFoundError | NotADirectoryError | IsADirectoryError | FileExistsError
-        message = f"{place}{error.strerror or error}"
-        code = (InputError if isinstance(error, wrong_path) else Unfinished).exit_code
-    else:
-        message = f"unexpected {type(error).__name__}: {error}; --debug shows where"
-        code = Unfinished.exit_code
+    failure = as_our_error(error)
     with suppress(OSError):  # The exit code may be all that gets out.
         if debug:
             traceback.print_exception(error)
-        print(f"error: {message}", file=sys.stderr)
+        print(f"error: {failure}", file=sys.stderr)
     if as_json:
-        _print_failure(message, code)
-    return code
+        _print_failure(failure)
+    return failure.exit_code
 
 
-def _print_failure(message: str, code: int) -> None:
+def _print_failure(failure: AnyProError) -> None:
     with suppress(OSError):
-        output.JSON.print({"error": message, "exit_code": code})
+        output.JSON.print(failure.data())
 
 
 def main() -> None:

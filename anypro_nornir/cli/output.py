@@ -12,6 +12,7 @@ import typer
 if TYPE_CHECKING:
     from anypro_nornir.api.catchments import Measurement
     from anypro_nornir.api.change import Change
+    from anypro_nornir.api.folders import PerSite
     from anypro_nornir.api.hitlist import Hitlist
     from anypro_nornir.api.result import Result
     from anypro_nornir.api.runs import Predicted
@@ -42,10 +43,10 @@ def emit(result: "Result", as_json: bool, *, text: str | None = None) -> None:
 
 
 def show(result: "Result", as_json: bool, *, text: str | None = None) -> None:
-    """Print a result, and exit 1 if its answer is no."""
+    """Print a result, and exit with its code."""
     emit(result, as_json, text=text)
     if not result.ok:
-        raise typer.Exit(1)
+        raise typer.Exit(result.exit_code)
 
 
 def show_rows(result: "Measurement | Predicted | Hitlist", as_json: bool) -> None:
@@ -58,18 +59,28 @@ def show_rows(result: "Measurement | Predicted | Hitlist", as_json: bool) -> Non
 
 
 def show_change(change: "Change", as_json: bool) -> None:
-    """Print a change, and say whether it was made. If so, failing to print is no failure."""
+    """Print a change, and say whether it was made."""
+    _show_changed(change, [change], as_json)
+
+
+def show_changes(sites: "PerSite[Change]", as_json: bool) -> None:
+    """The same for a folder of sites."""
+    _show_changed(sites, [*sites.results.values()], as_json)
+
+
+def _show_changed(result: "Result", changes: "list[Change]", as_json: bool) -> None:
+    """Once a change is made, failing to print it is no failure."""
+    committed = any(each.committed for each in changes)
     try:
-        show(change, as_json)
+        emit(result, as_json)
     except (OSError, UnicodeError, KeyboardInterrupt) as error:
-        if not change.committed:
+        if not committed:
             raise
         log.warning("the change was made, but then: %s", str(error) or "interrupted")
-    else:
-        if change.changed:
-            log.info(
-                "done" if change.committed else "this was a dry run; --commit makes the change"
-            )
+    if not result.ok:
+        raise typer.Exit(result.exit_code)
+    if any(each.changed for each in changes):
+        log.info("done" if committed else "this was a dry run; --commit makes the change")
 
 
 class _Pipe(io.FileIO):

@@ -1,6 +1,6 @@
 """One exception for each non-zero exit code."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 
@@ -8,6 +8,10 @@ class AnyProError(Exception):
     """The root of our errors. The message names the place, the cause and the next step."""
 
     exit_code = 3
+
+    def data(self) -> dict[str, object]:
+        """The error as `--json` gives it."""
+        return {"error": str(self), "exit_code": self.exit_code}
 
 
 class CheckFailed(AnyProError):
@@ -40,6 +44,26 @@ class UnknownState(AnyProError):
 
 class InterruptedAfterChange(KeyboardInterrupt):
     """A Ctrl-C that came too late to stop a change. It still stops a runbook."""
+
+
+def as_our_error(error: BaseException) -> AnyProError:
+    """Any failure, with the message and the exit code that it deserves."""
+    if isinstance(error, AnyProError):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return Unfinished("interrupted")
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        wrong_path = FileNotFoundError | NotADirectoryError | IsADirectoryError | FileExistsError
+        kind = InputError if isinstance(error, wrong_path) else Unfinished
+        return kind(f"{place}{error.strerror or error}")
+    return Unfinished(f"unexpected {type(error).__name__}: {error}; --debug shows where")
+
+
+def causes(error: BaseException) -> Iterator[BaseException]:
+    """What was being handled when an error was raised, the latest first."""
+    while error.__context__:
+        yield (error := error.__context__)
 
 
 def nearest_hint(word: str, known: Iterable[str]) -> str:

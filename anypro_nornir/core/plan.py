@@ -12,7 +12,7 @@ from anypro_nornir.core.setting import Setting
 # In `evidence`, which the first release reads whatever it holds.
 _SEAL, _EDITED = "figures_are_for", "edited"
 # The evidence that stays true whatever the counts.
-_NOT_FIGURES = ("reviewed", "scope", "undo")
+_NOT_FIGURES = ("ingresses", "reviewed", "scope")
 
 
 @dataclass(frozen=True)

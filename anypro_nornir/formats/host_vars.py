@@ -18,8 +18,8 @@ from anypro_nornir.core.errors import InputError
 KEY = "anypro_prepends"
 
 VarsRow = Mapping[str, Any]
-# A span of the text, and what replaces it.
-_Edit = tuple[int, int, str]
+# A span of the text, and what is_gone it.
+_Splice = tuple[int, int, str]
 # Ansible reads only the first of these that exists.
 _SUFFIXES = ("", ".yml", ".yaml", ".json")
 
@@ -37,13 +37,13 @@ def files_for(folder: Path, host: str, suffix: str) -> list[Path]:
     return [usual]
 
 
-def merged(path: Path, rows: Sequence[VarsRow], replaces: Callable[[VarsRow], bool]) -> bytes:
-    """The file's content with `rows` in place of those of its rows that `replaces` picks."""
+def merged(path: Path, rows: Sequence[VarsRow], is_gone: Callable[[VarsRow], bool]) -> bytes:
+    """The file's content with `rows` in it, and without those others that `is_gone` picks."""
     content = path.read_bytes() if path.exists() else b""
     try:
         text = content.decode()
         merge = _merged_json if path.suffix == ".json" else _merged_yaml
-        return merge(text, rows, replaces).encode()
+        return merge(text, rows, is_gone).encode()
     except (ValueError, TypeError, yaml.YAMLError) as error:
         # A parser's own message quotes the line, which may hold a password.
         mark = getattr(error, "problem_mark", None)
@@ -64,7 +64,7 @@ def _session(row: VarsRow) -> tuple[str, ...]:
 
 
 def _pair_up(
-    old: object, rows: Sequence[VarsRow], replaces: Callable[[VarsRow], bool]
+    old: object, rows: Sequence[VarsRow], is_gone: Callable[[VarsRow], bool]
 ) -> tuple[list[VarsRow | None], list[VarsRow]]:
     """What becomes of each old row, which keeps keys that the user added; and the rows to add."""
     if not isinstance(old, list) or not all(isinstance(row, dict) for row in old):
@@ -75,23 +75,23 @@ def _pair_up(
         if _session(row) in fresh:
             kept.append({**row, **fresh.pop(_session(row))})
         else:
-            kept.append(None if replaces(row) else row)
+            kept.append(None if is_gone(row) else row)
     return kept, list(fresh.values())
 
 
-def _merged_json(text: str, rows: Sequence[VarsRow], replaces: Callable[[VarsRow], bool]) -> str:
+def _merged_json(text: str, rows: Sequence[VarsRow], is_gone: Callable[[VarsRow], bool]) -> str:
     data = json.loads(text.removeprefix("\ufeff")) if text.strip() else {}
-    kept, added = _pair_up({**data}.get(KEY) or [], rows, replaces)
+    kept, added = _pair_up({**data}.get(KEY) or [], rows, is_gone)
     new = {**data, KEY: [*filter(None, kept), *added]}
     return text if new == data else json.dumps(new, indent=2, ensure_ascii=False) + "\n"
 
 
-def _merged_yaml(text: str, rows: Sequence[VarsRow], replaces: Callable[[VarsRow], bool]) -> str:
+def _merged_yaml(text: str, rows: Sequence[VarsRow], is_gone: Callable[[VarsRow], bool]) -> str:
     newline = "\r\n" if "\r\n" in text else "\n"
     text += newline * (text[-1:] not in ("", "\n"))
     root = _root(text)
     listed = _entry(root)
-    kept, added = _pair_up((listed and _value(listed[1])) or [], rows, replaces)
+    kept, added = _pair_up((listed and _value(listed[1])) or [], rows, is_gone)
     whole = [*filter(None, kept), *added]
     new = text
     # Last first, so that the other places stay true; the sort keeps insertions in their order.
@@ -107,7 +107,7 @@ def _merged_yaml(text: str, rows: Sequence[VarsRow], replaces: Callable[[VarsRow
 
 def _edits(
     text: str, root: MappingNode | None, kept: list[VarsRow | None], added: list[VarsRow]
-) -> Iterator[_Edit]:
+) -> Iterator[_Splice]:
     whole = [*filter(None, kept), *added]
     if root is None:
         yield len(text), len(text), _block({KEY: whole}, 0)
@@ -129,7 +129,7 @@ def _edits(
 
 def _row_edits(
     text: str, listed: SequenceNode, kept: list[VarsRow | None], added: list[VarsRow]
-) -> Iterator[_Edit]:
+) -> Iterator[_Splice]:
     spans = [_row_span(text, node) for node in listed.value]
     for node, row, (start, end) in zip(listed.value, kept, spans, strict=True):
         if row is None:

@@ -10,12 +10,15 @@ from anypro_nornir.core.backends import Leeway
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
+from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.live.change import LiveChange, prepare_change, warn_of_the_rest
 from anypro_nornir.live.in_force import read_in_force
+from anypro_nornir.live.limits import require_within_limits
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import prepare_plan, require_as_reviewed, settings_for, warn_about
 from anypro_nornir.live.rollout import Rollout, RolloutOptions
+from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.live.undo_plan import NotAnUndo, prepare_undo
 
 log = logging.getLogger(__name__)
@@ -88,16 +91,22 @@ def _rolled_out(
 ) -> LiveChange:
     if change.entry is None:
         return change
+    require_replaceable(options.undo_plan, "a plan")
     if any(backends.journal.recall(each, "restore_point") for each in backends.site.prefixes.test):
         log.warning(
             "a `tune` is running, or was cut off; it cannot go on from another live setting"
         )
     evidence = {key: value for key, value in plan.evidence.items() if key != "reviewed"}
     extras = replace(change.entry.extras, plan=plan_data(replace(plan, evidence=evidence)))
-    note = "" if options.guarded else "no guards"
-    change = replace(change, entry=replace(change.entry, source=source, note=note, extras=extras))
-    rollout = Rollout(backends, plan, change, options, consent, leeway)
-    return replace(change, guarding=rollout, work_s=rollout.work_s)
+    entry = replace(change.entry, source=source, extras=extras)
+    rollout = Rollout(backends, plan, replace(change, entry=entry), options, consent, leeway)
+    # After the rollout is made: if this gives up the turn, the rollout reads the routers again.
+    step = SettingStep.of_change(backends, change, plan, options.run)
+    is_set = leeway is Leeway.DOWN
+    ignored = step and require_within_limits(step, relief=is_set, ignore=options.ignore_limits)
+    waived = {"no guards": not options.guarded, "limits ignored": ignored}
+    entry = replace(entry, note=", ".join(what for what, so in waived.items() if so))
+    return replace(change, entry=entry, guarding=rollout, work_s=rollout.work_s)
 
 
 def _require_a_stage(options: RolloutOptions) -> None:

@@ -36,12 +36,15 @@ def export_variables(
 ) -> dict[str, dict[str, Any]]:
     """Each router's counts on the live prefixes. It contacts nothing."""
     site, plan = backends.site, _for_today(backends, plan)
-    drained = sorted(read_record(site, backends.journal).drained & plan.setting.keys())
-    _warn_of_drains(drained)
-    setting = plan.setting.replace(dict.fromkeys(drained))
-    if all(count is None for count in setting.values()):
+    record, names = read_record(site, backends.journal), {each.name for each in site.transits}
+    _warn_of_drains(drained := sorted(record.drained & names))
+    # An ingress that the plan does not know stays as our changes left it, or else has no row.
+    known = {n: count for n, count in record.settings[site.prefixes.live[0]].items() if n in names}
+    setting = {**known, **plan.setting, **dict.fromkeys(drained)}
+    if all(setting.get(name, 0) is None for name in names):
         raise Refused("this would leave the live prefix with no transit; keep one announced")
-    bases = plan.bases or {}
+    bases = {name: base for name, base in record.bases.items() if name not in plan.setting}
+    bases |= plan.bases or {}
     if any(bases.values()):
         log.warning("each `count` is right only on top of its `base`; `anypro diff` checks that")
     return {
@@ -96,10 +99,13 @@ def variable_files(
     name, ours = quote(router, safe=""), set(map(str, site.prefixes.live))
     paths = host_vars.files_for(folder, name, ".json" if as_json else ".yaml")
     rows = variables[host_vars.KEY]
-    return {
-        path: host_vars.merged(path, rows, lambda row: str(row.get("prefix")) in ours)
-        for path in paths
-    }
+    neighbors = {(str(each.neighbor), each.vrf) for each in sessions_on(site, router)}
+
+    def is_gone(row: Mapping[str, Any]) -> bool:
+        session = str(row.get("neighbor")), row.get("vrf")
+        return str(row.get("prefix")) in ours and session not in neighbors
+
+    return {path: host_vars.merged(path, rows, is_gone) for path in paths}
 
 
 def configuration_file(folder: Path, router: str, text: str, *, as_json: bool) -> dict[Path, bytes]:

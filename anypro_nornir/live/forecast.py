@@ -73,15 +73,19 @@ def find_forecast(
     """The model of the given run; else of the plan's own run, or of the latest campaign."""
     if run is not None:
         return Forecast(backends, state, run)
-    entries = backends.journal.entries(backends.site.prefixes.test)
-    folders = [Path(entry.source) for entry in entries if entry.kind == "experiment"][-1:]
-    for folder in [*([plan.source.parent] if plan and plan.source else []), *folders]:
-        if is_run(folder):
-            try:
-                return Forecast(backends, state, folder)
-            except InputError as error:
-                log.warning("no forecast of load: %s", error)
+    for folder in run_folders(backends, plan):
+        try:
+            return Forecast(backends, state, folder)
+        except InputError as error:
+            log.warning("no forecast of load: %s", error)
     return None
+
+
+def run_folders(backends: Backends, plan: Plan | None = None) -> list[Path]:
+    """Where to look for a run: in the plan's own folder, and then in the latest campaign's."""
+    entries = backends.journal.entries(backends.site.prefixes.all)
+    latest = [Path(entry.source) for entry in entries if entry.kind == "experiment"][-1:]
+    return [*filter(is_run, [*([plan.source.parent] if plan and plan.source else []), *latest])]
 
 
 def expected_traffic(

@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.core.site import Site
 from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.optimize.bill import cost_violations
 from anypro_nornir.optimize.limits import capacities, protection_violations
@@ -29,7 +31,7 @@ def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
         broken.append(
             f"max_changes is {site.limits.max_changes}, and {len(changed)} ingresses change"
         )
-    if any(given is not None for given in site.given_capacities.values()):
+    if _has_capacities(site):
         broken += _overloads(step, relief or bool(step.out))
     if site.limits.max_cost_rise is not None and changed:
         if step.loads:
@@ -44,7 +46,9 @@ def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
 
 def require_within_limits(step: SettingStep, *, relief: bool = False, ignore: bool = False) -> bool:
     """Refuse a step that breaks a limit; or, if told to ignore that, warn and return `True`."""
-    broken = broken_limits(step, relief=relief)
+    # A model may take a while to fit, and a drain must not wait for that.
+    with step.backends.turns.waiting() if needs_loads(step.backends.site) else nullcontext():
+        broken = broken_limits(step, relief=relief)
     if broken and not ignore:
         lines = "".join(f"\n  {each}" for each in broken)
         raise CheckFailed(
@@ -54,6 +58,17 @@ def require_within_limits(step: SettingStep, *, relief: bool = False, ignore: bo
     for each in broken:
         log.warning("ignoring a limit: %s", each)
     return bool(broken)
+
+
+def needs_loads(site: Site) -> bool:
+    """Whether any of the site's limits depends on where clients land."""
+    return (
+        _has_capacities(site) or site.limits.max_cost_rise is not None or bool(site.limits.protect)
+    )
+
+
+def _has_capacities(site: Site) -> bool:
+    return any(given is not None for given in site.given_capacities.values())
 
 
 def _overloads(step: SettingStep, relief: bool) -> Iterator[str]:

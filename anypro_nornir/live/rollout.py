@@ -35,12 +35,14 @@ class RolloutOptions:
         guarded: Whether to measure, and to run the health command.
         run: The run whose model orders the stages; by default the plan's own.
         undo_plan: Where to write the plan that undoes this one; by default beside it.
+        ignore_limits: Go on, though the site's limits are broken. The journal records that.
     """
 
     stages: int | None = None
     guarded: bool = True
     run: Path | None = None
     undo_plan: Path | None = None
+    ignore_limits: bool = False
 
 
 class Rollout:

@@ -16,11 +16,10 @@ from anypro_nornir.core.lineup import stored_names
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.setting import Setting, format_count
-from anypro_nornir.live.forecast import Traffic
-from anypro_nornir.live.prepare import LiveChange
+from anypro_nornir.live.change import LiveChange
+from anypro_nornir.live.forecast import Traffic, run_folders
 from anypro_nornir.optimize.objective import Values, client_values, load_shares, sign
 from anypro_nornir.store.open_run import OpenRun, open_run
-from anypro_nornir.store.run import is_run
 
 if TYPE_CHECKING:
     from anypro_nornir.optimize.model import Model
@@ -60,8 +59,10 @@ class SettingStep:
     def of_change(
         cls, backends: Backends, change: LiveChange, plan: Plan, run: Path | None
     ) -> Self | None:
-        """A prepared change, on the live prefix where it changes most; `None` if no count does."""
+        """A prepared apply, on the live prefix where it changes most; `None` if none is due."""
         state = change.state
+        if change.entry is None or change.entry.kind != "apply":  # No limit bars the way back.
+            return None
         sizes = {
             prefix: len(after.changes_from(state.settings[prefix]))
             for prefix, after in change.settings.items()
@@ -206,10 +207,3 @@ class SettingStep:
 
         assert self._opened
         return fit(self._opened.problem, self._opened.history)
-
-
-def run_folders(backends: Backends, plan: Plan | None = None) -> list[Path]:
-    """Where to look for a run: in the plan's own folder, and then in the latest campaign's."""
-    entries = backends.journal.entries(backends.site.prefixes.all)
-    latest = [Path(entry.source) for entry in entries if entry.kind == "experiment"][-1:]
-    return [*filter(is_run, [*([plan.source.parent] if plan and plan.source else []), *latest])]

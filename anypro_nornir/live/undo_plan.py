@@ -22,6 +22,7 @@ from anypro_nornir.live.in_force import InForce, read_in_force
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import settings_for
 from anypro_nornir.live.rollback import prepare_rollback, rollback_target
+from anypro_nornir.store.conclusion import back_up
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +39,15 @@ def write_undo_plan(change: LiveChange, applied: Plan, path: Path | None) -> Non
     if path is None and applied.source and applied.source.is_file():
         beside = applied.source.with_suffix(_SUFFIX)
         with suppress(OSError):
-            save_plan(undo, beside)
-            log.info("the undo plan is %s", beside)
+            _save(undo, beside)
             return
     path = path or change.state.site.state / "undo.yaml"
     path.parent.mkdir(parents=True, exist_ok=True)
+    _save(undo, path)
+
+
+def _save(undo: Plan, path: Path) -> None:
+    back_up(path, unless=lambda there: there.is_undo)
     save_plan(undo, path)
     log.info("the undo plan is %s", path)
 

@@ -1,9 +1,11 @@
 """`verify`'s findings in Prometheus's text format, for the node exporter's textfile collector."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 
-from anypro_nornir.core.site import Site
+from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.live.verify import Verification
+from anypro_nornir.system import clock
 
 _HELP = {
     "verify_timestamp_seconds": "When verify last ran.",
@@ -16,22 +18,21 @@ _HELP = {
 }
 
 
-def metrics_text(site: Site, found: Verification | None, now: float) -> str:
-    """The metrics; `None` stands for a verify that could not finish."""
-    samples = list(_samples(site, found, now))
+def write_metrics(path: Path, sites: Mapping[str, Verification | None]) -> None:
+    """Write each site's under its `prefix` label; `None` is a verify that could not finish."""
+    samples = [each for label, found in sites.items() for each in _samples(label, found)]
     lines = []
     for metric, meaning in _HELP.items():
         if own := [(labels, value) for name, labels, value in samples if name == metric]:
             lines += [f"# HELP anypro_{metric} {meaning}", f"# TYPE anypro_{metric} gauge"]
             lines += [f"anypro_{metric}{{{_labels(labels)}}} {value:.12g}" for labels, value in own]
-    return "\n".join(lines) + "\n"
+    with replace_atomically(path) as stream:
+        stream.write("".join(f"{line}\n" for line in lines).encode())
 
 
-def _samples(
-    site: Site, found: Verification | None, now: float
-) -> Iterator[tuple[str, dict[str, str], float]]:
-    whole = {"prefix": str(site.prefixes.live[0])}
-    yield "verify_timestamp_seconds", whole, round(now)
+def _samples(label: str, found: Verification | None) -> Iterator[tuple[str, dict[str, str], float]]:
+    whole = {"prefix": label}
+    yield "verify_timestamp_seconds", whole, round(clock.now())
     yield "verify_success", whole, found is not None
     if found is None:
         return

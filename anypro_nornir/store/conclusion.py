@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,11 +43,13 @@ def concluded_plan(run: Run) -> Plan | None:
     return load_plan(run.plan_path)
 
 
-def back_up(path: Path) -> None:
+def back_up(path: Path, *, unless: Callable[[Plan], bool] = lambda _: False) -> None:
     """Copy a plan, if it exists, to the first backup name that is free or holds the same."""
-    if not path.is_file():
+    if not path.is_file() or not (content := path.read_bytes()):
         return
-    content = path.read_bytes()
+    with suppress(InputError):
+        if unless(load_plan(path)):
+            return
     names = (f"{path.stem}.backup-{number}{path.suffix}" for number in itertools.count(1))
     places = map(path.with_name, names)
     backup = next(each for each in places if not each.exists() or each.read_bytes() == content)

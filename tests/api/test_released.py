@@ -81,7 +81,7 @@ def test_every_public_name_is_there(name):
     "code, unwanted",
     [
         ("from anypro_nornir.cli.app import run; run(['--help'])", {"numpy", "pydantic"}),
-        ("from anypro_nornir import drain", {"ortools", "scapy"}),
+        ("from anypro_nornir import drain, drain_sites", {"numba", "ortools", "scapy"}),
     ],
 )
 def test_help_and_drain_load_little(code, unwanted):

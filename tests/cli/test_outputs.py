@@ -9,6 +9,8 @@ LINES = {
     "solve": "solve anypro.yaml --run run --out",
     "report": "report anypro.yaml --run run --out",
     "envelope": "tune anypro.yaml --run run --strategy paper --envelope",
+    "metrics": "verify anypro.yaml zero.yaml --routers-only --metrics",
+    "undo": "apply anypro.yaml plan.yaml --commit --no-guards --undo-plan",
     "hitlist": "hitlist sample clients.csv --size 5 -o",
 }
 
@@ -18,6 +20,7 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     toy = ToySite(tmp_path, status=True)
     toy.plan({"fra-1": 1})
+    toy.plan({}, "zero.yaml")
     return toy
 
 
@@ -42,8 +45,9 @@ def test_a_clients_file_does_not_lose_columns_that_we_cannot_write(anypro, here)
     assert anypro(*LINES["hitlist"].split(), "clients.csv").code == 2
 
 
-def test_a_plan_that_a_person_wrote_is_kept(anypro, here):
+@pytest.mark.parametrize("name", ["diff", "undo"])
+def test_a_plan_that_a_person_wrote_is_kept(anypro, here, name):
     plan = here.folder / "plan.yaml"
     plan.write_text(written := f"# CHG-7, to be reviewed\n{plan.read_text()}")
-    anypro(*LINES["diff"].split(), "plan.yaml")
+    anypro(*LINES[name].split(), "plan.yaml")
     assert (here.folder / "plan.backup-1.yaml").read_text() == written

@@ -98,3 +98,23 @@ def test_configuration_replaces_an_export_but_no_saved_one(network, anypro, tmp_
     (folder / "r1.conf").write_text(net.r1.text)
     assert export() == 2
     assert (folder / "r1.conf").read_text() == net.r1.text
+
+
+def test_export_goes_on_after_ingresses_were_added_dropped_and_renamed(network, anypro, tmp_path):
+    net, folder = network("eos", "eos"), tmp_path / "host_vars"
+    anypro("export", net.site_file, net.write("plan.yaml", PLAN), "--out", folder)
+    site = yaml.safe_load(net.site_file.read_text())
+    site["ingresses"][0] |= {"name": "r1-new", "aliases": ["r1-a"]}
+    del site["ingresses"][1]
+    older = {"site_digest": "0f", "prepends": {"r1-a": 2, "r1-b": 1, "r2-a": 2}}
+    net.write("anypro.yaml", site)
+    assert anypro("export", net.site_file, net.write("p.yaml", older), "--out", folder).code == 0
+
+    def counts():
+        files = [yaml.safe_load(path.read_text()) for path in folder.iterdir()]
+        return {row["ingress"]: row["count"] for each in files for row in each["anypro_prepends"]}
+
+    assert counts() == {"r1-new": 2, "r2-a": 2, "r2-b": 1}
+    anypro("drain", net.site_file, "r2-b", "--commit")
+    anypro("export", net.site_file, net.write("p.yaml", older), "--out", folder)
+    assert counts()["r2-b"] is None

@@ -133,6 +133,34 @@ def test_a_capacity_is_held_against_todays_weights(anypro, tuned, new):
     assert "iad-2 takes 40" in against(anypro, tuned, new=new).out
 
 
+def test_apply_refuses_a_broken_limit_unless_told_and_never_the_way_back(anypro, tuned):
+    with_keys(tuned, iad={"capacity": 19})
+    line = "apply", tuned.file, tuned.folder / "new.yaml", "--no-guards", "--commit"
+    assert anypro(*line).code == 1
+    assert tuned.logged() == []
+    assert anypro(*line, "--ignore-limits").code == 0
+    assert "limits ignored" in anypro("history", tuned.file).out
+    tuned.edit(limits={"max_changes": 0})
+    assert anypro("diff", tuned.file, tuned.folder / "new.undo.yaml").code == 0
+    assert anypro("apply", tuned.file, tuned.folder / "new.undo.yaml", "--commit").code == 0
+    assert tuned.in_force(LIVE) == ALL_ZERO
+
+
+def test_rollback_and_drain_know_no_limits(anypro, toy):
+    anypro("apply", toy.file, toy.plan({"fra-1": 1}), "--no-guards", "--commit")
+    toy.edit(limits={"max_changes": 0})
+    assert anypro("set", toy.file, "iad-2=1", "--commit").code == 1
+    assert anypro("drain", toy.file, "sin", "--commit").code == 0
+    assert anypro("rollback", toy.file, "--commit").code == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pop, code", [("fra", 0), ("iad", 1)])
+def test_set_may_ease_an_overload_but_not_add_to_one(anypro, tuned, pop, code):
+    with_keys(tuned, **{pop: {"capacity": 5}})
+    assert anypro("set", tuned.file, "fra-1=3", "--run", tuned.run).code == code
+
+
 def test_the_bill_is_held(anypro, tuned):
     with_keys(tuned, fra={"price": 1}, iad={"price": 2}, sin={"price": 2})
     tuned.edit(limits={"max_cost_rise": 24})

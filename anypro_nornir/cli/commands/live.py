@@ -1,14 +1,18 @@
 """The commands that change the live prefixes, or show what is in force."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from anypro_nornir.cli import options
-from anypro_nornir.cli.output import show, show_change
-from anypro_nornir.core.errors import Unfinished
+from anypro_nornir.cli.output import emit, show, show_change, show_changes
+from anypro_nornir.core.errors import InputError, Unfinished
 
+log = logging.getLogger(__name__)
+
+Sites = Annotated[Path, typer.Argument(metavar="SITE", help="A site file, or a folder of them.")]
 Stages = Annotated[
     int | None, typer.Option(metavar="N", help="Go in N steps, checking after each.")
 ]
@@ -31,6 +35,7 @@ def apply(
     no_guards: NoGuards = False,
     undo_plan: UndoPlan = None,
     allow_announce: AllowAnnounce = False,
+    ignore_limits: options.IgnoreLimits = False,
     run: options.ModelRun = None,
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
@@ -52,6 +57,7 @@ def apply(
         run=run,
         undo_plan=undo_plan,
         allow_announce=allow_announce,
+        ignore_limits=ignore_limits,
     )
     show_change(change, as_json)
 
@@ -64,6 +70,7 @@ def set_counts(
     stages: Stages = None,
     no_guards: NoGuards = False,
     undo_plan: UndoPlan = None,
+    ignore_limits: options.IgnoreLimits = False,
     run: options.ModelRun = None,
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
@@ -84,6 +91,7 @@ def set_counts(
         ticket=ticket,
         run=run,
         undo_plan=undo_plan,
+        ignore_limits=ignore_limits,
     )
     show_change(change, as_json)
 
@@ -101,7 +109,7 @@ def rollback(
 
 
 def drain(
-    site_file: options.SiteFile,
+    site_file: Sites,
     what: options.What,
     force: Annotated[
         bool, typer.Option("--force", help="Even if no other ingress is known to announce.")
@@ -112,15 +120,22 @@ def drain(
     as_json: options.Json = False,
 ) -> None:
     """Take a PoP or ingress out, and keep it out until `undrain`."""
+    from anypro_nornir.api.folders import drain_sites
     from anypro_nornir.api.live import drain
 
+    if site_file.is_dir():
+        if run:
+            log.warning("--run is for one site, so it is not used")
+        drained = drain_sites(None, site_file, what, commit=commit, force=force, ticket=ticket)
+        show_changes(drained, as_json)
+        return
     show_change(
         drain(None, site_file, what, commit=commit, force=force, run=run, ticket=ticket), as_json
     )
 
 
 def undrain(
-    site_file: options.SiteFile,
+    site_file: Sites,
     what: options.What,
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
@@ -128,8 +143,15 @@ def undrain(
     as_json: options.Json = False,
 ) -> None:
     """Bring a drained PoP or ingress back."""
+    from anypro_nornir.api.folders import undrain_sites
     from anypro_nornir.api.live import undrain
 
+    if site_file.is_dir():
+        undrained = undrain_sites(
+            None, site_file, what, commit=commit, outside_window=outside_window, ticket=ticket
+        )
+        show_changes(undrained, as_json)
+        return
     change = undrain(
         None, site_file, what, commit=commit, outside_window=outside_window, ticket=ticket
     )
@@ -180,12 +202,16 @@ def unhook(
     show_change(change, as_json)
 
 
-def status(site_file: options.SiteFile, as_json: options.Json = False) -> None:
+def status(site_file: Sites, as_json: options.Json = False) -> None:
     """Show what is in force."""
+    from anypro_nornir.api.folders import status_sites
     from anypro_nornir.api.live import status
 
+    if site_file.is_dir():
+        show(status_sites(None, site_file), as_json)
+        return
     found = status(None, site_file)
-    show(found, as_json)
+    emit(found, as_json)
     if found.unknown:
         raise Unfinished("\n".join(dict.fromkeys(found.unknown.values())))
 
@@ -202,7 +228,7 @@ def history(
 
 
 def verify(
-    site_file: options.SiteFile,
+    site_file: Sites,
     plan_file: Annotated[
         Path | None,
         typer.Argument(metavar="[PLAN]", help="A plan; by default what was last applied."),
@@ -215,8 +241,15 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Compare the routers and the catchment with a plan; exit 1 on drift."""
+    from anypro_nornir.api.folders import verify_sites
     from anypro_nornir.api.live import verify
 
+    if site_file.is_dir():
+        if plan_file or run:
+            raise InputError("a plan or a run is for one site; a folder's go by what was applied")
+        each = verify_sites(None, site_file, routers_only=routers_only, metrics=metrics)
+        show(each, as_json)
+        return
     found = verify(None, site_file, plan_file, run=run, routers_only=routers_only, metrics=metrics)
     show(found, as_json)
 
