@@ -11,7 +11,10 @@ from anypro_nornir.platforms.policy.names import read_asn, read_network
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
 
-_STATE = re.compile(r"^\s*(?:BGP state(?: =| is|:)|Type: \w+\s+State:)\s+(\w+)", re.MULTILINE)
+# IOS says "Session state" for a neighbor that may have several sessions.
+_STATE = re.compile(
+    r"^\s*(?:(?:BGP|Session) state(?: =| is|:)|Type: \w+\s+State:)\s+(\w+)", re.MULTILINE
+)
 _COMPLAINT = re.compile(
     r"^\s*(%|error:|syntax error|unknown command|command authorization failed|permission denied)",
     re.MULTILINE | re.IGNORECASE,
@@ -85,7 +88,8 @@ def json_object(output: str) -> dict[str, Any]:
 
 
 def as_path(text: str) -> tuple[int, ...]:
-    """The ASNs in a printed path, less its origin code."""
+    """The ASNs in a printed path, less its origin code and what follows, such as an aggregator."""
+    text = re.split(r"[A-Za-z?]", text, maxsplit=1)[0]
     return tuple(asn for word in re.findall(r"\d+(?:\.\d+)?", text) if (asn := read_asn(word)))
 
 

@@ -10,10 +10,10 @@ T = TypeVar("T")
 # A line in which a Cisco-like command line says that it did not take a command. Such a line also
 # begins with `%` when it only warns, so the words decide.
 COMPLAINT = (
-    r"(?im)^[ \t]*(?:(?:%|error:)(?! ?warning).*(?:invalid|incomplete|ambiguous|unknown|unrecog"
+    r"(?im)^[ \t]*(?:%(?! ?warning).*(?:invalid|incomplete|ambiguous|unknown|unrecog"
     r"|authoriz|denied|error|fail|cannot|can't|reject|specify|exceed|unavailable)"
     r"|command (?:authorization failed|rejected)|invalid (?:input|command)|permission denied"
-    r"|syntax error).*"
+    r"|syntax error|error:).*"
 )
 
 

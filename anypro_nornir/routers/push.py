@@ -213,7 +213,7 @@ class Push:
             self._commit(timer)
             return self._read()
         while True:
-            first, *later = change.stages
+            first, *later = change.stages or (change.commands,)
             self._load(policy, first)
             self._commit(timer)
             policy, timer = self._read(), None
