@@ -58,6 +58,7 @@ class Status(Result):
         unknown: The ingresses with a router that did not answer, each with the reason.
         applied: The plan or the `set` that was last applied, if that is on record.
         unfinished: The commands that are running, or were cut off.
+        unsaved: A warning for each router whose live counts a restart would change.
     """
 
     prepends: dict[str, dict[str, int | None]]
@@ -67,6 +68,7 @@ class Status(Result):
     unknown: dict[str, str]
     unfinished: tuple[str, ...]
     applied: str | None
+    unsaved: tuple[str, ...]
 
     @property
     def ok(self) -> bool:
@@ -306,6 +308,7 @@ def status(nr: "Nornir | None", site: AnySite) -> Status:
         dict(found.unread),
         found.unfinished,
         data["applied"] and data["applied"]["source"],
+        found.unsaved,
         _view=View(status_text(data), data),
     )
 

@@ -207,6 +207,9 @@ class Announcer(Protocol):
     def undo(self, proposal: Proposal) -> None:
         """Reverse a committed proposal, any hook that it installed included."""
 
+    def unsaved(self) -> Sequence[str]:
+        """A warning for each router just read whose live counts a restart would change."""
+
 
 class Measurer(Protocol):
     """Finds where clients land."""

@@ -15,11 +15,13 @@ class SiteStatus:
     Attributes:
         readings: Of the live prefixes, then of the test ones.
         unfinished: The commands that are running, or were cut off.
+        unsaved: A warning for each router whose live counts a restart would change.
     """
 
     live: InForce
     readings: tuple[Reading, ...]
     unfinished: tuple[str, ...]
+    unsaved: tuple[str, ...] = ()
 
     @property
     def unread(self) -> Mapping[str, str]:
@@ -32,10 +34,11 @@ def read_status(backends: Backends) -> SiteStatus:
     site, names = backends.site, [each.name for each in backends.site.transits]
     live = read_in_force(backends, needed=names, or_assume=True)
     readings = [live.found]
+    unsaved = backends.announcer("live").unsaved() if backends.can_announce("live") else ()
     if backends.can_announce("test"):
         test = backends.announcer("test")
         readings.append(test.read(site.prefixes.test, needed=names, trust="everything"))
     unfinished = [str(entry.kind) for entry in live.record.unfinished]
     if any(backends.journal.recall(prefix, "restore_point") for prefix in site.prefixes.test):
         unfinished.append("tune")
-    return SiteStatus(live, tuple(readings), tuple(dict.fromkeys(unfinished)))
+    return SiteStatus(live, tuple(readings), tuple(dict.fromkeys(unfinished)), tuple(unsaved))

@@ -27,6 +27,7 @@ def status_data(status: SiteStatus) -> dict[str, Any]:
         "drain_not_in_force": list(live.lapsed),
         "unmatched_drains": live.record.unmatched_drains,
         "unfinished": list(status.unfinished),
+        "unsaved": list(status.unsaved),
         "applied": _applied(live.record.applied),
     }
 
@@ -45,6 +46,7 @@ def status_text(status: dict[str, Any]) -> str:
         line = f"Last applied: {applied['source'] or 'a plan'} ({applied['time']}{ticket})"
         lines.append("".join(filter(str.isprintable, line)))
     lines += [f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]]
+    lines += [f"Not saved: {warning}." for warning in status["unsaved"]]
     return "\n".join(lines)
 
 

@@ -19,6 +19,7 @@ from anypro_nornir.routers.intent import Intent
 from anypro_nornir.routers.push import Push
 from anypro_nornir.routers.review import RouterPlan, describe_plan, plan_router
 from anypro_nornir.routers.snapshot import Snapshot, reread_routes, take_snapshot
+from anypro_nornir.routers.startup import lost_at_restart
 from anypro_nornir.routers.transaction import commit_all, commit_each, undo_all
 from anypro_nornir.routers.witnesses import Witnesses
 
@@ -128,6 +129,15 @@ class NornirAnnouncer:
         """Reverse a committed proposal, any hook that it installed included."""
         self._snapshots, self._last_reading = {}, None
         undo_all(self._fleet, self._prepared(proposal).pushes)
+
+    def unsaved(self) -> Sequence[str]:
+        """A warning for each router just read whose live counts a restart would change."""
+        results = self._fleet.run(
+            "read the startup configuration",
+            self._snapshots,
+            lambda router: lost_at_restart(router, self._site, self._snapshots[router.name]),
+        )
+        return [*filter(None, results.values.values()), *map(str, results.errors.values())]
 
     @property
     def _prefixes(self) -> tuple[Prefix, ...]:

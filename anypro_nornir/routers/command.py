@@ -125,6 +125,10 @@ class CommandAnnouncer:
         """Announce the previous settings again."""
         self._put_back(_changed(proposal), proposal.before.settings, "a change had to be undone")
 
+    def unsaved(self) -> Sequence[str]:
+        """Only the user's command could know."""
+        return ()
+
     def _commit_each(self, proposal: Proposal) -> dict[str, str]:
         """Whatever part of an emergency has reached the routers is not taken off them again."""
         left: dict[str, str] = {}

@@ -87,6 +87,10 @@ class SimulatedNetwork:
         self._announce(proposal, proposal.after)
         return {}
 
+    def unsaved(self) -> Sequence[str]:
+        """Nothing here restarts."""
+        return ()
+
     def undo(self, proposal: Proposal) -> None:
         """Put back what the proposal found."""
         self._announce(proposal, proposal.before.settings)

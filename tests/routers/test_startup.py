@@ -61,3 +61,10 @@ def test_a_drain_that_cannot_be_saved_stays_in_force(network, transport, caplog)
     net.put(LIVE, r1_a=None)
     assert net.copies("r1", A, LIVE) is None
     assert "a restart would lose it" in caplog.text
+
+
+def test_status_says_when_a_drain_would_not_survive(network, anypro):
+    net = network("frr")
+    assert "Not saved" not in anypro("status", net.site_file).out
+    net.put(LIVE, r1_a=None)
+    assert f"Not saved: r1: what is live towards {A}" in anypro("status", net.site_file).out
