@@ -47,14 +47,15 @@ class Committer:
         longest_timer_s: The most that its confirm timer takes.
         pasted: Where a person pastes a `script`.
         owner: Tells one site's sessions from another's.
+        running: The configuration that the change was planned on.
     """
 
     can_revert = True
     longest_timer_s = math.inf
     pasted = "at its CLI"
 
-    def __init__(self, router: Connection, owner: str = "") -> None:
-        self.router, self.owner = router, owner
+    def __init__(self, router: Connection, owner: str = "", running: str = "") -> None:
+        self.router, self.owner, self.running = router, owner, running
 
     def timer(self, wanted_s: float) -> int | None:
         """The nearest timer that this router takes, in seconds; `None` if it has none."""

@@ -85,9 +85,9 @@ class Router:
         if self.connected:
             self.host.close_connection(_CONNECTION)
 
-    def committer(self, owner: str = "") -> Committer:
+    def committer(self, owner: str = "", running: str = "") -> Committer:
         """Its platform's commit rules. `owner` tells one site's sessions from another's."""
-        return self._platform.committer(self, owner)
+        return self._platform.committer(self, owner, running)
 
     def reaching(self, doing: str, *, quote: bool = True) -> AbstractContextManager[None]:
         """Report whatever the driver raises as one of our errors."""

@@ -57,7 +57,7 @@ class Push:
     def __init__(self, router: Router, intent: Intent, plan: RouterPlan) -> None:
         self.router, self.intent, self.plan = router, intent, plan
         self.touched = self.committed = self._saved = False
-        self._committer = router.committer(intent.site.digest)
+        self._committer = router.committer(intent.site.digest, plan.before.policy.text)
         self.after: Snapshot | None = None
         self.routes_followed, self.shortfall = False, ""
         self._saves = saves(router, intent.site, intent.prefixes)

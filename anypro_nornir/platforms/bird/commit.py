@@ -32,7 +32,7 @@ class BirdCommitter(Committer):
         self.router.run(["configure"])
 
     def load(self, candidate: str) -> None:
-        joined = Joined(self.router.configuration())
+        joined = Joined(self.running)
         self._main, self._path = joined.main, joined.ours or self._path
         super().load(candidate)
 
