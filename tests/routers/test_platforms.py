@@ -282,7 +282,7 @@ def test_repair_sends_the_refresh_that_a_killed_process_missed(network):
 
 
 def test_ios_without_archive_commits_without_a_timer_and_says_so(network):
-    net = network("ios")
+    net = network("ios").hook()
     net.r1.archive = False
     proposal = net.put(r1_a=2)
     assert any(note.startswith("no confirm timer") for note in proposal.routers[0].notes)

@@ -1,7 +1,7 @@
 """What NAPALM's EOS driver needs of us."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,21 @@ class EosTransport(Transport):
     def after_open(self, driver: Any) -> None:
         if driver.transport == "ssh":
             ssh = driver.device
-            ssh.send_config_set = partial(ssh.send_config_set, error_pattern=COMPLAINT)
+            ssh.send_config_set = partial(_type_with_care, ssh.send_config_set, ssh)
 
     def run(self, driver: Any, commands: list[str]) -> Mapping[str, str]:
         return {command: _output(driver, command) for command in commands}
+
+
+def _type_with_care(send: Callable[..., str], ssh: Any, lines: list[str], **options: Any) -> str:
+    from netmiko.exceptions import ConfigInvalidException
+
+    try:
+        return send(lines, error_pattern=COMPLAINT, **options)
+    except ConfigInvalidException:
+        # The driver now aborts the session, and would wait in vain for the session's prompt.
+        ssh.exit_config_mode()
+        raise
 
 
 def _output(driver: Any, command: str) -> str:

@@ -107,6 +107,9 @@ class EosSsh(Eos, Terminal):
 
     send_command_expect = send_command
 
+    def exit_config_mode(self):
+        pass
+
     def send_config_set(self, commands, *, enter_config_mode, error_pattern=""):
         heading, *lines = commands
         assert heading.startswith("configure session")
