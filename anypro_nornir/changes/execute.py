@@ -217,7 +217,7 @@ def _journaled(
     if Leeway.PARTIAL not in RULES[purpose].leeway:
         left.clear()  # Only what is down, and the diff has said so.
     if entry and purpose not in (Purpose.EXPERIMENT, Purpose.RESTORE):
-        backends.has_changed = not left
+        backends.has_changed = not (left or entry.extras.unmatched)
     if entry and (left or entry.extras.unmatched):
         journal.amend(entry, owed=[*left, *entry.extras.unmatched])
     elif entry:

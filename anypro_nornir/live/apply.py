@@ -16,7 +16,13 @@ from anypro_nornir.live.change import LiveChange, prepare_change, warn_of_the_re
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.limits import require_within_limits
 from anypro_nornir.live.plan_lineup import lined_up
-from anypro_nornir.live.prepare import prepare_plan, require_as_reviewed, settings_for, warn_about
+from anypro_nornir.live.prepare import (
+    prepare_plan,
+    require_as_reviewed,
+    require_drains_known,
+    settings_for,
+    warn_about,
+)
 from anypro_nornir.live.rollout import Rollout, RolloutOptions
 from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.live.undo_plan import NotAnUndo, prepare_undo
@@ -68,6 +74,7 @@ def set_counts(
     def prepare(_: Leeway) -> LiveChange:
         state = read_in_force(backends, needed=counts)
         state.found.require(counts)
+        require_drains_known(state)
         wanted = settings_for(state, Plan(counts), down_too=True)
         state.require_a_route(state.on_routers(wanted))
         change = prepare_change(backends, state, "apply", wanted, Leeway.DOWN)

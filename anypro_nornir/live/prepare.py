@@ -25,7 +25,7 @@ _SECONDS_A_DAY = 86400
 def prepare_plan(backends: Backends, plan: Plan, *, allow_announce: bool = False) -> LiveChange:
     """The dry run of a plan that is lined up. It also finishes what is unfinished."""
     state = read_in_force(backends)
-    _require_drains_known(state)
+    require_drains_known(state)
     # A withdrawal that no record explains is somebody's drain, unless the plan knows better.
     explained = {
         name
@@ -84,7 +84,7 @@ def _require_room(site: Site, ingress: Ingress, prefix: Prefix, count: int, base
         )
 
 
-def _require_drains_known(state: InForce) -> None:
+def require_drains_known(state: InForce) -> None:
     """With no routes to see, a drained ingress under a new name would pass for an announced one."""
     lost, record = state.record.unmatched_drains, state.record
     new = [n for n in state.baseline() if not any(n in own for own in record.settings.values())]

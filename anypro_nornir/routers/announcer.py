@@ -270,7 +270,9 @@ class NornirAnnouncer:
 
 def _needs_returns(proposal: Proposal) -> bool:
     """Whether the withdrawals leave a route only if what is to come back really does."""
-    return not all(
-        proposal.before.would_carry(prefix, {name: None for name, n in own.items() if n is None})
+    carries = proposal.before.would_carry
+    return any(
+        carries(prefix, own)
+        and not carries(prefix, {name: n for name, n in own.items() if n is None})
         for prefix, own in proposal.after.items()
     )
