@@ -140,7 +140,8 @@ def render(
     site = as_site(site)
     counts, prefixes = as_setting(setting, site), site.select_prefixes(prefix)
     saved = load_platform(platform).read_saved(Path(config))
-    policy = read_policy(platform, saved, asn=site.asn, templates=site.templates)
+    here = {s: each for each in site.transits for s in each.sessions if s.router == router}
+    policy = read_policy(platform, saved, asn=site.asn, templates=site.templates, ingresses=here)
     change = plan_offline(policy, site, router, counts, prefixes)
     refresh = tuple(
         line for each in change.sessions for line in policy.refresh_commands(each, site.version)
@@ -153,5 +154,7 @@ def render(
         "refresh": refresh,
         "notes": change.notes,
     }
-    text = policy.candidate(change.inverse if backout else change.commands).rstrip("\n")
+    # As plain text, a line that holds a password stays masked.
+    lines = [str(line) for line in (change.inverse if backout else change.commands)]
+    text = policy.candidate(lines).rstrip("\n")
     return Rendered(change.commands, change.inverse, refresh, change.notes, _view=View(text, data))

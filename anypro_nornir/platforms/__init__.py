@@ -1,9 +1,11 @@
 """The platforms, by NAPALM's names. Each is one folder here and one folder of templates."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from anypro_nornir import plugins
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.site import Ingress, Session
 from anypro_nornir.platforms.platform import Platform
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.templates import Templates
@@ -37,7 +39,12 @@ def load_platform(name: str) -> Platform:
 
 
 def read_policy(
-    platform: str, text: str, *, asn: int | None = None, templates: Path | None = None
+    platform: str,
+    text: str,
+    *,
+    asn: int | None = None,
+    templates: Path | None = None,
+    ingresses: Mapping[Session, Ingress] | None = None,
 ) -> RouterPolicy:
     """Read a router's running configuration.
 
@@ -46,8 +53,8 @@ def read_policy(
         text: What NAPALM's `get_config` gives as `running`.
         asn: The site's ASN. Sessions of any other AS are then refused.
         templates: A folder whose files override the shipped templates.
+        ingresses: Those of this router's sessions. The sessions of one may share a hook.
     """
     found = load_platform(platform)
-    return RouterPolicy(
-        found.dialect(text, Templates(found.facts.name, templates)), found.show, text, asn
-    )
+    dialect = found.dialect(text, Templates(found.facts.name, templates))
+    return RouterPolicy(dialect, found.show, text, asn, ingresses or {})

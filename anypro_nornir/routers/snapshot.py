@@ -116,8 +116,9 @@ def read_router_policy(router: Router, site: Site | None) -> RouterPolicy:
 def parse_router_policy(router: Router, site: Site | None, text: str) -> RouterPolicy:
     """Parse one of a router's configurations."""
     asn, templates = (site.asn, site.templates) if site else (None, None)
+    ingresses = sessions_on(site, router.name) if site else None
     try:
-        return read_policy(router.platform, text, asn=asn, templates=templates)
+        return read_policy(router.platform, text, asn=asn, templates=templates, ingresses=ingresses)
     except InputError as error:
         raise type(error)(f"{router.name}: {error}") from None
 

@@ -1,8 +1,9 @@
 """One operator's intent, written in each platform's configuration language."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import ip_network
+from itertools import product
 
 PLATFORMS = ("frr", "bird", "ios", "iosxr", "nxos", "eos", "junos")
 # Test, live, another of ours, a more-specific of the test prefix, and somebody else's.
@@ -46,6 +47,8 @@ class Operator:
     asdot: bool = False
     local_as: int | None = None
     bare_done: bool = False
+    # On a route-map platform, the second neighbor has a map of its own with the same rules.
+    own_maps: bool = False
 
     @property
     def neighbors(self):
@@ -114,8 +117,9 @@ def _route_maps(platform, op):
         longer = f" le {32 if op.version == 4 else 128}" if rule.or_longer else ""
         for place, prefix in enumerate(rule.prefixes, 1):
             yield f"{ip} prefix-list L{row} seq {5 * place} permit {prefix}{longer}"
-    for row, rule in enumerate(op.rules, 1):
-        yield f"route-map OUT {'deny' if rule.verdict == 'deny' else 'permit'} {row * 10}"
+    names = ("OUT", "OTHER") if op.own_maps else ("OUT",)
+    for name, (row, rule) in product(names, enumerate(op.rules, 1)):
+        yield f"route-map {name} {'deny' if rule.verdict == 'deny' else 'permit'} {row * 10}"
         go_on = "on-match next" if platform == "frr" else f"continue {row * 10 + 10}"
         asns = " ".join(map(op.spell if platform != "frr" else str, rule.prepend))
         lines = {
@@ -128,7 +132,9 @@ def _route_maps(platform, op):
             go_on: rule.verdict == "next",
         }
         yield from (f" {line}" for line, wanted in lines.items() if wanted)
-    yield from {"frr": _frr_bgp, "ios": _ios_bgp, "eos": _eos_bgp, "nxos": _nxos_bgp}[platform](op)
+    bgp = {"frr": _frr_bgp, "ios": _ios_bgp, "eos": _eos_bgp, "nxos": _nxos_bgp}[platform]
+    text = "\n".join(bgp(replace(op, inherited=False) if op.own_maps else op))
+    yield "route-map OTHER".join(text.rsplit("route-map OUT", 1)) if op.own_maps else text
 
 
 def _neighbor_lines(op, *, join=None):

@@ -134,6 +134,7 @@ def test_a_change_says_so_if_it_starts_an_announcement(name, command):
 def test_an_untouched_hook_starts_nothing_when_it_goes(platform):
     bench = Bench(platform, Operator((Rule(if_local=True),), inherited=True, bare_done=True))
     assert not bench.set({bench.test: 2, bench.live: None}).starts_announcing
+    assert not bench.set({bench.live: 0}).starts_announcing
     assert not bench.policy.plan_unhook([bench.session], bench.prefixes).starts_announcing
 
 

@@ -97,7 +97,8 @@ def base(platform, text):
             "match invert-result ip address prefix-list A",
             0,
         ),
-        ("eos", "route-map C permit 1\n set as-path prepend 64500 repeat 3", "sub-route-map C", 4),
+        ("eos", "route-map C permit 1", "sub-route-map C", 1),
+        ("eos", "route-map C permit 1\n set as-path prepend 64500", "sub-route-map C", None),
         ("eos", "route-map C deny 1", "sub-route-map C", 0),
     ],
 )

@@ -51,16 +51,12 @@ def test_old_ios_has_a_familys_lines_level_with_it():
 
 
 def test_eos_binds_where_the_operator_did():
-    change = plan("eos", f"{EOS}   {BOUND}\n")
+    shared = f"{EOS}   {BOUND}\n   redistribute static route-map OUT\n"
+    change = plan("eos", shared)
     assert "   neighbor 198.18.0.1 route-map ANYPRO-198-18-0-1 out" in change.commands
     assert f"   {BOUND}" in change.inverse
-    both_families = f"{EOS}   {BOUND}\n   address-family ipv6\n      neighbor 198.18.0.1 activate\n"
+    both_families = f"{shared}   address-family ipv6\n      neighbor 198.18.0.1 activate\n"
     assert "   address-family ipv4" in plan("eos", both_families).commands
-
-
-def test_eos_does_not_put_a_map_beside_a_prefix_list():
-    with pytest.raises(Refused, match="outbound prefix-list"):
-        plan("eos", f"{EOS}   neighbor 198.18.0.1 prefix-list OURS out\n")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Whichever one line a router does not take, no route leaves that the operator filters."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
@@ -54,8 +55,8 @@ def drop_line(box, row, how):
     box.configure = faulty
 
 
-def check_every_line(network, transport, change, how):
-    net = network(transport, operator=OPERATOR, ingresses=ONLY_A)
+def check_every_line(network, transport, change, how, operator=OPERATOR):
+    net = network(transport, operator=operator, ingresses=ONLY_A)
     box, prepare = net.r1, change(net)
     net.mark()
     box.complaint = "Command authorization failed."
@@ -92,3 +93,9 @@ def test_any_one_line_of_a_hook_is_lost_without_a_word(network, transport):
 @pytest.mark.parametrize("change", [mend, withdraw_second_prefix, unhook])
 def test_any_one_line_of_another_change_fails_where_the_router_goes_on(network, change):
     check_every_line(network, "nxos", change, "reject")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("transport", "change"), [("ios", hook), ("nxos", unhook)])
+def test_any_one_line_in_the_operators_own_map_is_lost(network, transport, change):
+    check_every_line(network, transport, change, "swallow", replace(OPERATOR, own_maps=True))

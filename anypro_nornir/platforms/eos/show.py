@@ -1,5 +1,6 @@
 """What we ask EOS about a neighbor, and how its answers read."""
 
+from anypro_nornir.core.neighbors import Interface
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
 from anypro_nornir.platforms.policy.peering import Peering
@@ -34,4 +35,5 @@ class EosShow(show.Show):
 
 def _show(peering: Peering) -> str:
     table = "ip bgp neighbors" if peering.version == 4 else "ipv6 bgp peers"
-    return f"show {table} {peering.address}"
+    unnumbered = "interface " if isinstance(peering.address, Interface) else ""
+    return f"show {table} {unnumbered}{peering.address}"

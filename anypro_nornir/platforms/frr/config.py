@@ -8,8 +8,9 @@ from anypro_nornir.platforms.policy.outline import Block, config_lines, read_out
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
 from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Facts
+from anypro_nornir.platforms.routemap.dialect import RouteMapDialect
 from anypro_nornir.platforms.routemap.edits import Editor
-from anypro_nornir.platforms.routemap.hooks import RouteMapDialect
+from anypro_nornir.platforms.routemap.objects import ADVERTISE, UNSUPPRESS
 
 _IN_ROUTE_MAP = ("match", "set", "call", "on-match", "continue", "description")
 _AFTER_ROUTER = (
@@ -26,6 +27,9 @@ class FrrConfig(RouteMapDialect):
     facts = Facts("frr", line_by_line=True, commit_confirm=False, saves_startup=False)
     editor = Editor(" ", replaces=True)
     strict = True
+    jump = "on-match goto"
+    lowest = 1
+    ways_round = (ADVERTISE, UNSUPPRESS)
 
     def __init__(self, text: str, templates: Templates) -> None:
         root = read_outline(_indented(config_lines(text)))
@@ -91,4 +95,5 @@ def _peerings(bgp: Block, datacenter: bool) -> Iterator[Peering]:
             if by_default if active is None else active:
                 vrf_name = None if vrf == "default" else vrf
                 peering = speaker.peering(address, vrf_name, version, own=own, inherited=inherited)
+                peering = replace(peering, interface=value_of(own, "interface") or "")
                 yield peering if policy_needed else replace(peering, place=(*peering.place, _OPEN))

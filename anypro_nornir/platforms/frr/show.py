@@ -2,7 +2,7 @@
 
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
-from anypro_nornir.platforms.policy.names import read_address, read_neighbor
+from anypro_nornir.platforms.policy.names import read_neighbor
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
 
@@ -15,7 +15,7 @@ class FrrShow(show.Show):
 
     def established(self, peering: Peering) -> Query[bool]:
         def parse(output: str) -> bool:
-            found = {read_address(key): each for key, each in show.json_object(output).items()}
+            found = {read_neighbor(key): each for key, each in show.json_object(output).items()}
             if peering.address not in found:
                 show.unreadable(output)
             return bool(found[peering.address].get("bgpState") == "Established")

@@ -16,11 +16,12 @@ from anypro_nornir.platforms.policy.outline import (
     read_outline,
     value_of,
 )
-from anypro_nornir.platforms.policy.peering import Peering, Speaker
+from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound
 from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Facts
 from anypro_nornir.platforms.routemap.edits import Editor
-from anypro_nornir.platforms.routemap.map_copy import CopyingDialect
+from anypro_nornir.platforms.routemap.inlay_or_copy import CopyingDialect
+from anypro_nornir.platforms.routemap.objects import UNSUPPRESS
 
 
 class NxosConfig(CopyingDialect):
@@ -29,6 +30,7 @@ class NxosConfig(CopyingDialect):
     facts = Facts("nxos", line_by_line=True, commit_confirm=False, saves_startup=True)
     editor = Editor("  ", replaces=False, negates_whole=True)
     prepends_add_up = False
+    ways_round = (UNSUPPRESS,)
 
     def __init__(self, text: str, templates: Templates) -> None:
         root = read_outline(config_lines(text, delimiter=r"\S"))
@@ -44,7 +46,8 @@ def _peerings(bgp: Block) -> Iterator[Peering]:
             template = bgp.merged("template", "peer", name or "")
             missing = name and not bgp.find("template", "peer", name)
             obstacle = (
-                f"it inherits template peer {name!r}, which does not exist; define or drop it"
+                f"its policy would come from template peer {name!r}, which does not exist; "
+                f"define that, or drop it with `no inherit peer {name}`"
             )
             for version in (4, 6):
                 family = ("address-family", f"ipv{version}", "unicast")
@@ -61,7 +64,7 @@ def _peerings(bgp: Block) -> Iterator[Peering]:
                             *from_templates(bgp, inherited, highest_first=False),
                             *vrf_wide,
                         ],
-                        obstacle=obstacle if missing else "",
+                        obstacle=obstacle if missing and not outbound(own, "route-map") else "",
                     )
 
 

@@ -9,7 +9,7 @@ from anypro_nornir.core.lengths import length_of, rebase
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Dialect, Step
-from anypro_nornir.platforms.policy.flow import Prepend
+from anypro_nornir.platforms.policy.flow import OWN_ASN, Prepend
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Adoption, SessionState
 
@@ -84,7 +84,7 @@ def _objection(
     treatment = state.treatments[prefix]
     if treatment.base is None:
         return treatment.reason
-    if any(set(each.asns or ()) != {state.asn} for each in prepends):
+    if any(not set(each.asns or ()) <= {state.asn, OWN_ASN} for each in prepends):
         return f"they hold an ASN other than {state.asn}"
     if length_of(state.counts[prefix] or 0, base=treatment.base) > dialect.most_prepends:
         return f"a count is at most {dialect.most_prepends}"

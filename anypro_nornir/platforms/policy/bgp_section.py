@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from anypro_nornir.core.neighbors import NeighborAddress
-from anypro_nornir.platforms.policy.names import read_address
+from anypro_nornir.core.neighbors import Interface, NeighborAddress
+from anypro_nornir.platforms.policy.names import read_address, read_neighbor
 from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 
 
@@ -13,11 +13,18 @@ class NeighborLines:
 
     def __init__(self, *blocks: Block) -> None:
         self._lines: dict[NeighborAddress | str, list[Words]] = defaultdict(list)
+        self._unnumbered: dict[str, None] = {}
         for words in (each for block in blocks for each in block.statements):
             negation = words[:1] if words[0] == "no" else ()
             keyword, who, *rest = (*words[len(negation) :], "", "")
-            if keyword == "neighbor" and rest[:-2]:
-                self._lines[read_address(who) or who].append((*negation, *rest[:-2]))
+            if keyword != "neighbor" or not (rest := rest[:-2]):
+                continue
+            address = read_address(who)
+            if rest[0] == "interface" and not address and not negation:
+                # FRR's `neighbor swp1 interface v6only peer-group G` says two things.
+                self._unnumbered[who] = None
+                rest = [word for word in rest[1:] if word != "v6only"] or rest
+            self._lines[address or who].append((*negation, *rest))
 
     def of(self, who: NeighborAddress | str | None, version: int = 4) -> list[Words]:
         """One neighbor's or group's statements. Of two about one thing the later comes first.
@@ -27,12 +34,13 @@ class NeighborLines:
             version: Given as 6, leaves out what FRR and IOS take to be about IPv4 when it stands
                 outside an address family.
         """
-        lines = self._lines.get(who or "", [])[::-1]
+        lines = self._lines.get(who.name if isinstance(who, Interface) else who or "", [])[::-1]
         return [each for each in lines if version == 4 or each[-1] not in ("out", "activate")]
 
     def addresses(self) -> Iterator[NeighborAddress]:
-        """The neighbors that have an address, unlike groups and interfaces."""
-        return (who for who in self._lines if not isinstance(who, str))
+        """The neighbors, numbered or not, unlike groups."""
+        yield from (who for who in self._lines if not isinstance(who, str))
+        yield from filter(None, map(read_neighbor, self._unnumbered))
 
     def group_of(self, address: NeighborAddress) -> str | None:
         """A neighbor's peer-group."""
@@ -43,7 +51,9 @@ class NeighborLines:
 def unicast_family(parent: Block, version: int, *suffix: str) -> Block:
     """The `address-family` blocks for one unicast family, as one."""
     wanted = ("address-family", f"ipv{version}", *suffix)
-    blocks = (b for b in parent.children if tuple(w for w in b.words if w != "unicast") == wanted)
+    found = (*parent.find(*wanted), *parent.find(*wanted[:2], "unicast", *suffix))
+    once = {id(block): block for block in found}.values()
+    blocks = (b for b in once if tuple(w for w in b.words if w != "unicast") == wanted)
     return Block(wanted, [child for block in blocks for child in block.children])
 
 
@@ -88,7 +98,7 @@ def neighbor_blocks(scope: Block) -> Iterator[tuple[NeighborAddress, Block]]:
     """Each neighbor that is a block of its own, as on NX-OS and IOS-XR."""
     found: dict[NeighborAddress, Block] = {}
     for block in scope.find("neighbor"):
-        if address := read_address("".join(block.words[1:2])):
+        if address := read_neighbor("".join(block.words[1:2])):
             on_first_line = [Block(block.words[2:])] if block.words[2:] else []
             found.setdefault(address, Block(block.words)).children += on_first_line + block.children
     return iter(found.items())

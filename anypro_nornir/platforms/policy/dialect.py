@@ -1,11 +1,13 @@
 """What a platform has to provide. `RouterPolicy` does the rest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.values import COUNT_CEILING, Prefix
 from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
@@ -31,12 +33,17 @@ class Hook:
 
     Attributes:
         counts: Every entry in order, those of other site files too.
+        bypassed: The prefixes that may be exported without meeting their entry. `wanted` and
+            `amended` put that right.
+        foreign: It holds hand-added lines that it keeps, and that are therefore no drift.
     """
 
     hooked: bool = False
     counts: PrefixCounts = field(default_factory=dict)
     drift: tuple[str, ...] = ()
     obstacle: str = ""
+    bypassed: frozenset[Prefix] = frozenset()
+    foreign: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,8 @@ class Dialect(ABC, Generic[T]):
     most_prepends: ClassVar[int] = COUNT_CEILING
     rebinding_may_reset: ClassVar[bool] = False
     peerings: list[Peering]
+    # By neighbor and VRF. The sessions of one ingress have one count, so they may share a hook.
+    ingresses: Mapping[tuple[NeighborAddress, str | None], str] = MappingProxyType({})
 
     @abstractmethod
     def __init__(self, text: str, templates: Templates) -> None:
@@ -89,6 +98,10 @@ class Dialect(ABC, Generic[T]):
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> T:
         """Our objects as they would be with these entries, or with no hook."""
 
+    def for_generator(self, peering: Peering, counts: PrefixCounts) -> T:
+        """As `wanted`, in a form that an operator's generator can carry."""
+        return self.wanted(peering, counts)
+
     def amended(self, peering: Peering, counts: PrefixCounts) -> T:
         """A hook that has drifted, with only these counts changed. Every other line stays.
 
@@ -106,6 +119,19 @@ class Dialect(ABC, Generic[T]):
         """
         return ()
 
+    def warnings(self, step: Step[T]) -> Iterable[str]:
+        """What a reviewer must know of one session's step."""
+        if self.may_reset(step):
+            yield "changing its export policy list may reset the session"
+
+    def recreates(self, step: Step[T]) -> bool:
+        """Whether a step removes the neighbor and makes it again, which resets the session."""
+        return False
+
+    def may_reset(self, step: Step[T]) -> bool:
+        """Whether the router may reset the session at a step."""
+        return self.rebinding_may_reset and step.before.binding != step.after.binding
+
     @abstractmethod
     def commands(self, steps: Sequence[Step[T]]) -> list[str]:
         """The lines that make these steps, in an order that is safe after every line."""
@@ -118,15 +144,17 @@ class Dialect(ABC, Generic[T]):
         """`commands`, cut wherever the router must be read back before the next line is safe."""
         return [self.commands(steps)]
 
-    def binding_lines(self, peering: Peering, old: str | None, new: str | None) -> list[str]:
-        """Binds a neighbor of `router bgp` to a policy, or with `None` unbinds the old one."""
+    def binding_lines(
+        self, peering: Peering, old: str | None, new: str | None, *, holder: str = ""
+    ) -> list[str]:
+        """Binds a neighbor of `router bgp`, or the group `holder`, to a policy; `None` unbinds."""
         return self.templates.lines(
             "bind",
             router_asn=plain_name(peering.place[0]),
             in_family="flat" not in peering.place,
             vrf=peering.vrf,
             family=f"ipv{peering.version}",
-            neighbor=peering.address,
+            neighbor=holder or peering.address,
             name=plain_line(new or old or ""),
             remove=new is None,
         )

@@ -13,6 +13,8 @@ from anypro_nornir.platforms.policy.values import Treatment
 
 # True, false, or undecided.
 Truth = bool | None
+# Among prepended ASNs: whichever is the router's own, as EOS's `auto`.
+OWN_ASN = 0
 
 
 def all_of(truths: Iterable[Truth]) -> Truth:

@@ -55,6 +55,11 @@ class OperatorPolicy:
             raise Refused(f"it is bound to another session's hook, {self.name}; bind your own")
 
 
+def marked_policy(remarks: Iterable[str]) -> str | None:
+    """The policy that a hook stood for when it was made."""
+    return next((found[2] for found in map(_MARKED.fullmatch, remarks) if found), None)
+
+
 def our_words(block: Block) -> Iterator[str]:
     """Each mention of an object of ours in a block."""
     if "description" not in block.words:

@@ -13,6 +13,9 @@ class Block:
 
     words: Words
     children: list["Block"] = field(default_factory=list)
+    _indexes: dict[tuple[int, int], dict[Words, list["Block"]]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     def starts(self, *words: str) -> bool:
         """Whether the line starts with these words."""
@@ -20,7 +23,13 @@ class Block:
 
     def find(self, *words: str) -> list["Block"]:
         """The children that start with these words."""
-        return [child for child in self.children if child.starts(*words)]
+        # A BGP section may have thousands, and is asked once for each neighbor.
+        key = len(words), len(self.children)
+        if key not in self._indexes:
+            index = self._indexes[key] = {}
+            for child in self.children:
+                index.setdefault(child.words[: len(words)], []).append(child)
+        return list(self._indexes[key].get(words, ()))
 
     def merged(self, *words: str) -> "Block":
         """All the children that start with these words, as one. It is empty if there are none."""

@@ -21,6 +21,8 @@ class Peering:
         inherited: Those that would apply without them.
         place: Where the neighbor is configured, in the platform's own terms.
         settings: Its statements, the ones that win first.
+        inherited_settings: The last of those, which are not its own.
+        group: Its peer-group, where that decides how it can be hooked.
         obstacle: Why it cannot be hooked, and the edit that would allow it.
     """
 
@@ -40,6 +42,13 @@ class Peering:
     removes_private: bool = False
     obstacle: str = ""
     interface: str = ""
+    inherited_settings: tuple[Words, ...] = ()
+    group: str = ""
+
+    @property
+    def own_settings(self) -> tuple[Words, ...]:
+        """The statements that it does not inherit."""
+        return self.settings[: len(self.settings) - len(self.inherited_settings)]
 
     @property
     def neighbor(self) -> NeighborAddress:
@@ -66,6 +75,7 @@ class Speaker:
 
     Attributes:
         spelling: Its ASN as the configuration writes it, which may be asdot.
+        statements: Those that decide which ASN a neighbor sees.
     """
 
     spelling: str
@@ -74,7 +84,9 @@ class Speaker:
     @classmethod
     def of(cls, bgp: Block) -> "Speaker":
         """From the section's block."""
-        return cls(bgp.words[2], tuple(each[each[0] == "bgp" :] for each in bgp.statements))
+        starts = ("bgp", "confederation"), ("confederation",), ("local-as",)
+        lines = (block.words for start in starts for block in bgp.find(*start))
+        return cls(bgp.words[2], tuple(each[each[0] == "bgp" :] for each in lines))
 
     def peering(
         self,
@@ -111,6 +123,7 @@ class Speaker:
             shutdown=switch(settings, "shutdown") or False,
             removes_private=any(each[0].lower() == "remove-private-as" for each in settings),
             obstacle=obstacle,
+            inherited_settings=tuple(inherited),
         )
 
     @property

@@ -1,12 +1,12 @@
 """A router's configuration and a wish in; a change and its inverse out."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.neighbors import NeighborAddress, without_zone, zone_of
-from anypro_nornir.core.site import Session
+from anypro_nornir.core.site import Ingress, Session
 from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.platforms.policy.adoption import adopt
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
@@ -20,6 +20,7 @@ from anypro_nornir.platforms.policy.values import (
     Neighbor,
     PrefixCounts,
     Query,
+    SecretLine,
     SessionState,
     Wishes,
 )
@@ -36,7 +37,14 @@ class RouterPolicy:
     The prefixes of one call are all of one address family, as a site's are.
     """
 
-    def __init__(self, dialect: Dialect[Any], show: Show, text: str, asn: int | None) -> None:
+    def __init__(
+        self,
+        dialect: Dialect[Any],
+        show: Show,
+        text: str,
+        asn: int | None,
+        ingresses: Mapping[Session, Ingress],
+    ) -> None:
         self.facts, self.may_hide_paths = dialect.facts, show.may_hide_paths
         # It holds secrets: compare it, and show none of it.
         self.text = text
@@ -46,6 +54,13 @@ class RouterPolicy:
         self._by_address: dict[NeighborAddress, list[Peering]] = {}
         for peering in dialect.peerings:
             self._by_address.setdefault(without_zone(peering.address), []).append(peering)
+        dialect.ingresses = {
+            (peering.neighbor, peering.vrf): ingress.name
+            for session, ingress in ingresses.items()
+            for peering in self._by_address.get(without_zone(session.neighbor), ())
+            if zone_of(session.neighbor) in ("", zone_of(peering.neighbor))
+            and (session.vrf or "default") == (peering.vrf or "default")
+        }
 
     def neighbors(self) -> tuple[Neighbor, ...]:
         """The eBGP sessions that carry a unicast family."""
@@ -74,11 +89,11 @@ class RouterPolicy:
             return SessionState(
                 asn=peering.local_asn or 0,
                 hooked=hook.hooked,
-                counts={prefix: hook.counts.get(prefix, 0) for prefix in prefixes},
+                counts={p: 0 if p in hook.bypassed else hook.counts.get(p, 0) for p in prefixes},
                 treatments={
                     each: self._dialect.flow(peering, each).treatment() for each in prefixes
                 },
-                drift=hook.drift,
+                drift=_drift(hook),
                 obstacle=self._obstacle(peering, hook) or next(filter(None, objections), ""),
             )
 
@@ -115,16 +130,25 @@ class RouterPolicy:
 
         A hook that is theirs stays, with these prefixes at zero.
         """
-        if hook == "theirs":
-            return self.plan({each: dict.fromkeys(prefixes, 0) for each in sessions}, hook=hook)
-        steps = []
+        steps, ending = [], []
         for session in sessions:
             with self._at(session, prefixes[0].version) as peering:
                 found = self._dialect.hook(peering)
+            ending += [
+                f"{session}: it ends the withdrawal of {prefix}"
+                for prefix in prefixes
+                if found.counts.get(prefix, 0) is None and prefix not in found.bypassed
+            ]
+            if hook == "theirs":
+                steps.append(
+                    (session, self._counts_step(session, dict.fromkeys(prefixes, 0), hook))
+                )
+                continue
+            with self._at(session, prefixes[0].version) as peering:
                 if others := _without(found.counts, prefixes):
-                    _require_no_drift(found)
+                    _require_no_drift(found, prefixes)
                 steps.append((session, self._step(peering, others or None, prefixes, hook)))
-        return self._change(steps)
+        return self._change(steps, ending)
 
     def plan_restore(
         self, earlier: "RouterPolicy", sessions: Iterable[Session], prefixes: Sequence[Prefix]
@@ -142,7 +166,8 @@ class RouterPolicy:
                 if not self.facts.whole_file:
                     self._require_hookable(peering, found)
                 self._require_counts(peering, counts)
-                hooks.append((peering, self._dialect.wanted(peering, {**found.counts, **counts})))
+                entries = {**found.counts, **counts}
+                hooks.append((peering, self._dialect.for_generator(peering, entries)))
         return tuple(self._dialect.generated(hooks))
 
     def adoption(self, sessions: Iterable[Session], prefixes: Sequence[Prefix]) -> Adoption:
@@ -154,7 +179,8 @@ class RouterPolicy:
         return adopt(self._dialect, found, prefixes)
 
     def candidate(self, commands: Sequence[str]) -> str:
-        """The text that NAPALM loads for some commands."""
+        """The text that NAPALM loads for some commands. It may hold secrets that they hide."""
+        commands = [line.whole if isinstance(line, SecretLine) else line for line in commands]
         ending = [self.facts.last_line] if commands and self.facts.last_line else []
         return "".join(f"{line}\n" for line in (*commands, *ending))
 
@@ -212,21 +238,21 @@ class RouterPolicy:
             raise Refused("it is not an eBGP neighbor, and prepends act only between ASes")
         return active[0]
 
-    def _obstacle(self, peering: Peering, found: Hook) -> str:
+    def _obstacle(self, peering: Peering, found: Hook, *, prepending: bool = True) -> str:
         seen = peering.local_asn
         if seen is None:
             return "the configuration does not show the router's own ASN; give all of it"
         if self._asn not in (None, seen, peering.router_asn):
             return f"the router is AS {seen}, but the site file says {self._asn}; correct `asn`"
-        if peering.removes_private and is_private(seen):
+        if prepending and peering.removes_private and is_private(seen):
             return (
                 f"AS {seen} is private and private ASNs are removed towards this neighbor, so our "
                 "prepends may be too; turn that off, or use a public `local-as`"
             )
         return peering.obstacle or found.obstacle
 
-    def _require_hookable(self, peering: Peering, found: Hook) -> None:
-        if obstacle := self._obstacle(peering, found):
+    def _require_hookable(self, peering: Peering, found: Hook, *, prepending: bool = True) -> None:
+        if obstacle := self._obstacle(peering, found, prepending=prepending):
             raise Refused(obstacle)
 
     def _require_range(self, counts: PrefixCounts) -> None:
@@ -251,7 +277,7 @@ class RouterPolicy:
             moved = _moved(found, counts)
             if moved or found.hooked:
                 self._require_hookable(peering, found)
-                _require_no_drift(found)
+                _require_no_drift(found, counts)
                 self._require_counts(peering, moved)
                 return self._step(peering, {**found.counts, **moved}, list(counts), owner)
             if owner == "theirs" or self._obstacle(peering, found):
@@ -269,13 +295,15 @@ class RouterPolicy:
             before = self._dialect.owned(peering, list(counts))
             if not moved:
                 return Step(peering, before, before)
-            if found.hooked and found.drift:
+            if found.hooked and (found.drift or found.bypassed or found.foreign):
                 return Step(peering, before, self._dialect.amended(peering, moved))
-            self._require_hookable(peering, found)
+            if not found.hooked:
+                self._require_hookable(peering, found, prepending=any(moved.values()))
             for prefix in (each for each, count in moved.items() if count != 0):
                 if objection := self._dialect.objection_to(peering, prefix, moved[prefix]):
                     raise Refused(objection)
-            return self._step(peering, {**found.counts, **moved}, list(counts), owner)
+            entries = {**found.counts, **moved}
+            return self._step(peering, entries, list(counts), "ours" if found.hooked else owner)
 
     def _step(
         self,
@@ -296,11 +324,14 @@ class RouterPolicy:
     def _step_back(
         self, earlier: "RouterPolicy", session: Session, prefixes: Sequence[Prefix]
     ) -> Step[Any]:
-        with self._at(session, prefixes[0].version) as peering:
-            old = earlier._peering(session, peering.version)
-            then, now = earlier._dialect.hook(old), self._dialect.hook(peering)
-            before = self._dialect.owned(peering, prefixes)
-            after = earlier._dialect.owned(old, prefixes)
+        with earlier._at(session, prefixes[0].version) as old:
+            then, after = earlier._dialect.hook(old), earlier._dialect.owned(old, prefixes)
+            # Such a push may have stopped with the neighbor gone.
+            remade = Step(old, self._dialect.owned(old, prefixes), after)
+            if self._dialect.recreates(remade):
+                return remade
+        with self._at(session, old.version) as peering:
+            now, before = self._dialect.hook(peering), self._dialect.owned(peering, prefixes)
             others = _without(now.counts, prefixes)
             # An exact return would also undo what somebody else has done since.
             if (
@@ -309,11 +340,14 @@ class RouterPolicy:
                 and self._dialect.can_step(before, after)
             ):
                 return Step(peering, before, after)
+            if now.hooked and (now.foreign or (now.drift and (then.hooked or others))):
+                counts = {prefix: then.counts.get(prefix, 0) for prefix in prefixes}
+                return self._emergency_step(session, counts, "ours")
             ours = {prefix: count for prefix, count in then.counts.items() if prefix in prefixes}
             kept = {each: count for each, count in now.counts.items() if each in {**others, **ours}}
             return self._step(peering, {**kept, **ours} or None, prefixes, "ours")
 
-    def _change(self, planned: _Steps) -> ConfigChange:
+    def _change(self, planned: _Steps, ending: Sequence[str] = ()) -> ConfigChange:
         pairs = list(planned)
         steps = [step for _, step in pairs]
         stages = tuple(tuple(stage) for stage in self._dialect.stages(steps) if stage)
@@ -323,15 +357,9 @@ class RouterPolicy:
         inverse = self._dialect.commands([Step(s.peering, s.after, s.before) for s in steps])
         touched = [session for session, step in pairs if step.before != step.after]
         rebinds = tuple(each for each, step in pairs if step.before.binding != step.after.binding)
-        risky = rebinds if self._dialect.rebinding_may_reset else ()
-        announcing = [
-            f"{session}: {sentence}"
-            for session, step in pairs
-            if step.before != step.after
-            for sentence in self._dialect.newly_exported(step)
-        ]
-        notes = [f"{each}: changing its export policy list may reset the session" for each in risky]
-        notes += self._dialect.notes(steps, commands)
+        risky = tuple(each for each, step in pairs if self._dialect.may_reset(step))
+        announcing = [*ending, *_about(pairs, self._dialect.newly_exported)]
+        notes = [*_about(pairs, self._dialect.warnings), *self._dialect.notes(steps, commands)]
         return ConfigChange(
             tuple(commands),
             tuple(inverse),
@@ -344,14 +372,31 @@ class RouterPolicy:
         )
 
 
+def _about(steps: _Steps, sentences: Callable[[Step[Any]], Iterable[str]]) -> list[str]:
+    return [f"{session}: {each}" for session, step in steps for each in sentences(step)]
+
+
 def _moved(found: Hook, counts: PrefixCounts) -> PrefixCounts:
-    return {each: count for each, count in counts.items() if found.counts.get(each, 0) != count}
+    return {
+        prefix: count
+        for prefix, count in counts.items()
+        if found.counts.get(prefix, 0) != count or prefix in found.bypassed
+    }
 
 
 def _without(counts: PrefixCounts, prefixes: Sequence[Prefix]) -> Mapping[Prefix, int | None]:
     return {prefix: count for prefix, count in counts.items() if prefix not in prefixes}
 
 
-def _require_no_drift(found: Hook) -> None:
-    if found.drift:
-        raise Refused(f"{'; '.join(found.drift)}; review `anypro hook`, which mends it")
+def _drift(found: Hook, setting: Collection[Prefix] = ()) -> tuple[str, ...]:
+    """All that is amiss. A prefix that passes its entry by is put right when it is next set."""
+    bypassed = (each for each in found.bypassed if each not in setting)
+    return (
+        *found.drift,
+        *sorted(f"{each} may be exported without meeting our entry for it" for each in bypassed),
+    )
+
+
+def _require_no_drift(found: Hook, setting: Collection[Prefix]) -> None:
+    if drift := _drift(found, setting):
+        raise Refused(f"{'; '.join(drift)}; review `anypro hook`, which mends it")

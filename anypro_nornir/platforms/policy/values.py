@@ -102,6 +102,18 @@ class SessionState:
         )
 
 
+class SecretLine(str):
+    """A command that reads without its secret. Only `RouterPolicy.candidate` gives it whole."""
+
+    whole: str
+
+    def __new__(cls, shown: str, whole: str = "") -> "SecretLine":
+        """From the line as people may see it, and as the router needs it."""
+        line = super().__new__(cls, shown)
+        line.whole = whole
+        return line
+
+
 @dataclass(frozen=True)
 class ConfigChange:
     """The configuration lines for one router. It is false if there are none.

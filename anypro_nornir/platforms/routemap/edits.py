@@ -1,69 +1,42 @@
-"""Goes from one state of our route-maps to another, safely after every line.
+"""Goes from one state of a route-map to another, safely after every line.
 
-A new entry matches every route until its `match` line arrives, and a missing prefix-list may too.
-So lists come first and go last; a map is built before it is bound; and a bound map gains entries
-only directly before its closing catch-all, which a bare entry then merely duplicates.
+A new entry matches every route until its `match` line arrives. So a map is built before it is
+bound, and a bound map gains slots only directly before a catch-all, which a bare entry then merely
+duplicates. The one exception is a bar, which for the length of one line denies everything.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy.names import named_prefix, plain_line
+from anypro_nornir.platforms.policy.names import plain_line
 from anypro_nornir.platforms.routemap.maps import JUMPS, PREPEND, MapEntry, RouteMap
-
-
-@dataclass(frozen=True)
-class MapObjects:
-    """Our route-maps for one peering, and the prefixes whose lists go with them."""
-
-    binding: str | None
-    maps: Mapping[str, RouteMap] = field(default_factory=dict)
-    lists: tuple[Prefix, ...] = field(default=(), compare=False)
-
-
-def entry_prefix(entry: MapEntry) -> Prefix | None:
-    """The one prefix that an entry of ours is for."""
-    matches = [line.split() for line in entry.starting("match")]
-    exact = len(matches) == 1 and matches[0][2:-1] == ["address", "prefix-list"]
-    return named_prefix(matches[0][-1]) if exact else None
-
-
-def is_bare(entry: MapEntry) -> bool:
-    """Whether an entry permits every route unchanged."""
-    return entry.action == "permit" and not entry.lines
+from anypro_nornir.platforms.routemap.slots import barred_prefix, is_bare, slot_prefix
 
 
 def editable_in_place(before: RouteMap, after: RouteMap) -> bool:
-    """Whether only the prefixes whose entries differ would notice each line of the edit."""
-    old, new = _numbered(before), _numbered(after)
-    for sequence in old.keys() | new.keys():
-        was, will = old.get(sequence), new.get(sequence)
-        if was == will:
-            continue
-        if was and will and entry_prefix(was) and _skeleton(was) == _skeleton(will):
-            continue
-        # What remains is an entry that comes, goes, or was cut off before its `match`.
-        ends = [each for each in (was, will) if each and not is_bare(each)]
-        later = [each for each in before if each.sequence > sequence and each.sequence in new]
-        if len(ends) > 1 or not all(
-            entry_prefix(each) and each.action == "permit" for each in ends
-        ):
-            return False
-        if not later or not is_bare(later[0]):
+    """Whether only the prefixes whose slots differ would notice each line, there and back."""
+    kept = _numbered(after)
+    for sequence, ends in _coming_and_going(before, after):
+        later = [each for each in before if each.sequence > sequence and each.sequence in kept]
+        if len(ends) > 1 or not all(map(slot_prefix, ends)) or not later or not is_bare(later[0]):
             return False
     return True
 
 
-def with_matches_only(before: RouteMap, after: RouteMap) -> RouteMap:
-    """A map with its new entries, which do nothing yet: without its `match`, one acts on all."""
-    old = _numbered(before)
-    new = {
-        will.sequence: _skeleton(will)
-        for will in after
-        if entry_prefix(will) and (will.sequence not in old or is_bare(old[will.sequence]))
-    }
-    return tuple(entry for _, entry in sorted((old | new).items()))
+def differs_in_ours(before: RouteMap, after: RouteMap) -> bool:
+    """Whether two states of a hook differ only in slots and bars, whole or cut off."""
+    # A bar is only ever made for a foreign permit, and stands first.
+    first = next(iter(before), None)
+    barring = len(after) > 1 and after[0].action == "permit" and not after[0].starting(*JUMPS)
+
+    def is_ours(entry: MapEntry) -> bool:
+        unfinished = not entry.without(PREPEND, *JUMPS).lines and entry not in after
+        if entry.action == "deny":
+            return bool(barred_prefix(entry)) or (unfinished and barring and entry == first)
+        return bool(slot_prefix(entry)) or unfinished
+
+    changes = [ends for _, ends in _coming_and_going(before, after)]
+    return all(len(ends) < 2 and all(map(is_ours, ends)) for ends in changes)
 
 
 @dataclass(frozen=True)
@@ -80,25 +53,41 @@ class Editor:
     negates_whole: bool = False
 
     def create(self, name: str, entries: RouteMap) -> list[str]:
-        """A map that nothing is bound to yet."""
-        return [line for entry in entries for line in _checked(entry).text(name, self.indent)]
+        """Entries that no route reaches yet."""
+        for line in (line for entry in entries for line in entry.lines):
+            plain_line(line)
+        return [line for entry in entries for line in entry.text(name, self.indent)]
 
-    def edit(self, name: str, before: RouteMap, after: RouteMap) -> list[str]:
-        """A map that is in use."""
+    def remove(self, name: str, entries: RouteMap) -> list[str]:
+        """Whole entries."""
+        return [f"no route-map {name} {each.action} {each.sequence}" for each in reversed(entries)]
+
+    def within(self, name: str, entry: MapEntry, *lines: str) -> list[str]:
+        """Some lines for an entry that exists."""
+        return MapEntry(entry.sequence, entry.action, lines).text(name, self.indent)
+
+    def edit(self, name: str, before: RouteMap, after: RouteMap) -> tuple[list[str], list[str]]:
+        """A map that is in use: the new entries up to their `match`, and then the rest."""
         old, new = _numbered(before), _numbered(after)
-        lines = []
-        for was in reversed(before):
-            if not _extends(was, new.get(was.sequence)):
-                lines.append(f"no route-map {name} {was.action} {was.sequence}")
-                del old[was.sequence]
+        opening, rest = [], []
         for will in after:
-            kept = old.get(will.sequence)
-            if kept is None or (is_bare(kept) and kept != will):
-                lines += self.create(name, (will,))
-            elif kept != will:
-                body = self._changes(kept, _checked(will))
-                lines += MapEntry(will.sequence, will.action, tuple(body)).text(name, self.indent)
-        return lines
+            was = old.get(will.sequence)
+            if was is None or _skeleton(was) != _skeleton(will):
+                if was and not (is_bare(was) and will.action == "permit"):
+                    opening += self.remove(name, (was,))
+                was = _skeleton(will)
+                opening += self.create(name, (was,))
+            if was != will:
+                rest += self.within(name, will, *map(plain_line, self._changes(was, will)))
+        return opening, rest + self.remove(name, tuple(e for e in before if e.sequence not in new))
+
+    def negated(self, line: str) -> str:
+        """The line that takes a prepend or a jump away."""
+        words = line.split()
+        if self.negates_whole:
+            return f"no {line}"
+        kept = words[:3] if line.startswith(PREPEND) else (w for w in words if not w.isdigit())
+        return " ".join(["no", *kept])
 
     def _changes(self, was: MapEntry, will: MapEntry) -> list[str]:
         """A withdrawal comes first and goes last, so the route never shows a stray count."""
@@ -106,13 +95,9 @@ class Editor:
         lines = list(jump_will) if jump_will != jump_was else []
         if was.prepended != will.prepended:
             if not (self.replaces and will.prepended):
-                lines += map(self._negated, was.starting(PREPEND))
+                lines += map(self.negated, was.starting(PREPEND))
             lines += will.starting(PREPEND)
-        return lines if jump_will else lines + [self._negated(jump) for jump in jump_was]
-
-    def _negated(self, line: str) -> str:
-        words = plain_line(line).split()
-        return " ".join(["no", *(w for w in words if self.negates_whole or not w[0].isdigit())])
+        return lines if jump_will else lines + [self.negated(jump) for jump in jump_was]
 
 
 def _numbered(entries: RouteMap) -> dict[int, MapEntry]:
@@ -123,14 +108,11 @@ def _skeleton(entry: MapEntry) -> MapEntry:
     return entry.without(PREPEND, *JUMPS)
 
 
-def _extends(was: MapEntry, will: MapEntry | None) -> bool:
-    """Whether an entry can become another without being removed first."""
-    if will is None or was.action != will.action:
-        return False
-    return is_bare(was) or _skeleton(was) == _skeleton(will)
-
-
-def _checked(entry: MapEntry) -> MapEntry:
-    for line in entry.lines:
-        plain_line(line)
-    return entry
+def _coming_and_going(before: RouteMap, after: RouteMap) -> Iterator[tuple[int, list[MapEntry]]]:
+    """Each number whose entry differs in more than a count, with those that are not bare."""
+    old, new = _numbered(before), _numbered(after)
+    for sequence in old.keys() | new.keys():
+        was, will = old.get(sequence), new.get(sequence)
+        recounted = was and will and slot_prefix(was) and _skeleton(was) == _skeleton(will)
+        if was != will and not recounted:
+            yield sequence, [each for each in (was, will) if each and not is_bare(each)]

@@ -1,283 +1,307 @@
-"""The hook on a route-map platform: a map of ours, bound to the one neighbor."""
+"""The hook at one attachment: a route-map of ours, which stands for the operator's."""
 
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import pairwise
 from typing import ClassVar
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
-from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
+from anypro_nornir.platforms.policy.dialect import Hook
 from anypro_nornir.platforms.policy.names import is_plain, plain_name, prefix_name, read_network
-from anypro_nornir.platforms.policy.operator_policy import (
-    OperatorPolicy,
-    our_words,
-    require_unshared,
-)
-from anypro_nornir.platforms.policy.outline import Block, Words, read_outline
-from anypro_nornir.platforms.policy.peering import Peering, outbound
+from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy
+from anypro_nornir.platforms.policy.outline import Words, read_outline
+from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import MARKER, Templates
 from anypro_nornir.platforms.policy.values import PrefixCounts
-from anypro_nornir.platforms.routemap.edits import (
-    Editor,
-    MapObjects,
-    editable_in_place,
-    entry_prefix,
-    is_bare,
-    with_matches_only,
-)
-from anypro_nornir.platforms.routemap.exempt import exempt_prefixes
-from anypro_nornir.platforms.routemap.maps import (
-    JUMPS,
-    KEYWORDS,
-    PREPEND,
-    MapEntry,
-    RouteMap,
-    RouteMaps,
-    read_maps,
-)
+from anypro_nornir.platforms.routemap import slots
+from anypro_nornir.platforms.routemap.edits import editable_in_place
+from anypro_nornir.platforms.routemap.maps import KEYWORDS, MapEntry, RouteMap, RouteMaps, read_maps
+from anypro_nornir.platforms.routemap.mentions import Mentions
+from anypro_nornir.platforms.routemap.objects import OUTBOUND, Attachment, MapObjects
+from anypro_nornir.platforms.routemap.widening import Widening
 
-_MOST_ENTRIES = 98
+_MOST_PREFIXES = 98
+LAST_DENY = 65_535
+PERMIT_ALL = (MapEntry(10, "permit"),)
 
 
-class RouteMapDialect(Dialect[MapObjects]):
-    """Everything but a platform's BGP section, its templates and its show commands."""
+class MapHooks:
+    """Reads and plans one attachment, in the terms of `Dialect`.
 
-    editor: ClassVar[Editor]
+    Attributes:
+        strict: As for `RouteMaps`.
+        jump: The statement that goes on at a sequence number.
+        lowest: The lowest sequence number.
+        missing_map: What a bound map does if it does not exist.
+    """
+
     strict: ClassVar[bool] = False
-
-    def _read(self, root: Block, templates: Templates) -> None:
-        self.templates = templates
-        self.policies = RouteMaps(root, strict=self.strict)
-        self._mentions = Counter(w for bgp in root.find("router", "bgp") for w in our_words(bgp))
-
-    def layout(self, source: OperatorPolicy) -> dict[str, object]:
-        """What this platform's `hook` template needs beyond the common values."""
-        return {}
+    jump: ClassVar[str] = "continue"
+    lowest: ClassVar[int] = 0
+    missing_map: ClassVar[RouteMap] = ()
+    templates: Templates
+    policies: RouteMaps
+    mentions: Mentions
 
     def unbound_obstacle(self, peering: Peering) -> str:
         """Why a neighbor with no outbound map must not be given one."""
         return ""
 
-    def hook(self, peering: Peering) -> Hook:
-        bound = self._bound(peering)
-        entries = self.policies.maps.get(bound or "", ())
-        counts = _counts(entries)
+    def source(self, at: Attachment) -> OperatorPolicy:
+        """The operator's map."""
+        if not at.bound:
+            return OperatorPolicy.unhooked(at.peering)
+        entries = self.policies.maps.get(at.bound, ())
+        marked = [each for each in entries if MARKER in "".join(each.remarks)]
+        called = (line.split()[-1] for each in marked or entries for line in each.starting("call"))
+        return OperatorPolicy.under_hook(at.peering, descriptions(entries), next(called, None))
+
+    def in_force(self, at: Attachment) -> RouteMap | None:
+        """Our entries, if it is hooked."""
+        return self.policies.maps.get(at.bound, ()) if at.bound else None
+
+    def hook_at(self, at: Attachment) -> Hook:
+        """What is in force."""
+        entries = self.in_force(at)
+        hooked, counts = entries is not None, slots.read_counts(entries or ())
+        found = Hook(hooked, counts)
+        if entries:
+            foreign = bool(self.hand_added(at))
+            found = replace(found, bypassed=self.bypassed(at, counts), foreign=foreign)
         try:
-            source = self._source(peering)
-            self._require_wrappable(peering, source)
-            drift = tuple(self._drift(peering, bound, source, counts)) if bound else ()
+            source = self.wrappable(at)
+            return replace(found, drift=tuple(self._drift(at, source, counts))) if hooked else found
         except Refused as refusal:
-            return Hook(bool(bound), counts, (str(refusal),) if bound else (), str(refusal))
-        return Hook(bool(bound), counts, drift)
+            return replace(found, drift=(str(refusal),) if hooked else (), obstacle=str(refusal))
 
-    def flow(self, peering: Peering, prefix: Prefix) -> Flow:
-        for name in outbound(peering.settings, "prefix-list"):
-            if self.policies.list_permits(name, prefix) is False:
-                return NOWHERE
-        try:
-            source = self._source(peering)
-        except Refused:
-            source = OperatorPolicy(self._bound(peering), own=True)
-        return self.policies.run(source.name, prefix, START) if source.name else START
+    def bypassed(self, at: Attachment, counts: PrefixCounts) -> frozenset[Prefix]:
+        """The prefixes that may leave without meeting their slot."""
+        withdrawn = [prefix for prefix, count in counts.items() if count is None]
+        whole = self.whole(self.owned_at(at, ())) if withdrawn else ()
+        return frozenset(each for each in withdrawn if self.policies.permits(whole, each))
 
-    def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> MapObjects:
+    def hand_added(self, at: Attachment) -> RouteMap:
+        """The `deny` entries that somebody has added to our hook. They stay through any rebuild."""
+        denies = (each for each in self.in_force(at) or () if each.action == "deny")
+        return tuple(e for e in denies if e.sequence != LAST_DENY and not slots.barred_prefix(e))
+
+    def owned_at(self, at: Attachment, prefixes: Collection[Prefix]) -> MapObjects:
+        """Our objects as they are."""
         maps = {
             name: tuple(replace(e, remarks=tuple(filter(is_plain, e.remarks))) for e in entries)
-            for name in _names(peering)
+            for name in at.names
             if (entries := self.policies.maps.get(name))
         }
-        used = [prefix for entries in maps.values() for prefix in _counts(entries)]
-        lists = tuple(each for each in (*used, *prefixes) if self._list_rules(each))
-        return MapObjects(next(iter(peering.own), None), maps, lists)
+        used = [name for each in maps.values() for name in slots.our_lists(each)]
+        lists = filter(self.list_exists, dict.fromkeys([*used, *_list_names(prefixes)]))
+        return MapObjects(at, next(iter(at.peering.own), None), at.condition, maps, lists=(*lists,))
 
-    def wanted(self, peering: Peering, counts: PrefixCounts | None) -> MapObjects:
-        source = self._source(peering)
-        if counts is None:
-            return MapObjects(plain_name(source.name) if source.name and source.own else None)
-        self._require_wrappable(peering, source)
-        first, second = _names(peering)
-        name = self._bound(peering) or first
-        entries = self._render(peering, name, source, counts)
-        lists = tuple(counts)
-        for prefix in lists:
-            self._require_exact(prefix)
-        result = MapObjects(name, {name: entries}, lists)
-        if self.can_step(self.owned(peering, ()), result):
-            return result
-        spare = second if name == first else first
-        return MapObjects(spare, {spare: entries}, lists)
+    def unhooked_at(self, at: Attachment) -> MapObjects:
+        """Our objects with no hook: none, and the operator's binding."""
+        self._require_unshared(at)
+        source = self.source(at)
+        own = plain_name(source.name) if source.name and source.own else None
+        return MapObjects(at, own, at.condition if source.own else at.inherited_condition)
 
-    def can_step(self, before: MapObjects, after: MapObjects) -> bool:
-        live = before.binding or ""
-        if live not in before.maps or live not in after.maps:
-            return True
-        return editable_in_place(before.maps[live], after.maps[live])
+    def wanted_at(self, at: Attachment, counts: PrefixCounts) -> MapObjects:
+        """Our objects with these counts."""
+        source = self.wrappable(at)
+        self.require_exact(counts)
+        name, entries = at.bound or at.name, self.rendered(at, source, counts)
+        if at.bound and not editable_in_place(self.policies.maps[at.bound], entries):
+            name = _spare(at)
+        condition = at.condition if source.own else at.inherited_condition
+        return MapObjects(at, name, condition, {name: entries}, lists=(*slots.our_lists(entries),))
 
-    def commands(self, steps: Sequence[Step[MapObjects]]) -> list[str]:
-        return [line for stage in self.stages(steps) for line in stage]
+    def amended_at(self, at: Attachment, counts: PrefixCounts) -> MapObjects:
+        """Our objects with these counts changed, and every foreign line kept."""
+        owned = self.owned_at(at, counts)
+        # An edited list may hold other routes, so a withdrawal does not go by it.
+        by_slot = {
+            p: n for p, n in counts.items() if n is not None or self._is_exact(prefix_name(p))
+        }
+        recounted = self.recounted(owned, by_slot)
+        entries = barred = self.whole(recounted)
+        mended = self.policies.with_lists({n: p for p in counts for n in _list_names([p])})
+        for prefix in (each for each, count in counts.items() if count is None):
+            unrecorded = slots.read_counts(barred).get(prefix, 0) is not None
+            if unrecorded or mended.permits(barred, prefix):
+                barred = slots.with_bar(barred, prefix, self.lowest)
+        known = {*owned.lists, *_list_names(counts)}
+        lists = tuple(name for name in slots.our_lists(barred) if name in known)
+        shared = self.is_shared(at)
+        rebindable = bool(at.holder or at.bound)
+        if set(entries) <= set(barred) and not (shared and rebindable):
+            return replace(self.holding(recounted, barred), lists=lists)
+        if not rebindable:
+            raise Refused(f"entry {self.lowest} of its route-map stands before ours; renumber it")
+        # Either no number is free for a bar, or another neighbor would be withdrawn from too.
+        maps = {**(owned.maps if shared else {}), _spare(at): barred}
+        return replace(owned, bound=_spare(at), maps=maps, lists=lists)
 
-    def stages(self, steps: Sequence[Step[MapObjects]]) -> list[list[str]]:
-        """Build what is not in use; add bare entries; edit and bind; delete what is not in use."""
-        old = dict.fromkeys(prefix for step in steps for prefix in step.before.lists)
-        new = dict.fromkeys(prefix for step in steps for prefix in step.after.lists)
-        changing = {name for step in steps for name in _names(step.peering)}
-        needed = set(new).union(
-            *(_counts(each) for name, each in self.policies.maps.items() if name not in changing)
-        )
-        lists = [line for each in new if each not in old for line in self._list_template(each)]
-        stages: list[list[str]] = [lists, [], [], []]
-        for step in steps:
-            for stage, lines in zip(stages, self._map_stages(step), strict=True):
-                stage += lines
-        stages[-1] += [f"no {_list_header(prefix)}" for prefix in old if prefix not in needed]
-        return stages
+    def recounted(self, objects: MapObjects, counts: PrefixCounts) -> MapObjects:
+        """Objects with some slots set."""
+        return self.holding(objects, self.with_counts(objects.at, self.whole(objects), counts))
 
-    def generated(self, hooks: Sequence[tuple[Peering, MapObjects]]) -> list[str]:
-        lists = dict.fromkeys(prefix for _, objects in hooks for prefix in objects.lists)
-        lines = [line for prefix in lists for line in self._list_template(prefix)]
-        for peering, objects in hooks:
-            for name, entries in objects.maps.items():
-                lines += self.editor.create(name, entries) + self.binding_lines(peering, None, name)
-        return lines
+    def with_counts(self, at: Attachment, entries: RouteMap, counts: PrefixCounts) -> RouteMap:
+        """Our entries with some slots set."""
+        withdrawal = f"{self.jump} {self.withdrawn_at(entries)}"
+        for prefix, count in counts.items():
+            asn = at.peering.local_asn or 0
+            entries = slots.with_count(entries, prefix, count, asn=asn, withdrawal=withdrawal)
+        return entries
 
-    def exempt(self, prepend: Prepend, prefixes: Sequence[Prefix]) -> list[str]:
-        return exempt_prefixes(self.policies, self.editor, prepend, prefixes, self._list_template)
+    def withdrawn_at(self, entries: RouteMap) -> int:
+        """The `deny` that a withdrawn prefix jumps to."""
+        return LAST_DENY
 
-    def _bound(self, peering: Peering) -> str | None:
-        return next((name for name in peering.own if name in _names(peering)), None)
+    def holding(self, objects: MapObjects, whole: RouteMap) -> MapObjects:
+        """The inverse of `whole`, for objects that are a hook."""
+        changed = {objects.bound or "": whole} if whole != self.whole(objects) else {}
+        return replace(objects, maps={**objects.maps, **changed})
 
-    def _source(self, peering: Peering) -> OperatorPolicy:
-        for name in _names(peering):
-            require_unshared(name, peering, self._mentions)
-        if not (bound := self._bound(peering)):
-            return OperatorPolicy.unhooked(peering)
-        entries = self.policies.maps.get(bound, ())
-        called = (line.split()[-1] for entry in entries for line in entry.starting("call"))
-        return OperatorPolicy.under_hook(peering, _descriptions(entries), next(called, None))
+    def whole(self, objects: MapObjects) -> RouteMap:
+        """The map that routes pass when these objects are in force."""
+        at = objects.at
+        name = objects.bound or next(iter(at.peering.inherited), None)
+        if name is None:
+            sends = at.keyword == OUTBOUND and not self.unbound_obstacle(at.peering)
+            return (self.unbound_map(at.peering) or PERMIT_ALL) if sends else ()
+        entries = objects.maps.get(name) or self.policies.maps.get(name, ())
+        if objects.inlay.name == name:
+            entries = objects.inlay.within(entries)
+        return entries or self.missing_map
 
-    def _require_wrappable(self, peering: Peering, source: OperatorPolicy) -> None:
-        source.require_theirs()
-        if source.name is None:
-            if obstacle := self.unbound_obstacle(peering):
-                raise Refused(obstacle)
-        elif plain_name(source.name) not in self.policies.maps:
-            leaking = self._bound(peering) and self.strict
-            danger = ", so the hook that calls it exports EVERY route" if leaking else ""
-            raise Refused(
-                f"route-map {source.name} does not exist{danger}; define it"
-                + (", or run `anypro unhook`" if self._bound(peering) else " first")
-            )
-        self.layout(source)
+    def unbound_map(self, peering: Peering) -> RouteMap:
+        """What a hook must itself filter for a neighbor with no outbound map."""
+        return ()
 
-    def _drift(
-        self, peering: Peering, name: str, source: OperatorPolicy, counts: PrefixCounts
-    ) -> Iterator[str]:
-        found = self.policies.maps[name]
-        if _frame(found) != _frame(self._render(peering, name, source, counts)):
-            theirs = f"route-map {source.name}" if source.name else "the neighbor's policy"
-            yield f"{name} no longer agrees with {theirs}: one of them has changed"
-        for prefix in counts:
-            self._require_exact(prefix)
-            if not self._list_rules(prefix):
-                yield f"prefix-list {prefix_name(prefix)} is missing"
-
-    def _render(
-        self, peering: Peering, name: str, source: OperatorPolicy, counts: PrefixCounts
-    ) -> RouteMap:
-        if len(counts) > _MOST_ENTRIES:
-            raise Refused(f"a hook holds at most {_MOST_ENTRIES} prefixes")
-        slots = [
-            {"prefix": prefix, "list": prefix_name(prefix), "count": count}
-            for prefix, count in counts.items()
+    def widened(self, before: MapObjects, after: MapObjects) -> Iterator[str]:
+        """Each way in which `after` may export what is filtered today."""
+        at = before.at
+        if self.in_force(at) is None:
+            return
+        if before.condition != after.condition:
+            yield f"it may start to export what `{before.condition}` holds back today"
+        old, new = self.whole(before), self.whole(after)
+        # A list that is missing matches nothing on FRR, and may match everything elsewhere.
+        sound = [
+            n
+            for n in slots.our_lists(old)
+            if self._is_exact(n) and (self.strict or n in before.lists)
         ]
+        old, new = slots.less_slots(old, sound), slots.less_slots(new, slots.our_lists(new))
+        if old != new and (self.hook_at(at).drift or not set(self.hand_added(at)) <= set(new)):
+            name = f"route-map {before.bound or before.inlay.name}"
+            yield from Widening(self.policies.maps, strict=self.strict).between(name, old, new)
+
+    def is_shared(self, at: Attachment) -> bool:
+        """Whether our hook is used elsewhere too."""
+        return bool(at.bound) and self.mentions.all[at.bound or ""] > 1
+
+    def rendered(self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts) -> RouteMap:
+        """Our map as it should be."""
+        return slots.with_entries(self.render(at, source, counts), self.hand_added(at))
+
+    def render(
+        self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts, **layout: object
+    ) -> RouteMap:
+        """What the `hook` template gives."""
+        if len(counts) > _MOST_PREFIXES:
+            raise Refused(f"a hook holds at most {_MOST_PREFIXES} prefixes")
+        name = at.bound or at.name
         lines = self.templates.lines(
             "hook",
             name=name,
             source=source.name,
             marker=source.marker,
-            asn=peering.local_asn,
-            ip=KEYWORDS[peering.version],
-            entries=slots,
-            **self.layout(source),
+            asn=at.peering.local_asn,
+            ip=KEYWORDS[at.peering.version],
+            entries=[{"prefix": p, "list": prefix_name(p), "count": n} for p, n in counts.items()],
+            **layout,
         )
         first, *rest = read_maps(read_outline(lines))[name]
-        if not any(MARKER in each for each in _descriptions((first, *rest))):
+        if not any(MARKER in each for each in descriptions((first, *rest))):
             raise Refused("the `hook` template replaces the description that names your map")
         comments = (line.strip() for line in lines if line.strip().startswith("!"))
         return replace(first, remarks=(*comments, *first.remarks)), *rest
 
-    def _map_stages(self, step: Step[MapObjects]) -> list[list[str]]:
-        before, after = step.before, step.after
-        building, adding, editing = [], [], []
-        for name, entries in after.maps.items():
-            if name not in before.maps:
-                building += self.editor.create(name, entries)
-            elif name == before.binding:
-                midway = with_matches_only(before.maps[name], entries)
-                adding += self.editor.edit(name, before.maps[name], midway)
-                editing += self.editor.edit(name, midway, entries)
-            elif entries != before.maps[name] or _markers(entries) != _markers(before.maps[name]):
-                building += [f"no route-map {name}", *self.editor.create(name, entries)]
-        if before.binding != after.binding:
-            editing += self.binding_lines(step.peering, before.binding, after.binding)
-        deleting = [f"no route-map {name}" for name in before.maps if name not in after.maps]
-        return [building, adding, editing, deleting]
+    def disagreement(self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts) -> str:
+        """How a hook's entries differ from what they should be, if they do."""
+        wanted = self.rendered(at, source, counts)
+        conditioned = source.own or at.condition == at.inherited_condition
+        if conditioned and slots.frame(self.in_force(at) or ()) == slots.frame(wanted):
+            return ""
+        theirs = f"route-map {source.name}" if source.name else "the neighbor's policy"
+        return f"{at.bound} no longer agrees with {theirs}: one of them has changed"
 
-    def _list_template(self, prefix: Prefix, name: str = "") -> tuple[str, ...]:
-        name, keyword = name or prefix_name(prefix), KEYWORDS[prefix.version]
-        return tuple(self.templates.lines("prefix_list", ip=keyword, name=name, prefix=prefix))
-
-    def _list_rules(self, prefix: Prefix) -> tuple[Words, ...]:
-        return self.policies.lists.get((prefix.version, prefix_name(prefix)), ())
-
-    def _require_exact(self, prefix: Prefix) -> None:
+    def require_exact(self, prefixes: Collection[Prefix]) -> None:
         """We do not mend a list in use: between two lines it could match every route."""
-        for rule in self._list_rules(prefix):
-            if rule[-2:-1] != ("permit",) or read_network(rule[-1]) != prefix:
+        for prefix in prefixes:
+            if not self._is_exact(name := prefix_name(prefix)):
                 raise Refused(
-                    f"{_list_header(prefix)} was edited and must permit exactly {prefix}; "
-                    "put that back, or run `anypro unhook`"
+                    f"{KEYWORDS[prefix.version]} prefix-list {name} was edited and must permit "
+                    f"exactly {prefix}; put that back, or run `anypro unhook`"
                 )
 
+    def require_copyable(self, at: Attachment, source: OperatorPolicy) -> None:
+        """Refuse a map that this platform's hook cannot stand for."""
 
-def _names(peering: Peering) -> tuple[str, str]:
-    """A bound map cannot be rebuilt safely, so its successor takes the other name."""
-    return peering.hook_name, f"{peering.hook_name}-alt"
+    def _require_unshared(self, at: Attachment) -> None:
+        for name in at.names:
+            if self.mentions.all[name] > (name == at.bound):
+                raise Refused(f"{name} is bound elsewhere too; bind your own policy there again")
+
+    def wrappable(self, at: Attachment) -> OperatorPolicy:
+        """The operator's map, once it is known to be fit for a hook."""
+        self._require_unshared(at)
+        source = self.source(at)
+        source.require_theirs()
+        if source.name is None:
+            if at.keyword == OUTBOUND and (obstacle := self.unbound_obstacle(at.peering)):
+                raise Refused(obstacle)
+        elif plain_name(source.name) not in self.policies.maps:
+            leaking = at.bound and self.strict
+            danger = ", so the hook that calls it exports EVERY route" if leaking else ""
+            raise Refused(
+                f"route-map {source.name} does not exist{danger}; define it"
+                + (" first" if self.in_force(at) is None else ", or run `anypro unhook`")
+            )
+        if at.obstacle:
+            raise Refused(at.obstacle)
+        self.require_copyable(at, source)
+        return source
+
+    def _drift(self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts) -> Iterator[str]:
+        yield from filter(None, [self.disagreement(at, source, counts)])
+        self.require_exact(counts)
+        for name in map(prefix_name, counts):
+            if not self._list_rules(name):
+                yield f"prefix-list {name} is missing"
+
+    def list_exists(self, name: str) -> bool:
+        """Whether a list of ours is there."""
+        return bool(self._list_rules(name))
+
+    def _list_rules(self, name: str) -> tuple[Words, ...]:
+        prefix = slots.listed_prefix(name)
+        return self.policies.lists.get((prefix.version, name), ()) if prefix else ()
+
+    def _is_exact(self, name: str) -> bool:
+        return all(
+            rule[-2:-1] == ("permit",) and read_network(rule[-1]) == slots.listed_prefix(name)
+            for rule in self._list_rules(name)
+        )
 
 
-def _list_header(prefix: Prefix) -> str:
-    return f"{KEYWORDS[prefix.version]} prefix-list {prefix_name(prefix)}"
-
-
-def _descriptions(entries: RouteMap) -> list[str]:
+def descriptions(entries: RouteMap) -> list[str]:
     """An entry has one description: the last."""
     return [entry.remarks[-1] for entry in entries if entry.remarks]
 
 
-def _markers(entries: RouteMap) -> list[str]:
-    return [each.strip() for each in _descriptions(entries) if MARKER in each]
+def _spare(at: Attachment) -> str:
+    return next(name for name in at.names if name != at.bound)
 
 
-def _counts(entries: RouteMap) -> dict[Prefix, int | None]:
-    counts: dict[Prefix, int | None] = {}
-    for row, entry in enumerate(entries):
-        if prefix := entry_prefix(entry):
-            # Where the catch-all after it carries the operator's prepends, so does the entry.
-            closing = next((each for each in entries[row:] if not each.starting("match")), entry)
-            base = closing.prepended if closing is not entry else ()
-            count = max(len(entry.prepended or ()) - len(base or ()), 0)
-            counts.setdefault(prefix, None if entry.starting(*JUMPS) else count)
-    return counts
-
-
-def _frame(entries: RouteMap) -> list[MapEntry]:
-    """A hook less its counts, and less an entry that a push left before its `match` arrived."""
-    cut_off = [one for one, following in pairwise(entries) if is_bare(one) and is_bare(following)]
-    return [
-        entry.without(PREPEND, *JUMPS) if entry_prefix(entry) else entry
-        for entry in entries
-        if entry not in cut_off
-    ]
+def _list_names(prefixes: Collection[Prefix]) -> list[str]:
+    return [name for each in prefixes for name in (prefix_name(each), slots.bar_list(each))]

@@ -1,75 +1,103 @@
-"""The hook as a copy of the operator's route-map, whose permits go on to our entries."""
+"""Lays out a copy of the operator's route-map, whose permits go on to our entries.
+
+An ending is our slots and their catch-all. Where prepends in two entries are not known to add up,
+each prepend of the operator's has an ending of its own, whose slots repeat it after the count.
+
+A track is a run of their entries. A map needs more than one only if it matters later how a route
+got there: that it was permitted and continued, or with which prepend.
+"""
 
 from dataclasses import replace
-from typing import ClassVar
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.platforms.policy.names import plain_line
-from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy
-from anypro_nornir.platforms.routemap.hooks import RouteMapDialect
+from anypro_nornir.platforms.routemap.inlay import runs_off
 from anypro_nornir.platforms.routemap.maps import PREPEND, MapEntry, RouteMap
+from anypro_nornir.platforms.routemap.slots import COPY_ENDS
 
-_COPY_ENDS = 10_000
-_ENDING_SIZE = 1_000
+ENDING_SIZE = 1_000
 _MOST_ENDINGS = 50
+# A track is known by the entry after which it starts. The first has this number.
+_FRESH = -1
+Asns = tuple[int, ...]
 
 
-class CopyingDialect(RouteMapDialect):
-    """The copy names the operator's own lists, so an edit to those acts at once.
+class Copy:
+    """The copied entries, and the endings that they continue to.
 
     Attributes:
-        prepends_add_up: Prepends in two entries are known to add up. If not, a route must meet
-            only one: each of the operator's prepends moves to an ending of its own, where our
-            entries repeat it after the count.
+        endings: Where each starts, by the prepend that moved there and the one that did not.
     """
 
-    prepends_add_up: ClassVar[bool]
+    def __init__(self, name: str | None, theirs: RouteMap, *, prepends_add_up: bool) -> None:
+        _require_copyable(name, theirs)
+        self._theirs, self._add_up, self._runs_off = theirs, prepends_add_up, runs_off(theirs)
+        self.endings: dict[tuple[Asns, Asns], int] = {}
+        continuing = [row for row, each in enumerate(theirs) if _continues(each)]
+        prepending = [row for row in continuing if self._prepends(theirs[row])]
+        self._first_jump = continuing[0] if self._runs_off else _FRESH
+        tracks = sorted({_FRESH, self._first_jump, *prepending})
+        # The row after the last is where a route runs off the end.
+        rows = len(theirs) + self._runs_off
+        places = [(track, row) for track in tracks for row in range(track + 1, rows)]
+        self._numbers = {place: 10 * count for count, place in enumerate(places, 1)}
+        self.entries = [self._copied(*place) for place in places]
+        if len(self.endings) > _MOST_ENDINGS or 10 * len(places) >= COPY_ENDS:
+            raise Refused(f"route-map {name} is too large to copy; split it")
+        if not self.endings:
+            self._ending((), ())
 
-    def layout(self, source: OperatorPolicy) -> dict[str, object]:
-        entries = self.policies.maps[source.name] if source.name else ()
-        self._require_copyable(source.name, entries)
-        numbers = {entry.sequence: 10 * row for row, entry in enumerate(entries, 1)}
-        endings: dict[tuple[int, ...], int] = {} if entries else {(): _COPY_ENDS + _ENDING_SIZE}
-        copied = []
-        for entry in entries:
-            target = None
-            if entry.action == "permit" and (jump := entry.jump()):
-                target = next(numbers[each] for each in numbers if each >= jump)
-            elif entry.action == "permit":
-                base = () if self.prepends_add_up else entry.prepended or ()
-                target = endings.setdefault(base, _COPY_ENDS + _ENDING_SIZE * (len(endings) + 1))
-                entry = entry.without(PREPEND) if base else entry
-            lines = entry.without("continue").lines + ((f"continue {target}",) if target else ())
-            copied.append(replace(entry, sequence=numbers[entry.sequence], lines=lines))
-        if len(endings) > _MOST_ENDINGS or 10 * len(copied) >= _COPY_ENDS:
-            raise Refused(f"route-map {source.name} is too large to copy; split it")
-        starts = endings or {(): _COPY_ENDS + _ENDING_SIZE}
-        return {"copied": copied, "endings": [(start, base) for base, start in starts.items()]}
+    def _prepends(self, entry: MapEntry) -> bool:
+        return not self._add_up and bool(entry.starting(PREPEND))
 
-    def _require_copyable(self, name: str | None, entries: RouteMap) -> None:
-        for entry in entries:
-            place = f"route-map {name} {entry.sequence}"
-            for line in entry.lines:
-                if not line.startswith(("match ", "set ", "continue", "sub-route-map ")):
-                    raise Refused(f"{place} has a {line.split()[0]!r} line, which we cannot copy")
-                plain_line(line)
-            if entry.jump() is None:
-                if not self.prepends_add_up and entry.prepended is None:
-                    raise Refused(f"{place} prepends what we cannot count; list the ASNs instead")
-                continue
-            _require_closed(place, entry, entries)
-            if not self.prepends_add_up and entry.starting(PREPEND):
-                raise Refused(f"{place} prepends and continues; prepend in a final entry instead")
+    def _ending(self, moved: Asns, carried: Asns) -> int:
+        start = COPY_ENDS + ENDING_SIZE * (len(self.endings) + 1)
+        return self.endings.setdefault((moved, carried), start)
+
+    def _copied(self, track: int, row: int) -> MapEntry:
+        beyond = MapEntry(0, "deny" if track == _FRESH else "permit")
+        entry = self._theirs[row] if row < len(self._theirs) else beyond
+        target = None
+        if jump := _continues(entry):
+            onward = row if self._prepends(entry) else max(track, self._first_jump)
+            skipped = sum(each.sequence < jump for each in self._theirs)
+            target = self._numbers[onward, skipped]
+        elif entry.action == "permit" and self._prepends(entry):
+            # One that we cannot count, as with `last-as`, stays where it is.
+            target = self._ending(entry.prepended or (), ())
+            entry = entry.without(PREPEND) if entry.prepended else entry
+        elif entry.action == "permit":
+            carries = track != _FRESH and self._prepends(self._theirs[track])
+            target = self._ending((), (self._theirs[track].prepended or ()) if carries else ())
+        lines = entry.without("continue").lines + ((f"continue {target}",) if target else ())
+        return replace(entry, sequence=self._numbers[track, row], lines=lines)
 
 
-def _require_closed(place: str, entry: MapEntry, entries: RouteMap) -> None:
-    """Past the last entry, a continued route is permitted, where the copy would deny it."""
-    target = entry.starting("continue")[0].split()[-1]
-    later = [each.sequence for each in entries if each.sequence > entry.sequence]
-    if target.isdigit() and int(target) not in later:
-        raise Refused(f"{place} continues at {target}, which is not a later entry; correct that")
-    if entries[-1].starting("match", "continue"):
-        raise Refused(
-            f"{place} continues, and a route may then run off the end of the map; "
-            "close the map with an entry that has no `match`, to permit or deny the rest"
-        )
+def _continues(entry: MapEntry) -> int | None:
+    return entry.jump() if entry.action == "permit" else None
+
+
+def _require_copyable(name: str | None, entries: RouteMap) -> None:
+    for entry in entries:
+        for line in entry.lines:
+            if not line.startswith(("match ", "set ", "continue", "sub-route-map ")):
+                raise Refused(
+                    f"route-map {name} {entry.sequence} has a {line.split()[0]!r} line, which we "
+                    "cannot copy; remove it"
+                )
+            plain_line(line)
+    require_targets(name, entries)
+
+
+def require_targets(name: str | None, entries: RouteMap) -> None:
+    """Refuse a `continue` to an entry that is not there, which each platform takes its own way."""
+    for row, entry in enumerate(entries):
+        for target in (line.split()[-1] for line in entry.starting("continue")):
+            later = [each.sequence for each in entries[row + 1 :]]
+            if entry.action == "permit" and target.isdecimal() and int(target) not in later:
+                mend = f"continue {later[0]}" if later else f"no continue {target}"
+                raise Refused(
+                    f"route-map {name} {entry.sequence} continues at {target}, which is not a "
+                    f"later entry; correct that, as with `route-map {name} permit "
+                    f"{entry.sequence}` and `{mend}`"
+                )

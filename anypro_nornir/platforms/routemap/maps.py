@@ -1,13 +1,15 @@
 """Route-maps and the lists that they match, and what they do with a prefix."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+import copy
+from collections import ChainMap, defaultdict
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.flow import (
     NOWHERE,
+    OWN_ASN,
     START,
     Flow,
     Prepend,
@@ -18,7 +20,7 @@ from anypro_nornir.platforms.policy.flow import (
     length_range,
     negate,
 )
-from anypro_nornir.platforms.policy.names import read_asns, read_network
+from anypro_nornir.platforms.policy.names import read_asn, read_network
 from anypro_nornir.platforms.policy.outline import Block, Words
 from anypro_nornir.platforms.policy.templates import is_remark
 
@@ -53,16 +55,13 @@ class MapEntry:
     @property
     def prepended(self) -> tuple[int, ...] | None:
         """The ASNs that it prepends; `None` if the text does not tell."""
-        words = [word for line in self.starting(PREPEND) for word in line.split()[3:]]
-        if words[-2:-1] == ["repeat"] and words[-1].isdigit():
-            words = words[:-2] * int(words[-1])
-        return read_asns(words)
+        return read_prepend([word for line in self.starting(PREPEND) for word in line.split()[3:]])
 
     def jump(self) -> int | None:
         """The lowest sequence number that evaluation may go on with, after a match."""
         for line in self.starting(*JUMPS):
             target = line.split()[-1]
-            return max(int(target) if target.isdigit() else 0, self.sequence + 1)
+            return max(int(target) if target.isdecimal() else 0, self.sequence + 1)
         return None
 
     def text(self, name: str, indent: str) -> list[str]:
@@ -74,9 +73,27 @@ class MapEntry:
 RouteMap = tuple[MapEntry, ...]
 
 
+def read_prepend(words: Sequence[str]) -> tuple[int, ...] | None:
+    """The ASNs after `set as-path prepend`; `None` if the text does not tell."""
+    if "repeat" in words[-2:-1] and words[-1].isdecimal() and int(words[-1]) < 256:
+        words = [*words[:-2]] * int(words[-1])
+    asns = [OWN_ASN if word == "auto" else read_asn(word) for word in words]
+    return None if None in asns else tuple(asn for asn in asns if asn is not None)
+
+
+def spelled_asns(asns: Iterable[int]) -> list[str]:
+    """The inverse of `read_prepend`."""
+    return ["auto" if asn == OWN_ASN else str(asn) for asn in asns]
+
+
+def prepend_line(asns: Iterable[int]) -> str:
+    """The line that prepends some ASNs."""
+    return " ".join([PREPEND, *spelled_asns(asns)])
+
+
 def _asplain(line: str) -> str:
-    asns = read_asns(line.split()[3:]) if line.startswith(PREPEND) else None
-    return f"{PREPEND} {' '.join(map(str, asns))}" if asns else line
+    asns = read_prepend(line.split()[3:]) if line.startswith(PREPEND) else None
+    return prepend_line(asns) if asns else line
 
 
 def read_maps(root: Block) -> dict[str, RouteMap]:
@@ -173,13 +190,23 @@ class RouteMaps:
         strict: FRR's reading: a missing list or one of the other family matches nothing, and a
             route that goes on from one entry and matches none of the rest is denied. Elsewhere the
             first varies, so it stays undecided, and such a route is permitted.
+        prepends_add_up: If not, the base of a route that meets two prepends is unknown.
     """
 
-    def __init__(self, root: Block, *, strict: bool) -> None:
+    def __init__(self, root: Block, *, strict: bool, prepends_add_up: bool) -> None:
         self.maps = read_maps(root)
-        self.lists = read_prefix_lists(root)
+        self.lists: MutableMapping[tuple[int, str], tuple[Words, ...]] = read_prefix_lists(root)
         self._access_lists = _read_access_lists(root)
-        self._strict = strict
+        self._strict, self._add_up = strict, prepends_add_up
+
+    def with_lists(self, prefixes: Mapping[str, Prefix]) -> "RouteMaps":
+        """The same, were there lists of these names for these prefixes. One that exists stays."""
+        added: dict[tuple[int, str], tuple[Words, ...]] = {
+            (each.version, name): (("permit", str(each)),) for name, each in prefixes.items()
+        }
+        result = copy.copy(self)
+        result.lists = ChainMap(self.lists, added)
+        return result
 
     def list_permits(self, name: str, prefix: Prefix) -> Truth:
         """Whether a prefix-list permits a prefix."""
@@ -191,10 +218,19 @@ class RouteMaps:
         """The ways in which a route-map permits a prefix."""
         if name not in self.maps or name in callers:
             return flow.split(None, f"route-map {name}")[0]
+        return self._run(name, self.maps[name], prefix, flow, callers)
+
+    def permits(self, entries: RouteMap, prefix: Prefix) -> bool:
+        """Whether some entries may permit a prefix."""
+        return bool(self._run("", entries, prefix, START, ()))
+
+    def _run(
+        self, name: str, entries: RouteMap, prefix: Prefix, flow: Flow, callers: Words
+    ) -> Flow:
         permitted = NOWHERE
         # Routes on their way to a sequence number, and whether an entry has permitted them yet.
         waiting = {(0, False): flow}
-        for entry in self.maps[name]:
+        for entry in entries:
             for key in [key for key in waiting if key[0] <= entry.sequence]:
                 matched, missed = self._match(entry, prefix, waiting.pop(key), (*callers, name))
                 moved = [((entry.sequence + 1, key[1] and not self._strict), missed)]
@@ -250,7 +286,8 @@ class RouteMaps:
     def _act(self, name: str, entry: MapEntry, prefix: Prefix, flow: Flow, callers: Words) -> Flow:
         place = name, entry.sequence
         for line in entry.starting(PREPEND)[:1]:
-            flow = flow.prepended(Prepend(place, line, entry.prepended))
+            countable = self._add_up or all(length == 0 for length, _ in flow.ways)
+            flow = flow.prepended(Prepend(place, line, entry.prepended if countable else None))
         for line in entry.without(PREPEND).starting("set"):
             rewrites = line.startswith("set as-path")
             flow = flow.prepended(Prepend(place, line, None)) if rewrites else flow.acted(line)

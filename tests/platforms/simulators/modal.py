@@ -34,9 +34,11 @@ class Modal(Device):
     INDENT = " "
     # A line replaces any other that has the same first group.
     SINGLE = (
-        r"(description) .*",
+        r"((?:neighbor \S+ )?description) .*",
         r"(continue|on-match|call|sub-route-map)\b.*",
         r"(neighbor \S+ route-map) \S+ out",
+        r"(neighbor \S+ remote-as) .*",
+        r"((?:neighbor \S+ )?(?:advertise|unsuppress)-map) .*",
         r"(route-map|route-policy) .+ out",
     )
 

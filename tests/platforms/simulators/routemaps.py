@@ -18,12 +18,13 @@ TOP = {
     r"router bgp [\d.]+( vrf \S+)?": "bgp",
 }
 ENTRY = {
-    r"description .{1,90}": None,
+    r"description .{1,90}|no description": None,
     r"(no )?match \S.*": None,
     r"(no )?set (community|metric) \S.*": None,
-    r"set as-path prepend( [\d.]+)+|no set as-path prepend( [\d.]+)*": None,
+    r"set as-path prepend( [\d.]+| auto| last-as| repeat)+|no set as-path prepend.*": None,
 }
 NEIGHBOR_LINE = {r"(no )?neighbor \S+ \S.*": None}
+IOS_NEIGHBOR_LINE = {**NEIGHBOR_LINE, r"no neighbor \S+": None}
 
 
 class RouteMapDevice(Modal):
@@ -32,6 +33,8 @@ class RouteMapDevice(Modal):
     # Whether a route that continued, and matched nothing more, is permitted.
     FALLS_THROUGH = True
     PREPENDS_ADD_UP = True
+    # The prefixes that a `summary-only` aggregate hides.
+    suppressed = ()
 
     def add(self, node, line):
         if header := re.fullmatch(r"(route-map \S+) (permit|deny) (\d+)", line):
@@ -41,11 +44,37 @@ class RouteMapDevice(Modal):
 
     def sent(self, neighbor, prefix, vrf, route):
         router_asn, local_as, name = self.session(neighbor, prefix.version, vrf)
+        self.own_asn = asn_of(local_as or router_asn)
+        if self.filtered(neighbor, prefix, vrf, name):
+            return None
+        name = self.way_round(neighbor, prefix, vrf, route) or name
         if name and self.entries(name):
             route = self.evaluate(name, prefix, route)
         elif name and not self.MISSING_MAP_PERMITS:
             return None
-        return route and route.prepended([asn_of(local_as or router_asn)])
+        return route and route.prepended([self.own_asn])
+
+    def setting(self, neighbor, version, vrf, pattern):
+        """The value of a neighbor's statement, its own or its group's."""
+        return flat_lookup(self.scopes(version, vrf), neighbor, pattern)
+
+    def filtered(self, neighbor, prefix, vrf, outbound_map):
+        name = self.setting(neighbor, prefix.version, vrf, r"prefix-list (\S+) out")
+        return name and not self.listed("ip" if prefix.version == 4 else "ipv6", name, prefix)
+
+    def way_round(self, neighbor, prefix, vrf, route):
+        """The map that decides in place of the outbound one."""
+        if str(prefix) in self.suppressed:
+            return self.setting(neighbor, prefix.version, vrf, r"unsuppress-map (\S+)") or "(none)"
+        return None
+
+    def prepends(self, words, route):
+        match words:
+            case ["last-as", count]:
+                return route.path[:1] * int(count)
+            case [*asns, "repeat", count]:
+                return self.prepends(asns, route) * int(count)
+        return [self.own_asn if word == "auto" else asn_of(word) for word in words]
 
     @remembered
     def entries(self, name):
@@ -78,7 +107,7 @@ class RouteMapDevice(Modal):
     def act(self, lines, route, original):
         for match in found(lines, r"set as-path prepend (.*)"):
             route = route if self.PREPENDS_ADD_UP else replace(route, path=original.path)
-            route = route.prepended(map(asn_of, match[1].split()))
+            route = route.prepended(self.prepends(match[1].split(), route))
         for match in found(lines, r"set community (\S+) additive"):
             route = route.tagged(match[1])
         for match in found(lines, r"set metric (\d+)"):
@@ -131,7 +160,8 @@ class RouteMapDevice(Modal):
 
 def flat_lookup(scopes, neighbor, pattern):
     """A `neighbor X ...` value: the neighbor's own, else its group's."""
-    group = value(scopes, rf"neighbor {neighbor} peer.group (\S+)")
+    member = rf"neighbor (?:interface )?{neighbor} (?:interface )?peer.group (\S+).*"
+    group = value(scopes, member)
     return value(scopes, rf"neighbor {neighbor} {pattern}") or value(
         scopes, rf"neighbor {group} {pattern}"
     )
@@ -157,12 +187,24 @@ class Frr(RouteMapDevice):
             if line.startswith("address-family"):
                 yield " exit-address-family"
 
+    def scopes(self, version, vrf):
+        bgp = self.bgp(f" vrf {vrf}" if vrf else "")[1]
+        return [bgp.get(f"address-family ipv{version} unicast", {}), bgp]
+
+    def way_round(self, neighbor, prefix, vrf, route):
+        """After a scan that finds the condition true."""
+        name = self.setting(neighbor, prefix.version, vrf, r"advertise-map (\S+) exist-map \S+")
+        if name and self.evaluate(name, prefix, route):
+            return name
+        return super().way_round(neighbor, prefix, vrf, route)
+
     @remembered
     def session(self, neighbor, version, vrf):
         asn, bgp = self.bgp(f" vrf {vrf}" if vrf else "")
-        scopes = [bgp.get(f"address-family ipv{version} unicast", {}), bgp]
+        scopes = self.scopes(version, vrf)
         name = flat_lookup(scopes, neighbor, r"route-map (\S+) out")
-        unfiltered = None if "no bgp ebgp-requires-policy" in bgp else "(nothing)"
+        listed = flat_lookup(scopes, neighbor, r"prefix-list (\S+) out")
+        unfiltered = None if listed or "no bgp ebgp-requires-policy" in bgp else "(nothing)"
         return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name or unfiltered
 
     def state(self, neighbor, state):
@@ -179,9 +221,35 @@ class Ios(RouteMapDevice):
     GRAMMAR: ClassVar = {
         "top": TOP,
         "entry": {**ENTRY, r"continue( \d+)?|no continue": None},
-        "bgp": {r"address-family ipv[46]( vrf \S+)?": "family", **NEIGHBOR_LINE},
-        "family": NEIGHBOR_LINE,
+        "bgp": {r"address-family ipv[46]( vrf \S+)?": "family", **IOS_NEIGHBOR_LINE},
+        "family": IOS_NEIGHBOR_LINE,
     }
+
+    def lines(self, node, depth):
+        families_last = sorted(node.items(), key=lambda each: each[0].startswith("address-family"))
+        return super().lines(dict(families_last), depth)
+
+    def remove(self, node, start):
+        """Removing a neighbor or a group takes all its lines, in every family."""
+        if whole := re.fullmatch(r"(neighbor \S+)( peer-group)?", start):
+            bgp = self.bgp()[1]
+            for scope in (bgp, *bgp.values()):
+                for match in found(scope, rf"(no )?{whole[1]} .*"):
+                    del scope[match[0]]
+        elif start.endswith(" activate") and start not in node:
+            node[f"no {start}"] = {}
+        else:
+            super().remove(node, start)
+
+    def scopes(self, version, vrf):
+        bgp = self.bgp()[1]
+        family = bgp.get(f"address-family ipv{version}" + (f" vrf {vrf}" if vrf else ""), {})
+        return [family] if vrf else [family, bgp]
+
+    def filtered(self, neighbor, prefix, vrf, outbound_map):
+        exists = self.setting(neighbor, prefix.version, vrf, r"remote-as (?!65535$)(.*)")
+        shut = self.setting(neighbor, prefix.version, vrf, "(shutdown)")
+        return shut or not exists or super().filtered(neighbor, prefix, vrf, outbound_map)
 
     def add(self, node, line):
         if line.startswith("set as-path prepend") and len(line.split()) > 13:
@@ -189,13 +257,14 @@ class Ios(RouteMapDevice):
         bound = re.fullmatch(r"neighbor (\S+) route-map \S+ out", line)
         if bound and value([node, self.bgp()[1]], rf"neighbor {bound[1]} peer-group (\S+)"):
             raise Rejected("% Invalid command for a peer-group member")
+        # Outside an address family, a policy is about IPv4.
+        node = node.get("address-family ipv4", node) if bound else node
         return super().add(node, line)
 
     @remembered
     def session(self, neighbor, version, vrf):
         asn, bgp = self.bgp()
-        family = bgp.get(f"address-family ipv{version}" + (f" vrf {vrf}" if vrf else ""), {})
-        scopes = [family] if vrf else [family, bgp]
+        scopes = self.scopes(version, vrf)
         template = flat_lookup(scopes, neighbor, r"inherit peer-policy (\S+)")
         name = flat_lookup(scopes, neighbor, r"route-map (\S+) out") or value(
             [bgp.get(f"template peer-policy {template}", {})], r"route-map (\S+) out"
@@ -216,8 +285,13 @@ class Nxos(RouteMapDevice):
         "entry": {**ENTRY, r"(no )?continue \d+": None},
         "bgp": {r"vrf \S+": "bgp", r"neighbor \S+": "neighbor"},
         "neighbor": {r"address-family ipv[46] unicast": "family", r"(no )?shutdown": None},
-        "family": {rf"(no )?route-map {NAME} out": None},
+        "family": {rf"(no )?(route-map {NAME} out|unsuppress-map {NAME})": None},
     }
+
+    def setting(self, neighbor, version, vrf, pattern):
+        bgp = self.bgp()[1]
+        own = (bgp[f"vrf {vrf}"] if vrf else bgp)[f"neighbor {neighbor}"]
+        return value([own.get(f"address-family ipv{version} unicast", {})], pattern)
 
     @remembered
     def session(self, neighbor, version, vrf):
@@ -243,11 +317,18 @@ class Eos(RouteMapDevice):
         "family": NEIGHBOR_LINE,
     }
 
+    def scopes(self, version, vrf):
+        bgp = self.bgp()[1]
+        scope = bgp[f"vrf {vrf}"] if vrf else bgp
+        return [scope.get(f"address-family ipv{version}", {}), scope, bgp]
+
+    def filtered(self, neighbor, prefix, vrf, outbound_map):
+        """A map puts the neighbor's prefix-list out of use."""
+        return not outbound_map and super().filtered(neighbor, prefix, vrf, outbound_map)
+
     @remembered
     def session(self, neighbor, version, vrf):
-        asn, bgp = self.bgp()
-        scope = bgp[f"vrf {vrf}"] if vrf else bgp
-        scopes = [scope.get(f"address-family ipv{version}", {}), scope, bgp]
+        asn, scopes = self.bgp()[0], self.scopes(version, vrf)
         name = flat_lookup(scopes, neighbor, r"route-map (\S+) out")
         return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name
 
