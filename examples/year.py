@@ -123,8 +123,12 @@ def october() -> str:
 
 
 def november() -> str:
-    """A one-line change that stays."""
-    anypro.set_live(None, SITE, "syd-4637=1", commit=True)
+    """A one-line change that would break the promise to Europe, and one that stays."""
+    try:
+        anypro.set_live(None, SITE, "syd-4637=1", commit=True)
+    except anypro.CheckFailed as refusal:
+        print(refusal)
+    anypro.set_live(None, SITE, "iad-174=8", commit=True)
     return "set"
 
 

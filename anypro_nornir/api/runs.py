@@ -205,9 +205,9 @@ def write_report(
     site: AnySite, run: AnyPath, *, plan: AnyPath | None = None, out: AnyPath | None = None
 ) -> WrittenReport:
     """Write one offline HTML file on the run's plan, or on another plan file."""
-    from anypro_nornir.report.html.runs import report_run
+    from anypro_nornir.report.html.runs import REPORT_FILE, report_run
 
-    require_replaceable(as_path(out), "a report")
+    require_replaceable(as_path(out) or Path(run) / REPORT_FILE, "a report")
     report = report_run(as_site(site), Path(run), plan_file=as_path(plan), output=as_path(out))
     view = View(str(report.path), report.data())
     return WrittenReport(report.path, tuple(report.summary.warnings), _view=view)

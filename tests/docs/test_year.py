@@ -27,6 +27,7 @@ def test_a_year_passes_without_drift_and_every_run_keeps_its_plan(tmp_path, monk
     story = capsys.readouterr().out
     assert "drained: sin-main" in story
     assert "syd-4637 is new" in story
+    assert "europe loses" in story
     assert story.endswith("No drift all year.\n")
     plans = [load_plan(path) for path in sorted(tmp_path.glob("year/runs/*/plan.yaml"))]
     assert [plan.status for plan in plans] == ["measured"] * 4
