@@ -10,9 +10,11 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain, takewhile
 
 from anypro_nornir.platforms.bird.bgp import Export
 from anypro_nornir.platforms.bird.syntax import (
+    TYPES,
     Group,
     Items,
     Program,
@@ -57,6 +59,11 @@ def edited(text: str, edits: Iterable[Edit], start: int = 0, end: int | None = N
         pieces += [text[start : edit.start], edit.text]
         start = edit.end
     return "".join([*pieces, text[start:end]])
+
+
+def checks_name(policy: str) -> str:
+    """The name for the opening checks of a filter that has become two functions."""
+    return policy.replace("policy_of_", "checks_of_", 1)
 
 
 def occurrences(body: Items, keyword: str) -> Iterator[tuple[Items, Items]]:
@@ -121,7 +128,8 @@ class ExportEditor:
         if not condition:
             body = f"{call} accept;"
         elif self._calls_early(export):
-            body = f"{call} if{condition} then accept; reject;"
+            checks = f"{checks_name(condition.strip())}; " if self._checks(export) else ""
+            body = f"{checks}{call} if{condition} then accept; reject;"
         else:
             body = f"if{condition} then {{ {call} accept; }} reject;"
         return [*moves, self._wrapping(peering, body)]
@@ -131,8 +139,7 @@ class ExportEditor:
         export = self.exports[peering]
         if not self._calls_early(export):
             return ()
-        at = self._first_accepting(export.body).start if self._is_own_filter(export) else 0
-        index = next(n for n, item in enumerate(export.body) if item.start >= at)
+        index = len(self._opening(export) if self._is_own_filter(export) else self._checks(export))
         call = (Word(function), Group("(", (), 0, 0), Word(";"))
         return (*export.body[:index], *call, *export.body[index:])
 
@@ -143,8 +150,24 @@ class ExportEditor:
     def _may_accept(self, items: Items) -> bool:
         return any(word == "accept" or word in self._accepting for word in walk(items))
 
-    def _first_accepting(self, body: Items) -> Word | Group:
-        return next(each[0] for each in commands(body) if self._may_accept(each))
+    def _opening(self, export: Export) -> Items:
+        """The commands before the first that can accept a route."""
+        harmless = takewhile(lambda each: not self._may_accept(each), commands(export.body))
+        return tuple(chain.from_iterable(harmless))
+
+    def _checks(self, export: Export) -> Items:
+        """The opening of a shared filter, if it must be a function apart, to precede our call."""
+        if export.policy[0] != "filter" or not self._calls_early(export):
+            return ()
+        opening = self._opening(export)
+        # The rest of the filter could no longer see a variable.
+        declares = self._written(export)[2:] or any(each[0] in TYPES for each in commands(opening))
+        return () if declares else opening
+
+    def _written(self, export: Export) -> Items:
+        """A policy where it is written out. The first word is a keyword or the filter's name."""
+        name = export.filter_name
+        return self._program.filters[name].definition[1:] if name else export.policy
 
     def _calls_early(self, export: Export) -> bool:
         """Whether a route can be accepted where we cannot put a call: in a function, say."""
@@ -156,7 +179,7 @@ class ExportEditor:
 
     def _calls_in_place(self, export: Export, call: str) -> Iterator[Edit]:
         if self._calls_early(export):
-            first = self._first_accepting(export.body).start
+            first = export.body[len(self._opening(export))].start
             place = f"in {export.title}, before the first command that can accept a route"
             yield Edit(first, first, f"{call} {MARK} ", place)
             return
@@ -202,14 +225,12 @@ class ExportEditor:
 
     def _condition(self, export: Export, version: int) -> tuple[str, list[Edit]]:
         """What holds for a route that the policy exports, and the edits that define it."""
-        policy = export.policy
+        policy = self._written(export)
         if policy[0] == "all":
             return "", []
         is_call = len(policy) == 3 and inside(policy[2], "(") == ()
         if policy[0] == "where" and (is_call or not export.inherited):
             return self._text[policy[0].end : policy[-1].end], []
-        if export.filter_name:
-            policy = self._program.filters[export.filter_name].definition[1:]
         if policy[0].start not in self._moves:
             self._moves[policy[0].start] = self._move(export, policy, version)
         return self._moves[policy[0].start]
@@ -220,19 +241,25 @@ class ExportEditor:
         holder = self._program.statements[bisect_right(self._starts, start) - 1]
         name = self._new_name(export.filter_name or f"{holder[2]}_v{version}")
         if policy[0] == "where":
-            body, stub = f" {{ return{self._text[start:end]}; }}", f" {name}() {MOVED}"
+            functions = f"function {name}() {{ return{self._text[start:end]}; }}"
+            stub = f" {name}() {MOVED}"
         else:
-            body = edited(self._text, _returns(export.body, end - 1), start, end)
-            stub = f" {{ {MOVED} if {name}() then accept; reject; }}"
+            edits, first, call = list(_returns(export.body, end - 1)), name, ""
+            if checks := self._checks(export):
+                first, cut = checks_name(name), checks[-1].end
+                call = f"{first}(); "
+                edits.append(Edit(cut, cut, f"\n}}\nfunction {name}() {{"))
+            functions = f"function {first}(){edited(self._text, edits, start, end)}"
+            stub = f" {{ {MOVED} {call}if {name}() then accept; reject; }}"
         title = export.title if export.filter_name else f"template {holder[2]}"
         return f" {name}()", [
-            Edit(holder[0].start, holder[0].start, f"function {name}(){body}\n", f"above {title}"),
+            Edit(holder[0].start, holder[0].start, f"{functions}\n", f"above {title}"),
             Edit(start, end, stub, f"for the policy of {title}"),
         ]
 
     def _new_name(self, owner: str) -> str:
         name = f"policy_of_{owner if re.fullmatch('[A-Za-z0-9_]{1,40}', owner) else digest(owner)}"
-        while name in self._mentions:
+        while name in self._mentions or checks_name(name) in self._mentions:
             name += "_"
         self._mentions[name] += 1
         return name

@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.bird.syntax import Items, Program, Word, inside, split, words_of
+from anypro_nornir.core.values import COUNT_CEILING, Prefix
+from anypro_nornir.platforms.bird.syntax import TYPES, Items, Program, Word, inside, split, words_of
 from anypro_nornir.platforms.policy.flow import NOWHERE, Flow, Prepend, Truth, any_of, negate
 from anypro_nornir.platforms.policy.names import read_asns, read_network
 
 OUR_FUNCTIONS = "anypro_"
-_TYPES = ("bool", "int", "ip", "prefix", "pair", "string", "bgppath", "clist", "lclist")
+_LONG_PATH = 2 * COUNT_CEILING
 _EMPTYING = ("bgp_path.empty", "bgp_path = + empty +", "bgp_path = bgp_path.empty")
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,
@@ -119,7 +119,7 @@ class FilterRun:
             frame.true, frame.false = frame.true | true, frame.false | false
         if head in ("accept", "reject", "return"):
             return NOWHERE
-        if "=" in items[2:4] and head in _TYPES:
+        if "=" in items[2:4] and head in TYPES:
             # A declaration, as in `bool ours = is_ours();`, assigns too.
             return self._simple(items[1:], flow)
         if items[1:2] == ("=",):
@@ -158,7 +158,11 @@ class FilterRun:
     def _note_path_test(self, items: Items, flow: Flow) -> None:
         if not flow.having(1) or "bgp_path" not in (text := words_of(items)):
             return
-        # More copies of our ASN cannot sway a search for other ASNs.
+        # More copies of our ASN sway neither a search for others, nor a guard against long paths.
+        if items[:2] in (("bgp_path.len", sign) for sign in ("<", "<=", ">", ">=")):
+            limit = self._word(items[2:])
+            if limit.isdecimal() and int(limit) >= _LONG_PATH:
+                return
         is_search = items[:2] in (("bgp_path", "~"), ("bgp_path", "!~"))
         if not is_search or self._holds(items[2:], self.asn) is not False:
             self.late_test = text

@@ -14,6 +14,9 @@ _TOKEN = re.compile(
       |&&|\|\||!=|!~|<=|>=|\.\.|\S)""",
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
+# The first words of the types that a variable can have.
+TYPES = {"bool", "int", "ip", "rd", "prefix", "pair", "quad", "ec", "lc", "string", "bytestring"}
+TYPES |= {"enum", "bgppath", "bgpmask", "clist", "eclist", "lclist", "route"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 

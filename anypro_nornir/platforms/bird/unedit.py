@@ -13,7 +13,7 @@ _CODE = r"""(?>"[^"\n]*"|\#[^\n]*|/\*(?s:.*?)\*/|[^;])*?"""
 
 def _wrapper(note: str) -> str:
     late = rf"if({_CODE}) then \{{ {_CALL} accept; \}} reject;"
-    early = rf"{_CALL} if({_CODE}) then accept; reject;"
+    early = rf"(?:checks_of_\w+\(\); )?{_CALL} if({_CODE}) then accept; reject;"
     return rf"filter \{{ /\* anypro: {note} \*/ (?:{_CALL} accept;|{late}|{early}) \}}"
 
 
@@ -36,7 +36,8 @@ _FORMS = [
 ]
 _MOVED = re.escape(MOVED)
 _STUB = re.compile(
-    rf" \{{ {_MOVED} if (?P<filter>\w+)\(\) then accept; reject; \}}| (?P<where>\w+)\(\) {_MOVED}"
+    rf" \{{ {_MOVED} (?:(?P<checks>checks_of_\w+)\(\); )?if (?P<filter>\w+)\(\) then accept; "
+    rf"reject; \}}| (?P<where>\w+)\(\) {_MOVED}"
 )
 
 
@@ -55,16 +56,21 @@ def _moves_back(text: str) -> Iterator[Edit]:
     if MOVED not in text:
         return
     functions = read_program(text).functions
-    mentions = Counter(re.findall(r"\b(policy_of_\w+)\(", text))
+    mentions = Counter(re.findall(r"\b((?:policy|checks)_of_\w+)\(", text))
     for stub in _STUB.finditer(text):
-        name = stub["filter"] or stub["where"]
-        if mentions[name] != 2 or name not in functions:
+        names = list(filter(None, stub.groups()))
+        if any(mentions[name] != 2 or name not in functions for name in names):
             continue
-        routine = functions[name]
-        if policy := (_as_filter if stub["filter"] else _as_condition)(text, routine):
+        routines = [functions[name] for name in names]
+        parts = [(_as_filter if stub["filter"] else _as_condition)(text, each) for each in routines]
+        if not all(parts):
+            continue
+        if stub["checks"]:
+            parts = [parts[0][:-1].removesuffix("\n"), parts[1].partition("{")[2]]
+        yield Edit(stub.start(), stub.end(), "".join(parts))
+        for routine in routines:
             start, end = routine.definition[0].start, routine.definition[-1].end
             yield Edit(start, end + text.startswith("\n", end), "")
-            yield Edit(stub.start(), stub.end(), policy)
 
 
 def _as_condition(text: str, routine: Routine) -> str:

@@ -67,7 +67,16 @@ FORMS = {
         "bird.conf": transits(
             channel("filter outbound"),
             above=ACCEPT_OURS
-            + "filter outbound { if bgp_path ~ [ 23456 ] then reject; accept_ours(); reject; }\n",
+            + "filter outbound { int n = 1; if bgp_path ~ [ 23456 ] || bgp_path.len > 64 then reject;\n"
+            + "  accept_ours(); reject; }\n",
+        )
+    },
+    "shared filter that first tests the path": {
+        "bird.conf": transits(
+            channel("filter outbound"),
+            above=ACCEPT_OURS
+            + "filter outbound {\n  if bgp_path.len > 0 then reject; # not ours\n"
+            + f"  if net = {LIVE} then accept;\n  accept_ours();\n  reject;\n}}\n",
         )
     },
     "manual files": {
