@@ -123,7 +123,10 @@ class FilterRun:
             # A declaration, as in `bool ours = is_ours();`, assigns too.
             return self._simple(items[1:], flow)
         if items[1:2] == ("=",):
-            frame.values[head] = ()
+            # Older filters must put a set in a variable. We follow one that is assigned once.
+            value = self._value(items[2:])
+            is_set = len(value) == 1 and inside(value[0], "[") is not None
+            frame.values[head] = value if is_set and head not in frame.values else ()
             # A function on the right may act on the route too.
             flow = operator.or_(*self._test(items[2:], flow)) if self._is_call(items[2:]) else flow
         if head.startswith("bgp_path"):

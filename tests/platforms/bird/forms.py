@@ -67,7 +67,8 @@ FORMS = {
         "bird.conf": transits(
             channel("filter outbound"),
             above=ACCEPT_OURS
-            + "filter outbound { int n = 1; if bgp_path ~ [ 23456 ] || bgp_path.len > 64 then reject;\n"
+            + "filter outbound int set bad; { bad = [ 23456 ];\n"
+            + "  if bgp_path ~ bad || bgp_path.len > 64 then reject;\n"
             + "  accept_ours(); reject; }\n",
         )
     },
