@@ -162,7 +162,7 @@ class FilterRun:
         if not flow.having(1) or "bgp_path" not in (text := words_of(items)):
             return
         # More copies of our ASN sway neither a search for others, nor a guard against long paths.
-        if items[:2] in (("bgp_path.len", sign) for sign in ("<", "<=", ">", ">=")):
+        if words_of(items[:2]).startswith(("bgp_path.len <", "bgp_path.len >")):
             limit = self._word(items[2:])
             if limit.isdecimal() and int(limit) >= _LONG_PATH:
                 return
