@@ -116,8 +116,9 @@ class Push:
                 self._committer.finish()
                 if not held:
                     self._require_in_force(self._read(), timer_ended=True)
-                if self._saves:
-                    self._save()
+            # The run that a repair follows may have been cut off just before it saved.
+            if self._saves and (self.plan.change or self.intent.repair):
+                self._save()
         except BaseException:
             self._committer.release()
             raise

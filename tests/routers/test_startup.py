@@ -1,5 +1,7 @@
 """What survives a restart."""
 
+import threading
+
 import pytest
 
 from anypro_nornir.routers.connection import Router
@@ -68,3 +70,12 @@ def test_status_says_when_a_drain_would_not_survive(network, anypro):
     assert "Not saved" not in anypro("status", net.site_file).out
     net.put(LIVE, r1_a=None)
     assert f"Not saved: r1: what is live towards {A}" in anypro("status", net.site_file).out
+
+
+def test_a_repair_saves_what_a_killed_run_had_not(network):
+    net = network("nxos_ssh").hook()
+    (push,) = net.announcer.prepare(net.wish(LIVE, r1_a=None)).pushes.values()
+    push.apply(threading.Event())
+    net.reopen()
+    net.announcer.commit(net.announcer.prepare(net.wish(LIVE, r1_a=None), repair=True))
+    assert net.r1.startup == net.r1.text
