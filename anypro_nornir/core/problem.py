@@ -158,6 +158,8 @@ class Observation:
     Attributes:
         covers: For an `earlier` observation, which clients it could have heard; else `None`.
         covered: The clients that a sample speaks of; `None` for a census.
+        displaced: The clients that landed at an ingress that is gone, if any is. They count as
+            not heard, but they still send traffic.
     """
 
     lengths: Lengths
@@ -166,6 +168,7 @@ class Observation:
     source: Origin = "measured"
     covers: NDArray[np.bool_] | None = None
     covered: Callable[[], NDArray[np.bool_] | None] = lambda: None
+    displaced: Callable[[], NDArray[np.bool_]] | None = None
 
     def catchment(self) -> Catchment:
         """The landings and who was covered, without RTTs."""

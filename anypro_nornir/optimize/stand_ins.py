@@ -23,6 +23,7 @@ def stand_ins(
     heard = np.zeros(len(clients), bool)
     for observation in history if who.prefix else ():
         heard |= observation.landing() != SILENT
+        heard |= observation.displaced() if observation.displaced else False
     prefixes, networks, said = [], list(who.asn), []
     for asked in who.prefix:
         length = _BLOCK[asked.version]

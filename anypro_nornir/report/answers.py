@@ -128,6 +128,9 @@ def _case_lines(found: Explanation, case: Case) -> Iterator[str]:
     else:
         yield f"Desired: {wanted}." if wanted else "It has no desired PoP."
     seen = ", ".join(f"{name} ({times})" for name, times in list(case.seen.items())[:_LISTED])
+    if not seen:
+        yield "It was only ever seen at an ingress that is gone, so this is a guess."
+        return
     yield f"Seen at, in so many catchments: {seen}."
     yield f"Why: {_reason(case)}"
     if case.remedy:

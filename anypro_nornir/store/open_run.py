@@ -94,6 +94,7 @@ class OpenRun:
             source=label.source if covers is None else "earlier",
             covers=covers,
             covered=covered,
+            displaced=(lambda: overlap.displaced(stored.landing())) if overlap.gone else None,
         )
 
     def lengths(self, stored: Round) -> Lengths:

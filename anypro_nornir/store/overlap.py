@@ -70,6 +70,10 @@ class Overlap:
         unchanged = np.array_equal(self.codes[:-1], np.arange(len(self.codes) - 1))
         return self.column(stored if unchanged else self.codes[stored], SILENT)
 
+    def displaced(self, stored: Landings) -> NDArray[np.bool_]:
+        """Which of today's clients these stored landings have at what is gone."""
+        return self.column((stored != SILENT) & (self.codes[stored] == SILENT), False)
+
     def stored_landing(self, landing: Landings) -> Landings:
         """Today's landings in the run's codes."""
         back = np.full(len(self._now.ingresses) + len(self._now.pops) + 1, SILENT, np.int16)
@@ -92,8 +96,8 @@ class Overlap:
         caveats = {
             "A new ingress was absent from its catchments, so its load is a guess and plans "
             "leave it as it is.": self.new,
-            "Where the clients of an ingress that is gone land now is predicted, and those "
-            "that were never seen elsewhere are left out.": self.gone,
+            "Where the clients of an ingress that is gone land now is predicted, and a guess "
+            "for those that were never seen elsewhere.": self.gone,
             "New clients are left out.": not self.common_clients.all(),
         }
         return [caveat for caveat, applies in caveats.items() if applies]

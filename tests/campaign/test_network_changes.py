@@ -151,6 +151,18 @@ def test_answers_go_on_with_what_overlaps_and_say_what_is_stale(anypro, toy, cha
     assert "--from" in anypro(*toy.tune("--commit", "--budget", 99)).err
 
 
+@pytest.mark.parametrize("objective", ["match", "mean_rtt"])
+def test_clients_seen_only_at_a_dropped_ingress_still_load_the_others(anypro, toy, objective):
+    toy.data["ingresses"][0] = {"name": "fra-9", "pop": "fra"}
+    toy.edit(objective=objective)
+    predicted = ask(anypro, toy, "predict", "--setting", "fra-9=off")
+    assert predicted["clients"] == 60
+    assert predicted["objective"] > 0
+    assert "a guess" in anypro("explain", toy.file, "--run", toy.run, "198.18.0.1").out
+    assert ask(anypro, toy, "solve")["status"] == "predicted"
+    assert ask(anypro, toy, "report")["status"] == "predicted"
+
+
 def test_a_plan_leaves_a_new_ingress_as_it_is(anypro, toy):
     add_pop(toy)
     assert ask(anypro, toy, "solve", "--allow-withdraw")["prepends"]["syd-4"] == 0

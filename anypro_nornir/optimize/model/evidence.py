@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.catchment import Landings
+from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Observation, Problem
@@ -61,6 +61,7 @@ def gather(
     groups = group_clients(problem, _with_cut_offs(problem, history, cut_off))
     if not len(groups):
         raise InputError("no client was heard in any catchment of the run")
+    groups = _with_displaced(groups, history)
     group_of, source, region = _divide(problem, groups, geography, most_groups, focus)
     return Evidence(
         group_of=group_of,
@@ -71,6 +72,22 @@ def gather(
         size=np.bincount(group_of + 1)[1:],
         region=region,
         distance_km=geography.distances_km(group_of, len(source)),
+    )
+
+
+def _with_displaced(groups: Groups, history: Sequence[Observation]) -> Groups:
+    """Add a group for those only seen at an ingress that is gone. Its regions' habits route it."""
+    displaced = np.zeros(len(groups.member), bool)
+    for observation in history:
+        displaced |= observation.displaced() if observation.displaced else False
+    if not (unplaced := displaced & (groups.member < 0)).any():
+        return groups
+    return replace(
+        groups,
+        member=np.where(unplaced, len(groups), groups.member).astype(np.int32),
+        landing=np.pad(groups.landing, ((0, 1), (0, 0)), constant_values=SILENT),
+        size=np.append(groups.size, unplaced.sum()),
+        kin=np.append(groups.kin, np.int32(len(groups))),
     )
 
 
