@@ -398,4 +398,4 @@ def after_undo(
         reason = "interrupted"
     if messages := [str(each) for each in stuck]:
         return UnknownState("\n\n".join([reason, *messages]))
-    return Unfinished(f"{reason}. {who} is as it was")
+    return Unfinished(f"{reason.removesuffix('.')}. {who} is as it was")

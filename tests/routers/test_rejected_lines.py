@@ -99,3 +99,8 @@ def test_any_one_line_of_another_change_fails_where_the_router_goes_on(network, 
 @pytest.mark.parametrize(("transport", "change"), [("ios", hook), ("nxos", unhook)])
 def test_any_one_line_in_the_operators_own_map_is_lost(network, transport, change):
     check_every_line(network, transport, change, "swallow", replace(OPERATOR, own_maps=True))
+
+
+@pytest.mark.slow
+def test_any_one_line_of_a_move_out_of_an_ios_peer_group_is_rejected(network):
+    check_every_line(network, "ios", hook, "reject", replace(OPERATOR, inherited=True))
