@@ -56,5 +56,5 @@ def read_policy(
         ingresses: Those of this router's sessions. The sessions of one may share a hook.
     """
     found = load_platform(platform)
-    dialect = found.dialect(text, Templates(found.facts.name, templates))
+    dialect = found.dialect(text, Templates(found.facts.name, templates, found.dialect.rendering))
     return RouterPolicy(dialect, found.show, text, asn, ingresses or {})

@@ -145,6 +145,7 @@ def test_a_foreign_first_asn_behind_a_test_is_refused_with_the_line_that_mends_i
     bench = Bench("junos", Operator((Rule(if_local=True, prepend=(64511,)),)))
     with pytest.raises(Refused, match="first ASN") as refusal:
         bench.plan({bench.test: 2})
+    assert bench.plan({bench.test: None})
     bench.push([str(refusal.value).split("`")[-2]])
     bench.set({bench.test: 2})
     assert bench.path(bench.test) == (64500, 64500, 64500, 64511, 64500)

@@ -4,7 +4,7 @@ import posixpath
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
@@ -13,8 +13,10 @@ from anypro_nornir.platforms.bird.filters import FilterRun
 from anypro_nornir.platforms.bird.joined import OUR_FILE, Joined
 from anypro_nornir.platforms.bird.our_file import Function, FunctionEntries, OurFile
 from anypro_nornir.platforms.bird.patches import MASK, patch_lines
+from anypro_nornir.platforms.bird.rendering import read_rendering
 from anypro_nornir.platforms.bird.syntax import Items
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
+from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import START, Flow, Prepend
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates
@@ -53,10 +55,14 @@ class BirdConfig(Dialect[FunctionObjects]):
         self._now = ParsedConfig(text.replace("\r\n", "\n"))
         self._joined = self._now.joined
         self._calls = Calls(self._now)
-        self._file = OurFile(self._joined.texts.get(self._calls.path, ""))
+        self._file = OurFile(self._joined.texts.get(self._calls.path, ""), templates)
         self._name = posixpath.basename(self._calls.path)
         self._defined_elsewhere = self._now.program.functions.keys() - self._file.functions.keys()
         self.peerings = list(self._now.exports)
+
+    @classmethod
+    def rendering(cls, template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
+        return read_rendering(template, lines, values)
 
     def hook(self, peering: Peering) -> Hook:
         obstacle, stale = self._obstacle(peering), self._calls.staleness(peering)
@@ -228,7 +234,7 @@ class BirdConfig(Dialect[FunctionObjects]):
 
     def _our_lines(self, functions: Mapping[str, Function], named: set[str]) -> list[str]:
         empty = dict.fromkeys(named - self._defined_elsewhere, Function())
-        return self._file.lines({**empty, **functions}, self.templates)
+        return self._file.lines({**empty, **functions})
 
     def _files(self, states: _States) -> Mapping[str, str]:
         """Every file, with these objects in place of the present ones."""

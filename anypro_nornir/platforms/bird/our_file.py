@@ -1,11 +1,14 @@
 """Our own file: a function for each session, and whatever somebody has added by hand."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.bird.filters import OUR_FUNCTIONS
+from anypro_nornir.platforms.bird.rendering import function_walk
 from anypro_nornir.platforms.bird.syntax import (
     Items,
     commands,
@@ -14,6 +17,7 @@ from anypro_nornir.platforms.bird.syntax import (
     source,
     words_of,
 )
+from anypro_nornir.platforms.policy.equivalence import named_networks, prepends_of
 from anypro_nornir.platforms.policy.names import plain_name, read_network
 from anypro_nornir.platforms.policy.templates import Templates
 
@@ -47,26 +51,28 @@ class OurFile:
         foreign: The statements outside our functions. They are always kept.
     """
 
-    def __init__(self, text: str) -> None:
-        self._text = text
+    def __init__(self, text: str, templates: Templates) -> None:
+        self._text, self._templates = text, templates
         self._listed = set(_LISTED.findall(text)) if _LIST in text else None
         program = read_program(text)
         ours = {n: each for n, each in program.functions.items() if n.startswith(OUR_FUNCTIONS)}
-        self.functions = {name: self._function(name, each.body) for name, each in ours.items()}
+        self.functions = {
+            name: self._overridden(name, each.body) or self._function(name, each.body)
+            for name, each in ours.items()
+        }
         self.foreign = [
             self._written(each)
             for each in program.statements
             if each[0] != "function" or str(each[1]) not in ours
         ]
 
-    def lines(self, functions: Mapping[str, Function], templates: Templates) -> list[str]:
+    def lines(self, functions: Mapping[str, Function]) -> list[str]:
         """The file with these functions. Our entries come first in each, so they always act."""
-        values = [
-            {"name": plain_name(name), "entries": _template_entries(functions[name].entries)}
-            for name in sorted(functions)
-        ]
-        text = "\n".join(templates.lines("anypro.conf", functions=values))
+        text = _rendered(functions, self._templates)
         if any(each.foreign for each in functions.values()):
+            if re.search(r"^[^#]*\breturn\b", text, re.MULTILINE):
+                # An override that returns would skip what somebody has added.
+                text = _rendered(functions, Templates(self._templates.platform))
             for name, routine in reversed(read_program(text).functions.items()):
                 if foreign := functions[name].foreign:
                     brace = routine.definition[-1].end - 1
@@ -81,6 +87,26 @@ class OurFile:
         callers = [each for each in self.foreign if OUR_FUNCTIONS in each]
         others = [each for each in self.foreign if OUR_FUNCTIONS not in each]
         return "\n".join([*others, text, *callers, _LIST, *sorted(withdrawals)]).split("\n")
+
+    def _overridden(self, name: str, body: Items) -> Function | None:
+        """The function, if it holds all that an override gives for the entries that it acts out."""
+        if not self._templates.override:
+            return None
+        entries: dict[Prefix, tuple[int, ...] | None] = {}
+        for command in commands(body):
+            for prefix in named_networks(words_of(command)):
+                asns = prepends_of(function_walk(command), prefix)
+                if asns or (asns is None and self._is_ours(name, prefix)):
+                    entries[prefix] = asns and (entries.get(prefix) or ()) + asns
+        try:
+            program = read_program(_rendered({name: Function(entries)}, self._templates))
+        except Refused:
+            return None
+        unseen, foreign = Counter(map(words_of, commands(program.functions[name].body))), []
+        for command in commands(body):
+            unseen[words_of(command)] -= 1
+            foreign += [self._written(command)] if unseen[words_of(command)] < 0 else []
+        return None if +unseen else Function(entries, tuple(foreign))
 
     def _function(self, name: str, body: Items) -> Function:
         read = [(each, _subject(each), _prepends(each[-1:])) for each in commands(body)]
@@ -113,6 +139,14 @@ class OurFile:
         beside = _LINE_END.match(self._text, items[-1].end)
         assert above and beside
         return above[0] + source(self._text, items) + beside[0]
+
+
+def _rendered(functions: Mapping[str, Function], templates: Templates) -> str:
+    values = [
+        {"name": plain_name(name), "entries": _template_entries(functions[name].entries)}
+        for name in sorted(functions)
+    ]
+    return "\n".join(templates.lines("anypro.conf", functions=values))
 
 
 def _subject(command: Items) -> Prefix | None:

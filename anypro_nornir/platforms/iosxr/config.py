@@ -1,20 +1,24 @@
 """Cisco IOS-XR: our route-policy applies the operator's."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from ipaddress import ip_network
+from typing import Any
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.iosxr.bgp import labeled_policy, read_peerings
 from anypro_nornir.platforms.iosxr.hook_text import HookText, applied_call, meaning
-from anypro_nornir.platforms.iosxr.rpl import Policies, call_parts
+from anypro_nornir.platforms.iosxr.rendering import hook_walk, read_rendering
+from anypro_nornir.platforms.iosxr.rpl import Policies, call_parts, indented
 from anypro_nornir.platforms.policy.bgp_section import (
     bgp_sections,
 )
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
+from anypro_nornir.platforms.policy.equivalence import Rendering, named_networks, prepends_of
 from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import (
     plain_line,
@@ -27,8 +31,15 @@ from anypro_nornir.platforms.policy.operator_policy import (
 )
 from anypro_nornir.platforms.policy.outline import config_lines, read_outline
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templates import Templates, is_remark
+from anypro_nornir.platforms.policy.templates import (
+    Templates,
+    is_remark,
+    read_back,
+    require_readable,
+)
 from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
+
+_PROBE = ip_network("192.0.2.254/31")
 
 
 @dataclass(frozen=True)
@@ -50,10 +61,14 @@ class IosxrConfig(Dialect[PolicyObjects]):
 
     def __init__(self, text: str, templates: Templates) -> None:
         super().__init__(text, templates)
-        root = read_outline(config_lines(text))
+        root = read_outline(indented(config_lines(text)))
         self._policies = Policies(root)
         self._mentions = Counter(word for bgp in bgp_sections(root) for word in our_words(bgp))
         self.peerings = list(read_peerings(root))
+
+    @classmethod
+    def rendering(cls, template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
+        return read_rendering(template, lines, values)
 
     def hook(self, peering: Peering) -> Hook:
         hooked = peering.own == (peering.hook_name,)
@@ -71,7 +86,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
     def flow(self, peering: Peering, prefix: Prefix) -> Flow:
         try:
             call = self._source(peering).name
-            denies = self._bound_text(peering).denies()
+            denies = self._hand_edited(peering).denies()
             if denies and not self._policies.run_lines(denies, prefix).at_end:
                 return NOWHERE
             return self._policies.run(call, prefix).accepted if call else NOWHERE
@@ -101,7 +116,9 @@ class IosxrConfig(Dialect[PolicyObjects]):
         if counts is None:
             return PolicyObjects(plain_line(source.name) if source.name and source.own else None)
         lines = self._rendered(peering, self._call(peering), counts)
-        return PolicyObjects(peering.hook_name, self._bound_text(peering).denies_around(lines))
+        if self.templates.override:
+            require_readable(self._override_counts(peering, lines) or {}, counts)
+        return PolicyObjects(peering.hook_name, self._hand_edited(peering).denies_around(lines))
 
     def amended(self, peering: Peering, counts: PrefixCounts) -> PolicyObjects:
         require_unshared(peering.hook_name, peering, self._mentions)
@@ -122,7 +139,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
         if call and next_call and call != next_call:
             yield f"its export policy {call} becomes {next_call}"
         lost = old.filtering_lines() - new.filtering_lines()
-        if lost and not (call and self._is_rendered(peering, call, before)):
+        if lost and not self._override_counts(peering, before.lines):
             yield f"`{next(iter(lost))}` in {peering.hook_name} may filter routes, and is removed"
         for prefix in old.guarded() - new.guarded():
             if call and new.counts().get(prefix, 0) is not None and self._may_be_done(call, prefix):
@@ -165,8 +182,29 @@ class IosxrConfig(Dialect[PolicyObjects]):
         owned = self.owned(peering, ())
         return HookText(owned.lines if owned.binding == peering.hook_name else ())
 
-    def _counts(self, peering: Peering, lines: Sequence[str]) -> dict[Prefix, int | None]:
-        return HookText(lines).counts()
+    def _hand_edited(self, peering: Peering) -> HookText:
+        """The bound policy, unless every line of it is an override's."""
+        is_whole = self._override_counts(peering, self.owned(peering, ()).lines)
+        return HookText(()) if is_whole else self._bound_text(peering)
+
+    def _counts(self, peering: Peering, lines: Sequence[str]) -> PrefixCounts:
+        return self._override_counts(peering, lines) or HookText(lines).counts()
+
+    def _override_counts(self, peering: Peering, lines: Sequence[str]) -> PrefixCounts | None:
+        """The counts for which an override gives just these lines, however it lays them out."""
+        if not self.templates.override or not (call := applied_call(lines)):
+            return None
+        with suppress(Refused):
+            # Whatever the template names beside an entry's prefix is no entry.
+            fixed = named_networks(" ".join(self._rendered(peering, call, {_PROBE: 0})))
+            body = meaning(lines)[1:-1]
+            walk, named = hook_walk(body, call), named_networks(" ".join(body))
+            found = {p: prepends_of(walk, p) for p in named if p not in fixed}
+            counts = {p: None if asns is None else len(asns) for p, asns in found.items()}
+            return read_back(
+                counts, lambda c: meaning(self._rendered(peering, call, c)) == meaning(lines)
+            )
+        return None
 
     def _rendered(
         self, peering: Peering, call: str, counts: PrefixCounts, templates: Templates | None = None
@@ -185,13 +223,6 @@ class IosxrConfig(Dialect[PolicyObjects]):
         """One entry's statements, as the shipped template has them."""
         lines = self._rendered(peering, call, {prefix: count}, Templates(self.facts.name))
         return HookText(lines).entry(prefix)
-
-    def _is_rendered(self, peering: Peering, call: str, objects: PolicyObjects) -> bool:
-        """Whether every line is from an override, however unlike the shipped template."""
-        counts = self._counts(peering, objects.lines)
-        with suppress(Refused):
-            return meaning(self._rendered(peering, call, counts)) == objects.meaning
-        return False
 
     def _may_be_done(self, call: str, prefix: Prefix) -> bool:
         with suppress(Refused):

@@ -1,7 +1,7 @@
 """IOS-XR's routing policy language, and what a policy does with a prefix."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
@@ -87,17 +87,26 @@ class Policies:
             self._endings[call, prefix] = _PolicyWalk(self, prefix).apply(call, START)
         return self._endings[call, prefix]
 
-    def run_lines(self, lines: Sequence[str], prefix: Prefix) -> Ending:
+    def run_lines(self, lines: Sequence[str], prefix: Prefix, flow: Flow = START) -> Ending:
         """Follow a prefix through statements that stand in no named policy."""
         ending = Ending()
         rows = ((row, line.strip()) for row, line in enumerate(lines) if line.strip()[0] != "#")
-        ending.at_end, _ = _PolicyWalk(self, prefix, [""]).block(rows, START, ending)
+        ending.at_end, _ = _PolicyWalk(self, prefix, [""]).block(rows, flow, ending)
         return ending
 
     def replace_line(self, name: str, row: int, lines: Sequence[str]) -> None:
         """Edit a policy."""
         self.named[name].lines[row : row + 1] = lines
         self._endings.clear()
+
+
+def indented(lines: Iterable[str]) -> Iterator[str]:
+    """A policy or a set runs up to its `end-` line, however its author has indented it."""
+    inside = False
+    for line in lines:
+        opens = bool(re.match(r"(route-policy|prefix-set) ", line))
+        inside = (inside or opens) and not line.strip().startswith(("end-", "router "))
+        yield f" {line}" if inside and not opens else line
 
 
 def call_parts(call: str) -> tuple[str, list[str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
@@ -16,6 +17,7 @@ from anypro_nornir.platforms.junos.exports import (
 )
 from anypro_nornir.platforms.junos.hooks import Hooks, calls
 from anypro_nornir.platforms.junos.policies import PolicyChain
+from anypro_nornir.platforms.junos.rendering import read_rendering
 from anypro_nornir.platforms.junos.terms import (
     POLICIES,
     foreign_denies,
@@ -26,6 +28,7 @@ from anypro_nornir.platforms.junos.terms import (
 )
 from anypro_nornir.platforms.junos.tree import Tree, at, spelled
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
+from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import NOWHERE, Flow, Prepend
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
@@ -53,6 +56,10 @@ class JunosConfig(Dialect[ChainObjects]):
         self._exports = Exports(text)
         self._hooks = Hooks(self._exports, templates)
         self.peerings = self._exports.peerings
+
+    @classmethod
+    def rendering(cls, template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
+        return read_rendering(template, lines, values)
 
     def hook(self, peering: Peering) -> Hook:
         bound = bound_hook(peering)
@@ -90,6 +97,9 @@ class JunosConfig(Dialect[ChainObjects]):
             f"they would change the first ASN of the path; put yours first: "
             f'`set {where} then as-path-prepend "{path}"`'
         )
+
+    def objection_to(self, peering: Peering, prefix: Prefix, count: int | None) -> str:
+        return self.objection(peering, prefix) if count else ""
 
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> ChainObjects:
         return ChainObjects(peering.own, self._exports.ours(peering))

@@ -1,7 +1,9 @@
 """Renders our Junos policies, and reads their counts back."""
 
 import re
+from contextlib import suppress
 
+from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.junos.exports import (
     Exports,
@@ -19,7 +21,7 @@ from anypro_nornir.platforms.junos.tree import Tree, at, read_tree, spelled
 from anypro_nornir.platforms.policy.names import OURS, prefix_name
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templates import Templates
+from anypro_nornir.platforms.policy.templates import Templates, require_readable
 from anypro_nornir.platforms.policy.values import PrefixCounts
 
 
@@ -44,17 +46,23 @@ class Hooks:
         """The prefix of each term of ours. An override may name them, and number them."""
         owners = named_owners(terms)
         for name in terms.keys() - owners.keys() if self._templates.override else ():
-            if prefix := filtered_prefix(terms[name]):
-                hook = bound_hook(peering) or session_name(peering)
-                named = (self.plain(peering, hook, {prefix: each}) for each in (0, 1, None))
-                if _unnumbered(name) in {_unnumbered(each) for some in named for each in some}:
-                    owners[name] = prefix
+            prefix = filtered_prefix(terms[name])
+            if prefix and _unnumbered(name) in self._entry_names(peering, prefix):
+                owners[name] = prefix
         return {name: owners[name] for name in terms if name in owners}
 
     def plain(self, peering: Peering, name: str, counts: PrefixCounts) -> Tree:
         """The terms for entries that call no policy."""
         lines = self._plain_lines(peering, name, counts)
         return at(read_tree("\n".join(lines))[0], *POLICIES, name, "term")
+
+    def _entry_names(self, peering: Peering, prefix: Prefix) -> set[str]:
+        hook = bound_hook(peering) or session_name(peering)
+        with suppress(Refused):
+            entries = (self.plain(peering, hook, {prefix: each}) for each in (0, 1, None))
+            named = (pair for terms in entries for pair in terms.items())
+            return {_unnumbered(name) for name, term in named if filtered_prefix(term) == prefix}
+        return set()
 
     def _plain_lines(self, peering: Peering, name: str, counts: PrefixCounts) -> list[str]:
         entries = [{"prefix": p, "term": prefix_name(p), "count": n} for p, n in counts.items()]
@@ -84,6 +92,9 @@ class Hooks:
             )
         rendered = {name: {}, **at(read_tree("\n".join(lines))[0], *POLICIES)}
         policies = {each: {**self.exceptions(each), **body} for each, body in rendered.items()}
+        if self._templates.override:
+            terms = at(policies[name], "term")
+            require_readable(read_counts(terms, self.owners(peering, terms)), counts)
         if called:
             terms, rows = at(policies[name], "term"), {p: row for row, p in enumerate(counts)}
             places = {term: rows[p] for term, p in self.owners(peering, terms).items()}

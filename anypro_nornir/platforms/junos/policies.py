@@ -83,17 +83,24 @@ class PolicyChain:
         for level in (self.options, body):
             self.walks_up |= "walkup" in at(level, "defaults", "route-filter")
         ends = dict.fromkeys(("accept", "reject", "policy"), NOWHERE)
+        # The tests that every remaining route has failed, and has not been changed since.
+        failed: list[Tree] = []
         for place, term in _terms(name, body):
             if not flow:
                 break
+            others = {k: v for k, v in at(term, "from").items() if k not in PREFIX_TESTS}
+            if others in failed:
+                continue
             matched, flow, actions = self._match(place, term, flow, (*callers, name))
             self.sets_default |= bool(matched) and "default-action" in actions
             matched = _acted(place, actions, matched, own=actions is term.get("then"))
             verdicts = [*actions, *at(actions, "next")]
             if verdict := next((each for each in ends if each in verdicts), None):
                 ends[verdict] |= matched
-            else:
-                flow |= matched
+                sure = self._prefix_test(at(term, "from"))[0] and "to" not in term
+                failed += [others] if sure and "policy" not in others else []
+            elif matched:
+                flow, failed = flow | matched, []
         return ends["accept"], ends["reject"], ends["policy"] | flow
 
     def _expression(self, parts: list[str], flow: Flow, callers: Words) -> Ends:
@@ -126,7 +133,7 @@ class PolicyChain:
                 truths[key] = ("inet" if self.prefix.version == 4 else "inet6") in below
             elif key not in (*PREFIX_TESTS, "policy"):
                 truths[f"from {key} {' '.join(below)}"] = None
-        doubt = " and ".join(key for key, each in truths.items() if each is None)
+        doubt = " and ".join(sorted(key for key, each in truths.items() if each is None))
         matched, missed = flow.split(all_of(truths.values()), doubt)
         if matched and any(
             self._sways(*test) for test in (*tests.items(), *at(term, "to").items())

@@ -4,15 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.values import COUNT_CEILING, Prefix
+from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templates import Templates
+from anypro_nornir.platforms.policy.templates import Templates, read_statements
 from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
 
 
@@ -73,6 +74,11 @@ class Dialect(ABC, Generic[T]):
     def __init__(self, text: str, templates: Templates) -> None:
         """Read the configuration."""
         self.templates = templates
+
+    @classmethod
+    def rendering(cls, template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
+        """What a template's lines do, by which an override is held to the shipped template."""
+        return read_statements(template, lines, values)
 
     @abstractmethod
     def hook(self, peering: Peering) -> Hook:

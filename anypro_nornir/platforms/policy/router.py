@@ -106,9 +106,10 @@ class RouterPolicy:
         Only our own counts and withdrawals are edited, around whatever else the hook now holds.
         """
         step = self._emergency_step if emergency else self._counts_step
-        return self._change(
-            (session, step(session, counts, hook)) for session, counts in wishes.items() if counts
-        )
+        with self._dialect.templates.urgency(emergency):
+            return self._change(
+                (each, step(each, counts, hook)) for each, counts in wishes.items() if counts
+            )
 
     def plan_hook(
         self, sessions: Iterable[Session], prefixes: Sequence[Prefix], *, hook: HookOwner = "ours"

@@ -44,10 +44,12 @@ network_of = cache(ip_network)
 
 
 def in_range(prefix, network, options):
-    """Cisco's `ge` and `le`."""
+    """Cisco's `ge`, `le` and `eq`."""
     network, bounds = network_of(network), dict(zip(options[::2], options[1::2], strict=True))
     if prefix.version != network.version or not prefix.subnet_of(network):
         return False
+    if "eq" in bounds:
+        return prefix.prefixlen == int(bounds["eq"])
     low = int(bounds.get("ge", network.prefixlen))
     return low <= prefix.prefixlen <= int(bounds.get("le", 128 if bounds else low))
 

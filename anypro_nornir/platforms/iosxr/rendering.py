@@ -1,0 +1,67 @@
+"""What the lines of an IOS-XR template do."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.iosxr.hook_text import meaning
+from anypro_nornir.platforms.iosxr.rpl import Policies, Policy, call_parts
+from anypro_nornir.platforms.policy.binding import read_binding
+from anypro_nornir.platforms.policy.equivalence import Rendering, Walk
+from anypro_nornir.platforms.policy.flow import Flow
+from anypro_nornir.platforms.policy.outline import Block
+
+_STATEMENT = re.compile(
+    r"(else)?if .+ then|else|endif|pass|drop|done|(apply|prepend|set|delete) .+"
+)
+_APPLY = re.compile(r"\bapply ([^\s()]+(?: ?\([^()]*\))?)")
+# All that the operator's policy may do with a route.
+_CHANGES = "replace as-path as your policy does"
+_ENDINGS = {
+    "your policy drops it": ["drop"],
+    "your policy changes its path and ends with done": [_CHANGES, "done"],
+    "your policy passes it and ends with done": ["set what your policy sets", "done"],
+    "your policy ends with a bare done": ["done"],
+    "your policy changes its path": [_CHANGES],
+    "your policy ignores it": [],
+}
+# What it is known not to do, where an entry has one of these orders.
+_RULED_OUT = {"after": "done|ignores", "guarded": "bare", "before": "path|ignores"}
+
+
+def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
+    """The hook is followed through a stand-in for the operator's policy."""
+    if template == "bind":
+        return read_binding(lines)
+    name, source, statements = values["name"], values["source"], meaning(lines)
+    body = statements[1:-1]
+    others = [*statements[:1], *(each for each in body if not _STATEMENT.fullmatch(each))]
+    calls = (call for line in body for call in _APPLY.findall(line))
+    others += (f"apply {call}" for call in calls if call_parts(call) != call_parts(source))
+    if others[1:]:
+        return Rendering(others=others)
+    orders = {entry["prefix"]: entry["order"] for entry in values["entries"]}
+    walk = hook_walk(body, source, orders)
+    return Rendering({name: walk}, [*others, *statements[-1:]], tests_see_changes=False)
+
+
+def hook_walk(body: Sequence[str], source: str, orders: Mapping[Prefix, Any] | None = None) -> Walk:
+    """Follows a prefix through our statements. Without `orders`, the operator passes everything."""
+
+    def walk(prefix: Prefix, flow: Flow) -> dict[str, Flow]:
+        policies = Policies(Block(()))
+        theirs = ["pass"] if orders is None else _stand_in(orders.get(prefix))
+        policies.named[call_parts(source)[0]] = Policy(source, theirs)
+        return {"exported": policies.run_lines(body, prefix, flow).accepted}
+
+    return walk
+
+
+def _stand_in(order: Any) -> list[str]:
+    lines: list[str] = []
+    for condition, statements in _ENDINGS.items():
+        if order not in _RULED_OUT or not re.search(_RULED_OUT[order], condition):
+            test = condition.replace(" and ", ", ")
+            lines += [f"{'elseif' if lines else 'if'} {test} then", *statements]
+    return [*lines, "else", "set what your policy sets", "endif"]
