@@ -70,6 +70,23 @@ LONG_LIST += "{{ ip }} prefix-list {{ name }} seq 99 deny 0.0.0.0/0 le 32\n"
 
 # A file, and its whole text or the replacements in the shipped one.
 EQUIVALENT = {
+    "frr: other numbers": (
+        "frr/hook.j2",
+        {"90 + 10": "1000 + 5", "65000": "4000", "65535": "4010"},
+    ),
+    "frr: a deny withdraws": ("frr/hook.j2", DENYING),
+    "frr: entries in reverse": ("frr/hook.j2", {"in entries": "in entries | reverse"}),
+    "frr: other line order": ("frr/hook.j2", {MATCH: "", "{% endfor %}": MATCH + "{% endfor %}"}),
+    "frr: an entry that nothing reaches": (
+        "frr/hook.j2",
+        {LAST: "route-map {{ name }} deny 65100\n" + LAST},
+    ),
+    "frr: a longer list": ("frr/prefix_list.j2", LONG_LIST),
+    "ios: other numbers and order": ("ios/hook.j2", {**RENUMBERED, COPIED: CONTINUED}),
+    "nxos: other numbers and order": ("ios/hook.j2", {**RENUMBERED, COPIED: CONTINUED}),
+    "eos: other numbers and order": ("ios/hook.j2", {**RENUMBERED, COPIED: CONTINUED}),
+    "ios: a longer list": ("ios/prefix_list.j2", LONG_LIST),
+    "ios: a plain exit": ("ios/bind.j2", {"exit-address-family": "exit"}),
     "iosxr: no ladder": ("iosxr/hook.j2", XR_FLAT),
     "iosxr: one form for all": (
         "iosxr/hook.j2",
@@ -103,6 +120,7 @@ def overridden(folder, name, file, edit, operator=OPERATOR):
     return Bench(name.split(":")[0], operator, templates=folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EQUIVALENT)
 def test_an_equivalent_override_works_from_hook_to_unhook(tmp_path, name):
     bench = overridden(tmp_path, name, *EQUIVALENT[name])
@@ -134,6 +152,36 @@ def test_an_equivalent_override_works_from_hook_to_unhook(tmp_path, name):
 
 PREPEND = "    bgp_path.prepend({{ asn }});"
 DIFFERENT = {
+    "frr: no match": ("frr/hook.j2", {MATCH: ""}, r"/\d+.* would be exported with `prepend 64500"),
+    "frr: a list of theirs": (
+        "frr/hook.j2",
+        {
+            "{% if source %}\n": "route-map {{ name }} deny 5\n match ip address prefix-list X\n"
+            "{% if source %}\n"
+        },
+        "`match ip address prefix-list X`, would be denied",
+    ),
+    "frr: only the way back": ("frr/hook.j2", {"goto 65535": "goto 65000"}, "needs it denied"),
+    "frr: another map": ("frr/hook.j2", {LAST: "route-map OUT permit 1\n" + LAST}, "OUT permit 1"),
+    "frr: longer prefixes": (
+        "frr/prefix_list.j2",
+        {"{{ prefix }}": "{{ prefix }} le 25"},
+        r"198\.51\.100\.0/25 would be matched",
+    ),
+    "ios: one in a thousand": (
+        "ios/prefix_list.j2",
+        {
+            "{{ prefix }}": "{{ prefix }}\n"
+            "ip prefix-list {{ name }} seq 20 permit 10.0.0.0/8 ge 19 le 19"
+        },
+        r"10\.0\.0\.0/19 would be matched",
+    ),
+    "ios: a lost condition": (
+        "ios/hook.j2",
+        {"in entry.lines": "in entry.lines if 'TAGGED' not in line"},
+        "would be exported .* where the hook needs it",
+    ),
+    "nxos: one exit too many": ("nxos/bind.j2", {"\nexit": "\nexit\nexit"}, "send `exit`"),
     "iosxr: no guard": (
         "iosxr/hook.j2",
         {'== "guarded"': '== "never"'},
@@ -144,6 +192,8 @@ DIFFERENT = {
         {"  else\n    apply {{ source }}": "  else\n    apply OUT(1)"},
         r"apply OUT\(1\)",
     ),
+    "iosxr: an open if": ("iosxr/hook.j2", {"  endif\nend": "end"}, "without endif"),
+    "bird: a stray brace": ("bird/anypro.conf.j2", {"\n}\n": "\n}}\n"}, "send `}"),
     "junos: longer prefixes": ("junos/hook.j2", {"exact": "upto /25"}, r"198\.51\.100\.0/25 would"),
     "junos: a community": (
         "junos/hook.j2",
@@ -183,7 +233,9 @@ def test_an_override_of_the_junos_call_is_held_to_the_shipped_one(tmp_path):
         bench.plan({bench.test: 3})
 
 
-@pytest.mark.parametrize("name", ["iosxr: no guard", "junos: a community", "bird: an accept"])
+@pytest.mark.parametrize(
+    "name", ["frr: no match", "iosxr: no guard", "junos: a community", "bird: an accept"]
+)
 def test_an_override_that_is_refused_does_not_block_a_drain(tmp_path, name):
     shipped = Bench(name.split(":")[0], OPERATOR)
     shipped.set({shipped.test: 2})

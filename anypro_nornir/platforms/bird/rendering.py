@@ -14,7 +14,7 @@ from anypro_nornir.platforms.policy.names import read_network
 # The words whose effect the reader knows. It would pass over any other, such as `dest`.
 _KNOWN = re.compile(
     r"if|then|else|case|accept|reject|return|true|false|printn?|prepend"
-    r"|net(\.len|\.type)?|NET_IP[46]|bgp_[\w.]+|[^A-Za-z_'].*"
+    r"|net(\.len|\.type)?|NET_IP[46]|bgp_[\w.]+|[^A-Za-z_'})\]].*"
 )
 # What it sets shows which routes came back to it.
 _CALLER = "filter caller { hook(); bgp_attributes = as your filter sets them; accept; }"
@@ -22,7 +22,8 @@ _CALLER = "filter caller { hook(); bgp_attributes = as your filter sets them; ac
 
 def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
     """Each function is followed as far as its caller."""
-    program = read_program("\n".join(lines))
+    # The `;` ends whatever trails the last function, such as a stray brace.
+    program = read_program("\n".join((*lines, ";")))
     names = {each["name"] for each in values["functions"]}
     ours = {name: each for name, each in program.functions.items() if name in names}
     definitions = {id(each.definition) for each in ours.values() if not each.parameters}

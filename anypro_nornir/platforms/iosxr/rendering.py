@@ -1,7 +1,7 @@
 """What the lines of an IOS-XR template do."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from anypro_nornir.core.values import Prefix
@@ -39,6 +39,7 @@ def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any
     others = [*statements[:1], *(each for each in body if not _STATEMENT.fullmatch(each))]
     calls = (call for line in body for call in _APPLY.findall(line))
     others += (f"apply {call}" for call in calls if call_parts(call) != call_parts(source))
+    others += _misplaced(body)
     if others[1:]:
         return Rendering(others=others)
     orders = {entry["prefix"]: entry["order"] for entry in values["entries"]}
@@ -56,6 +57,22 @@ def hook_walk(body: Sequence[str], source: str, orders: Mapping[Prefix, Any] | N
         return {"exported": policies.run_lines(body, prefix, flow).accepted}
 
     return walk
+
+
+def _misplaced(body: Sequence[str]) -> Iterator[str]:
+    """The parts of an `if` that belong to none, and an `if` that is never closed."""
+    arms: list[str] = []
+    for line in body:
+        keyword = line.split()[0]
+        if keyword == "if":
+            arms.append(line)
+        elif keyword == "endif" and arms:
+            arms.pop()
+        elif keyword in ("elseif", "else") and arms and arms[-1] != "else":
+            arms[-1] = line
+        elif keyword in ("elseif", "else", "endif"):
+            yield line
+    yield from (f"{each} without endif" for each in arms)
 
 
 def _stand_in(order: Any) -> list[str]:

@@ -22,7 +22,7 @@ Walk = Callable[[Prefix, Flow], Mapping[str, Flow]]
 _NETWORK = re.compile(r"[0-9a-fA-F:.]*[:.][0-9a-fA-F:.]*/\d+")
 _LENGTH = re.compile(r"(?:/|\b[gl]e |\beq |[{,<=>] ?)(\d{1,3})\b")
 _EVERYTHING = {4: ip_network("0.0.0.0/0"), 6: ip_network("::/0")}
-_MOST_ROUTES = 200_000
+_MOST_ROUTES = 20_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Rendering:
         walks: One for each policy that they define.
         others: In one spelling, each statement whose effect the walks do not show.
         versions: The address families whose routes meet those policies.
+        prefixes: One of each class, where the lines do not themselves spell the classes.
         tests_see_changes: A condition sees what earlier statements did to the route.
         prepends_add_up: Two prepend statements are known to act as one with both lists.
     """
@@ -40,6 +41,7 @@ class Rendering:
     walks: Mapping[str, Walk] = field(default_factory=dict)
     others: Sequence[str] = ()
     versions: Collection[int] = (4, 6)
+    prefixes: Sequence[Prefix] = ()
     tests_see_changes: bool = True
     prepends_add_up: bool = True
 
@@ -79,14 +81,14 @@ class _Trace(Flow):
 
 def first_difference(got: Rendering, needed: Rendering, text: str) -> str:
     """A route that is treated differently, and how; or nothing. `text` holds both renderings."""
-    routes = 0
+    routes, prefixes = 0, needed.prefixes or _telling_prefixes(text, needed.versions)
     for name, walk in needed.walks.items():
         if name not in got.walks:
             return f"{name} is missing, where the hook needs it"
-        for prefix in _telling_prefixes(text, needed.versions):
+        for prefix in prefixes:
             untried: list[dict[tuple[str, str], bool]] = [{}]
             while untried:
-                if (routes := routes + 1) > _MOST_ROUTES + 1000 * len(needed.walks):
+                if (routes := routes + 1) > _MOST_ROUTES * len(needed.walks):
                     raise Refused("the policy has too many cases to compare; change only remarks")
                 given = untried.pop()
                 answers = dict(given)

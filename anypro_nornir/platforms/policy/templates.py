@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from hashlib import sha256
 from itertools import chain, zip_longest
@@ -45,17 +45,21 @@ class Templates:
     override: Path | None = None
     reader: RenderingReader = read_statements
     _is_urgent: bool = False
+    _rendered: dict[tuple[str, str], list[str]] = field(default_factory=dict)
 
     def lines(self, name: str, /, **values: object) -> list[str]:
         """The non-empty lines of one template."""
         if self.override is not None:
+            if known := self._rendered.get(case := (name, repr(values))):
+                return list(known)
             with suppress(Refused, InputError) if self._is_urgent else nullcontext():
                 lines = self._proven_lines(self.override, name, values)
                 # A fault in a withdrawal, or in the way back, shows before it is needed.
                 for count in (0, None):
                     if (later := _recounted(values, count)) != values:
                         self._proven_lines(self.override, name, later)
-                return lines
+                self._rendered[case] = lines
+                return list(lines)
         return _render(None, f"{self.platform}/{name}.j2", values)
 
     @contextmanager
@@ -96,8 +100,7 @@ class Templates:
         for one, other in chain(zip_longest(got.others, needed.others), zip_longest(*marked)):
             if one != other:
                 raise Refused(f"we would send {_quoted(one)} where the hook needs {_quoted(other)}")
-        subjects = [*shipped, *theirs, *map(str, values.values())]
-        if difference := first_difference(got, needed, "\n".join(subjects)):
+        if difference := first_difference(got, needed, "\n".join((*shipped, *theirs))):
             raise Refused(difference)
 
 

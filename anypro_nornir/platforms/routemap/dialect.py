@@ -1,12 +1,13 @@
 """A route-map platform: a hook at the outbound map, and at each way round it."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
+from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line
 from anypro_nornir.platforms.policy.outline import Block, Words
@@ -27,6 +28,7 @@ from anypro_nornir.platforms.routemap.objects import (
     MapObjects,
     PeeringObjects,
 )
+from anypro_nornir.platforms.routemap.rendering import read_rendering
 from anypro_nornir.platforms.routemap.stages import Stage, StagedLines
 
 MapSteps = Sequence[Step[PeeringObjects]]
@@ -53,6 +55,11 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
             for bgp in root.find("router", "bgp")
             for _, words in bgp.descendants()
         )
+
+    @classmethod
+    def rendering(cls, template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
+        add_up = cls.prepends_add_up
+        return read_rendering(template, lines, values, strict=cls.strict, add_up=add_up)
 
     def outbound(self, peering: Peering) -> Attachment:
         """Where a neighbor's outbound map is bound."""

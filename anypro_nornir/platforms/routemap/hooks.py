@@ -1,7 +1,9 @@
 """The hook at one attachment: a route-map of ours, which stands for the operator's."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 from anypro_nornir.core.errors import Refused
@@ -9,15 +11,17 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Hook
 from anypro_nornir.platforms.policy.names import is_plain, plain_name, prefix_name, read_network
 from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy
-from anypro_nornir.platforms.policy.outline import Words, read_outline
+from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.templates import MARKER, Templates
+from anypro_nornir.platforms.policy.templates import MARKER, Templates, require_readable
 from anypro_nornir.platforms.policy.values import PrefixCounts
 from anypro_nornir.platforms.routemap import slots
 from anypro_nornir.platforms.routemap.edits import editable_in_place
 from anypro_nornir.platforms.routemap.maps import KEYWORDS, MapEntry, RouteMap, RouteMaps, read_maps
 from anypro_nornir.platforms.routemap.mentions import Mentions
 from anypro_nornir.platforms.routemap.objects import OUTBOUND, Attachment, MapObjects
+from anypro_nornir.platforms.routemap.overrides import denied_prefix, override_counts
+from anypro_nornir.platforms.routemap.rendering import permits_only, template_outline
 from anypro_nornir.platforms.routemap.widening import Widening
 
 _MOST_PREFIXES = 98
@@ -63,7 +67,7 @@ class MapHooks:
     def hook_at(self, at: Attachment) -> Hook:
         """What is in force."""
         entries = self.in_force(at)
-        hooked, counts = entries is not None, slots.read_counts(entries or ())
+        hooked, counts = entries is not None, self._read_back(at)[0]
         found = Hook(hooked, counts)
         if entries:
             foreign = bool(self.hand_added(at))
@@ -82,7 +86,8 @@ class MapHooks:
 
     def hand_added(self, at: Attachment) -> RouteMap:
         """The `deny` entries that somebody has added to our hook. They stay through any rebuild."""
-        denies = (each for each in self.in_force(at) or () if each.action == "deny")
+        ours = self._read_back(at)[1]
+        denies = (e for e in self.in_force(at) or () if e.action == "deny" and e not in ours)
         return tuple(e for e in denies if e.sequence != LAST_DENY and not slots.barred_prefix(e))
 
     def owned_at(self, at: Attachment, prefixes: Collection[Prefix]) -> MapObjects:
@@ -107,6 +112,9 @@ class MapHooks:
         """Our objects with these counts."""
         source = self.wrappable(at)
         self.require_exact(counts)
+        if self.templates.override:
+            render = partial(self.render, at, source)
+            require_readable(override_counts(render(counts), render), counts)
         name, entries = at.bound or at.name, self.rendered(at, source, counts)
         if at.bound and not editable_in_place(self.policies.maps[at.bound], entries):
             name = _spare(at)
@@ -141,7 +149,9 @@ class MapHooks:
 
     def recounted(self, objects: MapObjects, counts: PrefixCounts) -> MapObjects:
         """Objects with some slots set."""
-        return self.holding(objects, self.with_counts(objects.at, self.whole(objects), counts))
+        ended = [each for each in self._read_back(objects.at)[1] if denied_prefix(each) in counts]
+        entries = tuple(each for each in self.whole(objects) if each not in ended)
+        return self.holding(objects, self.with_counts(objects.at, entries, counts))
 
     def with_counts(self, at: Attachment, entries: RouteMap, counts: PrefixCounts) -> RouteMap:
         """Our entries with some slots set."""
@@ -153,7 +163,9 @@ class MapHooks:
 
     def withdrawn_at(self, entries: RouteMap) -> int:
         """The `deny` that a withdrawn prefix jumps to."""
-        return LAST_DENY
+        last = entries[-1] if entries else MapEntry(LAST_DENY, "deny")
+        is_overridden = self.templates.override and last.action == "deny" and not last.lines
+        return last.sequence if is_overridden else LAST_DENY
 
     def holding(self, objects: MapObjects, whole: RouteMap) -> MapObjects:
         """The inverse of `whole`, for objects that are a hook."""
@@ -207,10 +219,21 @@ class MapHooks:
         self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts, **layout: object
     ) -> RouteMap:
         """What the `hook` template gives."""
+        return self.render_by(self.templates, at, source, counts, layout)
+
+    def render_by(
+        self,
+        templates: Templates,
+        at: Attachment,
+        source: OperatorPolicy,
+        counts: PrefixCounts,
+        layout: Mapping[str, object],
+    ) -> RouteMap:
+        """The same, by these templates."""
         if len(counts) > _MOST_PREFIXES:
             raise Refused(f"a hook holds at most {_MOST_PREFIXES} prefixes")
         name = at.bound or at.name
-        lines = self.templates.lines(
+        lines = templates.lines(
             "hook",
             name=name,
             source=source.name,
@@ -220,7 +243,7 @@ class MapHooks:
             entries=[{"prefix": p, "list": prefix_name(p), "count": n} for p, n in counts.items()],
             **layout,
         )
-        first, *rest = read_maps(read_outline(lines))[name]
+        first, *rest = read_maps(template_outline(lines))[name]
         if not any(MARKER in each for each in descriptions((first, *rest))):
             raise Refused("the `hook` template replaces the description that names your map")
         comments = (line.strip() for line in lines if line.strip().startswith("!"))
@@ -246,6 +269,17 @@ class MapHooks:
 
     def require_copyable(self, at: Attachment, source: OperatorPolicy) -> None:
         """Refuse a map that this platform's hook cannot stand for."""
+
+    def _read_back(self, at: Attachment) -> tuple[PrefixCounts, RouteMap]:
+        """The counts in force, and the entries that an override gives for them."""
+        entries = self.in_force(at) or ()
+        if self.templates.override and at.bound:
+            with suppress(Refused):
+                source = self.source(at)
+                if source.name is None or source.name in self.policies.maps:
+                    counts = override_counts(entries, partial(self.render, at, source))
+                    return counts, self.render(at, source, counts)
+        return slots.read_counts(entries), ()
 
     def _require_unshared(self, at: Attachment) -> None:
         for name in at.names:
@@ -288,10 +322,10 @@ class MapHooks:
         return self.policies.lists.get((prefix.version, name), ()) if prefix else ()
 
     def _is_exact(self, name: str) -> bool:
-        return all(
-            rule[-2:-1] == ("permit",) and read_network(rule[-1]) == slots.listed_prefix(name)
-            for rule in self._list_rules(name)
-        )
+        prefix, rules = slots.listed_prefix(name), self._list_rules(name)
+        if all(rule[-2:-1] == ("permit",) and read_network(rule[-1]) == prefix for rule in rules):
+            return True
+        return prefix is not None and permits_only(self.policies, name, prefix)
 
 
 def descriptions(entries: RouteMap) -> list[str]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 
 from anypro_nornir.core.errors import Refused
@@ -19,7 +19,7 @@ from anypro_nornir.platforms.policy.values import PrefixCounts
 from anypro_nornir.platforms.routemap import inlay, slots
 from anypro_nornir.platforms.routemap.dialect import MapSteps, RouteMapDialect
 from anypro_nornir.platforms.routemap.edits import editable_in_place
-from anypro_nornir.platforms.routemap.hooks import LAST_DENY, descriptions
+from anypro_nornir.platforms.routemap.hooks import descriptions
 from anypro_nornir.platforms.routemap.inlay import Inlay
 from anypro_nornir.platforms.routemap.map_copy import ENDING_SIZE, Copy, require_targets
 from anypro_nornir.platforms.routemap.maps import PREPEND, MapEntry, RouteMap, spelled_asns
@@ -137,7 +137,7 @@ class CopyingDialect(RouteMapDialect):
 
     def withdrawn_at(self, entries: RouteMap) -> int:
         inlaid = any(each.sequence in (*slots.GUARDS, inlay.TAIL_ENDS) for each in entries)
-        return inlay.TAIL_ENDS if inlaid else LAST_DENY
+        return inlay.TAIL_ENDS if inlaid else super().withdrawn_at(entries)
 
     def is_shared(self, at: Attachment) -> bool:
         return super().is_shared(at) if at.bound else self._inlay_at(at).name not in self._alone
@@ -175,6 +175,11 @@ class CopyingDialect(RouteMapDialect):
         }
         if not repeats:
             return entries
+        if not repeats.keys() <= {each.sequence for each in entries if slots.is_bare(each)}:
+            raise Refused(
+                f"route-map {source.name} prepends in an entry that continues; for such a map, "
+                "your `hook` template must keep the shipped sequence numbers"
+            )
         marked = (
             replace(e, remarks=(repeats[e.sequence],)) if e.sequence in repeats else e
             for e in entries
@@ -276,8 +281,14 @@ class CopyingDialect(RouteMapDialect):
         """Our entries for an inlay. None, if the map cannot take them safely."""
         if not self._may_inlay(at):
             return ()
-        ending = [(inlay.TAIL_STARTS, ())]
-        *tail, last = super().render(at, self.source(at), counts, copied=(), endings=ending)
+        layout = {"copied": (), "endings": [(inlay.TAIL_STARTS, ())]}
+        render = partial(self.render_by, at=at, source=self.source(at), layout=layout)
+        # We rearrange the tail, and what that does is known only for the shipped entries.
+        shipped = Templates(self.facts.name)
+        for trial in (counts, dict.fromkeys(counts)) if self.templates.override else ():
+            if render(self.templates, counts=trial) != render(shipped, counts=trial):
+                return ()
+        *tail, last = render(self.templates, counts=counts)
         entries = (*inlay.GUARD_ENTRIES, *tail, replace(last, sequence=inlay.TAIL_ENDS))
         entries = slots.with_entries(self.with_counts(at, entries, counts), self.hand_added(at))
         found = self._inlay_at(at)

@@ -40,7 +40,7 @@ class MapEntry:
     meaning: frozenset[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "meaning", frozenset(map(_asplain, self.lines)))
+        object.__setattr__(self, "meaning", frozenset(map(_one_spelling, self.lines)))
 
     def starting(self, *starts: str) -> list[str]:
         """The lines that start with one of these phrases."""
@@ -91,9 +91,10 @@ def prepend_line(asns: Iterable[int]) -> str:
     return " ".join([PREPEND, *spelled_asns(asns)])
 
 
-def _asplain(line: str) -> str:
+def _one_spelling(line: str) -> str:
     asns = read_prepend(line.split()[3:]) if line.startswith(PREPEND) else None
-    return prepend_line(asns) if asns else line
+    # FRR prints `continue N` as `on-match goto N`.
+    return prepend_line(asns) if asns else line.replace("on-match goto", "continue")
 
 
 def read_maps(root: Block) -> dict[str, RouteMap]:
@@ -250,7 +251,7 @@ class RouteMaps:
         self, entry: MapEntry, prefix: Prefix, flow: Flow, callers: Words
     ) -> tuple[Flow, Flow]:
         truths = {line: self.holds(line, prefix) for line in entry.starting("match")}
-        doubt = next((line for line, truth in truths.items() if truth is None), "")
+        doubt = " and ".join(sorted(line for line, truth in truths.items() if truth is None))
         matched, missed = flow.split(all_of(truths.values()), doubt)
         for line in entry.starting("sub-route-map"):
             verdict = self._verdict(line.split()[-1], prefix, callers)
