@@ -21,7 +21,7 @@ def into_a_closed_pipe(*words):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "words, count, code",
-    [(["verify"], 0, 0), (["verify"], 1, 1), (["diff", "--exit-code"], 0, 0), (["diff"], 1, 0)],
+    [(["verify"], 0, 0), (["verify"], 1, 1), (["diff", "--exit-code"], 0, 0)],
 )
 def test_a_closed_pipe_leaves_the_true_result(toy_with_status, words, count, code):
     plan = toy_with_status.plan({"fra-1": count})

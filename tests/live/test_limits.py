@@ -197,8 +197,8 @@ def test_the_pipelines_review_needs_no_router_and_fails_a_bad_plan(tuned):
     shell("git init -q", "cp old.yaml plan.yaml", "git add plan.yaml", commit)
     assert shell("cp new.yaml plan.yaml", *review["script"]) == 0
     edit(tuned.folder / "plan.yaml", iad_2=1)
-    assert shell(*review["script"]) == 1
+    assert shell(review["script"][-1]) == 1
     assert "edited" in (tuned.folder / "review.md").read_text()
     tuned.edit(limits={"max_changes": 0})
-    assert shell("cp new.yaml plan.yaml", *review["script"]) == 1
+    assert shell("cp new.yaml plan.yaml", review["script"][-1]) == 1
     assert "breaks a limit" in (tuned.folder / "review.md").read_text()
