@@ -1,6 +1,8 @@
 """Runs `anypro tune` on black-box Internets, and prints the headroom that each plan takes.
 
 python benchmarks/worlds.py --worlds global,peered,asia --budgets 24,40 --seeds 0,1,2
+
+A world without a test prefix is tuned with --live.
 """
 
 import argparse
@@ -50,10 +52,23 @@ def tune(folder, world, strategy, budget, seed, *, worlds_file=None, transit_asn
     if not transit_asn:
         hide_transits(folder / "anypro.yaml")
     words = ["--run", folder / "run", "--strategy", strategy, "--seed", seed, "--commit"]
+    if "test" not in yaml.safe_load((folder / "anypro.yaml").read_text())["prefixes"]:
+        words.append("--live")
     started = time.monotonic()
     anypro("tune", folder / "anypro.yaml", *words, *(["--budget", budget] if budget else []))
     seconds = round(time.monotonic() - started)
     return json.loads(internet("score", folder, folder / "run" / "plan.yaml")) | {"s": seconds}
+
+
+def harm(figures):
+    """What real users went through, in a world that was tuned live."""
+    if not figures.get("live_changes"):
+        return ""
+    return (
+        f"  worst moment {100 * figures['live_worst_gain']:+.1f} points"
+        f"  most moved {figures['live_most_moved']:.1%}"
+        f"  unreachable {figures['live_most_unreachable']:.1%}  changes {figures['live_changes']}"
+    )
 
 
 def main():
@@ -87,7 +102,7 @@ def main():
                 print(
                     f"{name:28} objective {figures['objective']:.4f}"
                     f"  headroom {'unknown' if headroom is None else f'{headroom:6.1%}'}"
-                    f"  settings {figures['settings']:3}  {figures['s']} s",
+                    f"  settings {figures['settings']:3}  {figures['s']} s{harm(figures)}",
                     flush=True,
                 )
             if taken:

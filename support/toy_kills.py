@@ -138,3 +138,27 @@ def _arguments(toy, action):
         "rollback": ["rollback", toy.file, "--commit"],
         "drain": ["drain", toy.file, "fra", "--commit"],
     }[action]
+
+
+def live_trial(folder, seed, run):
+    """Kills `tune --live`, then rolls back, at once or after resuming. `run` is as for `trial`."""
+    generator = random.Random(seed)
+    with_status = generator.random() < 0.5
+
+    def prepared(name):
+        toy = _prepared(folder / name, "tune", with_status, run)
+        toy.edit(guards={"max_move": 100})
+        return toy, ["tune", toy.file, "--run", toy.run, "--live", "--budget", 4, "--commit"]
+
+    if ("live", with_status) not in _whole_runs:
+        _whole_runs["live", with_status] = _in_a_child(prepared("whole")[1])[1]
+    toy, arguments = prepared("killed")
+    last_line = generator.randint(1, _whole_runs["live", with_status] - 1)
+    assert _in_a_child(arguments, last_line, generator.random() < 0.5)[0] == -signal.SIGKILL
+    if seed % 2:
+        assert run(arguments) == 0
+        assert toy.in_force(LIVE) == load_plan(toy.run / "plan.yaml").setting
+        assert toy.mislabelled() == []
+    if toy.in_force(LIVE) != FOUND_ON_LIVE:
+        assert run(["rollback", toy.file, "--commit"]) == 0
+        assert toy.in_force(LIVE) == FOUND_ON_LIVE

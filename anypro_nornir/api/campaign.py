@@ -75,6 +75,7 @@ def tune(
     approved: AnyPath | None = None,
     wait: bool = False,
     ticket: str = "",
+    live: bool = False,
     commit: bool = False,
 ) -> Campaign:
     """Experiment on the test prefix, put it back, and write a plan. The same call resumes.
@@ -95,6 +96,7 @@ def tune(
         approved: An envelope to keep to.
         wait: Sleep through closed windows, instead of raising `Unfinished`.
         ticket: Recorded in the history.
+        live: Experiment on the live prefixes instead, in small steps, and leave the best in force.
         commit: Without it, no router changes.
     """
     if envelope and commit:
@@ -115,6 +117,7 @@ def tune(
         approved=as_path(approved),
         wait=wait,
         ticket=ticket,
+        live=live,
     )
     with Backends(site, nr=nr) as backends:
         if commits(nr, commit):

@@ -23,8 +23,9 @@ def next_batch(
     history: Sequence[Observation],
     done: Set[bytes],
     budget: int | None,
+    width: int,
 ) -> list[Lengths]:
-    """One setting for each test prefix at most, the baseline first if it is still unmeasured."""
+    """At most `width` settings, the baseline first if it is still unmeasured."""
     batch = {} if problem.today.tobytes() in done else {problem.today.tobytes(): problem.today}
     room = None if budget is None else budget - len(done) - len(batch)
     if batch and room is not None and room < 0:
@@ -32,7 +33,7 @@ def next_batch(
             "the baseline has changed with the sessions that are down, and the budget is "
             "spent; raise --budget, or resume when they are as they were"
         )
-    width = len(problem.site.prefixes.test) - len(batch)
+    width -= len(batch)
     width = width if room is None else min(width, room)
     for lengths in strategy.propose(history, width=width, room=room)[:width] if width > 0 else ():
         lengths = lengths.astype(problem.today.dtype)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from anypro_nornir.backends import Backends
+from anypro_nornir.backends import Backends, Side
 from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.changes.windows import require_room_to_resume
 from anypro_nornir.core.errors import InputError
@@ -34,6 +34,7 @@ class Options:
         earlier: A run to start from.
         approved: An envelope to keep to.
         wait: Sleep until the next window, instead of stopping at the end of one.
+        live: Experiment on the live prefixes, in small steps.
     """
 
     strategy: str = DEFAULT_STRATEGY
@@ -44,6 +45,17 @@ class Options:
     approved: Path | None = None
     wait: bool = False
     ticket: str = ""
+    live: bool = False
+
+    @property
+    def side(self) -> Side:
+        """The prefixes that it changes."""
+        return "live" if self.live else "test"
+
+    @property
+    def strategy_name(self) -> str:
+        """What plans and previews call its strategy."""
+        return "cautious" if self.live else self.strategy
 
     @property
     def cap(self) -> int | None:
@@ -61,7 +73,9 @@ class Options:
         if self.cap is not None and (type(self.cap) is not int or self.cap < 1):
             raise InputError(f"the budget is a whole number of settings from 1, not {self.cap!r}")
         site = backends.site
-        if not site.prefixes.test:
+        if self.live:
+            self._check_live(backends)
+        elif not site.prefixes.test:
             raise InputError(
                 "the site file has no test prefix, and `tune` alone never touches a live one. "
                 "Add a spare prefix as `prefixes.test`, or experiment in small steps on the live "
@@ -70,8 +84,20 @@ class Options:
         require_room_to_resume(site)
         trial = Problem(site, backends.clients, site.setting({}), scope=self.full_scope)
         _ = trial.weight, trial.bounds
-        backends.announcer("test")
+        backends.announcer(self.side)
         backends.measurer()
+
+    def _check_live(self, backends: Backends) -> None:
+        if self.strategy != DEFAULT_STRATEGY:
+            raise InputError(
+                f"--live chooses its own small steps; leave out --strategy {self.strategy}"
+            )
+        if self.scope.may_withdraw:
+            raise InputError("--live never withdraws; leave out --allow-withdraw")
+        if not any(map(backends.measurer().can_measure, backends.site.prefixes.live)):
+            raise InputError(
+                "--live has to measure a live prefix, and `measure` is set up for none"
+            )
 
     def problem(self, backends: Backends, live: InForce) -> Problem:
         """The problem of improving on what is live."""
@@ -85,6 +111,7 @@ class Options:
             "budget": self.cap,
             "approved": approved and [approved.budget, approved.duration],
             "seed": self.seed,
+            "live": [backends.site.guards.max_move] if self.live else None,
             "scope": scope_data(self.full_scope),
             "goal": backends.site.model_dump(mode="json", include=_GOAL_KEYS),
             "clients": backends.clients.digest,

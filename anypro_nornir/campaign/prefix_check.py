@@ -3,8 +3,9 @@
 import logging
 
 from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.spare_testbed import SpareTestbed
 from anypro_nornir.campaign.testbed import Testbed
-from anypro_nornir.core.catchment import Catchment
+from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import CheckFailed
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.values import Prefix
@@ -21,7 +22,7 @@ class PrefixCheck:
     def __init__(self, backends: Backends, opened: OpenRun, testbed: Testbed) -> None:
         self._backends, self._opened = backends, opened
         self._catchments: dict[Prefix, Catchment] = {}
-        if opened.run.manifest.twin_checked:
+        if opened.run.manifest.twin_checked or not isinstance(testbed, SpareTestbed):
             return
         site = backends.site
         for warning in site.prefixes.warnings():
@@ -40,10 +41,15 @@ class PrefixCheck:
 
     def check(self, lengths: Lengths, test: Catchment) -> None:
         """Stop if the baseline, on the first test prefix, has another catchment than a twin."""
-        site, first = self._backends.site, self._backends.site.prefixes.test[0]
+        site = self._backends.site
         if (lengths != self._opened.problem.today).any():
             return
         for prefix, twin in self._catchments.items():
+            first = site.prefixes.test[0]
+            if not ((twin.landing != SILENT) & (test.landing != SILENT)).any():
+                log.warning(
+                    "no client was seen at both %s and %s to compare them by", first, prefix
+                )
             shift = shift_between(site, self._backends.clients, twin, test)
             if shift.points > site.guards.max_shift:
                 raise CheckFailed(
@@ -56,4 +62,5 @@ class PrefixCheck:
     @property
     def replies(self) -> int:
         """How many replies the baseline should get, as far as is known."""
-        return max((twin.replies for twin in self._catchments.values()), default=0)
+        censuses = [twin for twin in self._catchments.values() if twin.covered is None]
+        return max((twin.replies for twin in censuses), default=0)

@@ -6,17 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from anypro_nornir.backends import Backends
+from anypro_nornir.backends import Backends, Side
 from anypro_nornir.campaign.batches import experiments, next_batch
 from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.campaign.options import Options
 from anypro_nornir.campaign.testbed import wish_for
+from anypro_nornir.campaign.walk import cautious, resumed
 from anypro_nornir.changes import damping
 from anypro_nornir.changes.windows import next_opening
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.problem import Problem, Strategy
+from anypro_nornir.core.site import Site
 from anypro_nornir.live.in_force import read_in_force
+from anypro_nornir.live.record import read_record
+from anypro_nornir.live.run_apply import RunApply
 from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import MOST_REPEATS
 from anypro_nornir.store.open_run import open_run
@@ -38,10 +42,12 @@ class Preview:
         settings: The fewest and the most that it is likely to add.
         duration_s: The time that the most would take, waits for windows left out.
         windows: How many windows that needs; 0 if the site has none.
-        first: The first change that it would make; `None` if it has nothing left to try.
+        first: The first change that it would make; `None` if it has nothing left to try, or if
+            that depends on a catchment of the live prefix that it has yet to measure.
     """
 
     strategy: str
+    side: Side
     measured: int
     settings: tuple[int, int]
     duration_s: float
@@ -58,33 +64,44 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
     opened = (
         open_run(site, folder, clients=backends.clients, to_extend=True) if is_run(folder) else None
     )
-    damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
-    problem = options.problem(backends, read_in_force(backends, or_assume=True))
-    strategy = make_strategy(options.strategy, problem, seed=options.seed)
+    damping.warn_of_short_settle(site, real_routers=backends.uses_nornir(options.side))
+    state = read_in_force(backends, or_assume=True)
+    problem, side, width = options.problem(backends, state), options.side, len(site.prefixes.test)
+    if options.live:
+        run = opened.run if opened else None
+        problem, walk = resumed(problem, opened, is_open=RunApply(backends, state, run).is_open)
+        strategy, width = cautious(problem, walk, options.seed), 1
+    else:
+        strategy = make_strategy(options.strategy, problem, seed=options.seed)
     cap = capped(options.cap, approved)
     history = opened.history if opened else []
     done = experiments(opened) if opened else set()
-    extremes = extreme_proposals(backends, problem)
+    extremes = extreme_proposals(backends, problem, side)
     if approved:
         approved.check(*extremes)
 
-    batch = next_batch(problem, strategy, history, done, cap)
-    first = _propose(backends, batch) if batch else None
-    if first and not any(each.ingresses for each in first.routers):
+    batch = next_batch(problem, strategy, history, done, cap, width)
+    first = _propose(backends, batch, side) if batch else None
+    if options.live and problem.today.tobytes() not in done:
+        first = None
+    elif first and not any(each.ingresses for each in first.routers):
         # The test prefix is at the baseline already, so the first change is the next one.
-        following = next_batch(problem, strategy, history, done | {problem.today.tobytes()}, cap)
-        first = _propose(backends, following) if following else first
+        following = next_batch(
+            problem, strategy, history, done | {problem.today.tobytes()}, cap, width
+        )
+        first = _propose(backends, following, side) if following else first
     fewest, most = (max(0, size - len(done)) * bool(batch) for size in expected(strategy, cap))
-    rounds = math.ceil(most / len(site.prefixes.test))
+    rounds = _rounds(site, most, side)
     round_s = site.settle + ((opened and opened.run.manifest.measure_s) or _OVERHEAD_S)
     return Preview(
-        strategy=options.strategy,
+        strategy=options.strategy_name,
+        side=side,
         measured=len(done),
         settings=(fewest, most),
         duration_s=rounds * round_s,
         windows=_windows_needed(backends, rounds, round_s),
         first=first,
-        envelope=envelope_of(problem, extremes, cap or expected(strategy, None)[1]),
+        envelope=envelope_of(problem, extremes, cap or expected(strategy, None)[1], side),
     )
 
 
@@ -99,7 +116,7 @@ def expected(strategy: Strategy, budget: int | None) -> tuple[int, int]:
     return (fewest, most) if budget is None else (min(fewest, budget), min(most, budget))
 
 
-def extreme_proposals(backends: Backends, problem: Problem) -> list[Proposal]:
+def extreme_proposals(backends: Backends, problem: Problem, side: Side) -> list[Proposal]:
     """Dry runs that together touch every router, object and end of a range that a campaign can."""
     low, high = problem.bounds
     extremes = [problem.today, low, high]
@@ -107,24 +124,31 @@ def extreme_proposals(backends: Backends, problem: Problem) -> list[Proposal]:
         # In two halves, because withdrawing everything at once would be refused.
         odd = np.cumsum(problem.withdrawable) % 2 == 1
         extremes += [np.where(problem.withdrawable & half, OFF, high) for half in (odd, ~odd)]
-    width = len(problem.site.prefixes.test)
+    width = len(problem.site.select_prefixes(side))
     distinct = {lengths.tobytes(): lengths for lengths in extremes}
-    return [_propose(backends, [lengths] * width) for lengths in distinct.values()]
+    return [_propose(backends, [lengths] * width, side) for lengths in distinct.values()]
 
 
-def envelope_of(problem: Problem, extremes: list[Proposal], budget: int) -> Envelope:
+def envelope_of(problem: Problem, extremes: list[Proposal], budget: int, side: Side) -> Envelope:
     """The envelope of a campaign with this budget."""
     site = problem.site
-    rounds = math.ceil(budget / len(site.prefixes.test)) + MOST_REPEATS
+    rounds = _rounds(site, budget, side) + MOST_REPEATS
     return Envelope.around(extremes, budget, _ENVELOPE_SLACK * rounds * (site.settle + _OVERHEAD_S))
 
 
-def _propose(backends: Backends, batch: list[Lengths]) -> Proposal:
-    test, announcer = backends.site.prefixes.test, backends.announcer("test")
-    trials = dict(zip(test, batch, strict=False))
+def _rounds(site: Site, settings: int, side: Side) -> int:
+    """The most rounds that so many settings take. A step back has to settle too."""
+    return 2 * settings if side == "live" else math.ceil(settings / len(site.prefixes.test))
+
+
+def _propose(backends: Backends, batch: list[Lengths], side: Side) -> Proposal:
+    site, announcer = backends.site, backends.announcer(side)
+    prefixes = site.select_prefixes(side)
+    trials = dict(zip(prefixes, batch * len(prefixes) if side == "live" else batch, strict=False))
     # A campaign that was cut off may have left half a change, or its confirm timer running.
-    cut_off = any(backends.journal.recall(prefix, "restore_point") for prefix in test)
-    return announcer.prepare(wish_for(backends.site, announcer.read(test), trials), repair=cut_off)
+    cut_off = any(backends.journal.recall(prefix, "restore_point") for prefix in prefixes)
+    cut_off |= side == "live" and bool(read_record(site, backends.journal).unfinished)
+    return announcer.prepare(wish_for(site, announcer.read(prefixes), trials), repair=cut_off)
 
 
 def _windows_needed(backends: Backends, rounds: int, round_s: float) -> int:

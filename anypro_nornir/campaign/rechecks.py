@@ -25,7 +25,7 @@ def check_unchanged(opened: OpenRun, lengths: Lengths, now: Catchment) -> None:
     problem = opened.problem
     for seen in opened.history:
         if seen.source == "measured" and (seen.lengths == lengths).all():
-            shift = shift_between(problem.site, problem.clients, Catchment(seen.landing()), now)
+            shift = shift_between(problem.site, problem.clients, seen.catchment(), now)
             if shift.points > problem.site.guards.max_shift:
                 raise CheckFailed(
                     f"the network has changed since this run began: {shift}. "

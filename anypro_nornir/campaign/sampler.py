@@ -1,12 +1,17 @@
 """Getting catchments that can be believed out of the testbed, and into the run."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
 
 from anypro_nornir.campaign.testbed import Testbed
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.measurers.attempts import NoCatchment, collapsed, pause_before_retry
+from anypro_nornir.optimize.absence import quiet_pops
 from anypro_nornir.store.open_run import OpenRun
 from anypro_nornir.store.rounds import Round, RoundPurpose
 
@@ -36,7 +41,7 @@ class Sampler:
         """Measure settings side by side, storing each catchment as it arrives.
 
         Args:
-            batch: No more settings than there are test prefixes.
+            batch: No more settings than the testbed has prefixes.
             purpose: What the rounds are for.
             vet: Sees each catchment before it is stored, and may raise.
         """
@@ -49,14 +54,17 @@ class Sampler:
             )
 
     def _catchments(self, batch: Sequence[Lengths]) -> Iterator[tuple[Lengths, Catchment, bool]]:
-        trials = dict(zip(self._site.prefixes.test, batch, strict=False))
+        trials = dict(zip(self._testbed.prefixes, batch, strict=False))
         attempts = self._site.measure.attempts
         for attempt in range(1, attempts + 1):
             results = self._testbed.attempt(trials)
             for prefix, result in results.items():
                 if isinstance(result, Catchment) and not self._is_short(result):
                     yield trials.pop(prefix), result, False
-                elif attempt < attempts:
+                    continue
+                if attempt >= min(2, attempts) and _lacks_clients(result):
+                    self._testbed.lacks_clients(self._fault(result))
+                if attempt < attempts:
                     log.warning("%s: void round (%s); trying again", prefix, self._fault(result))
             if not trials:
                 return
@@ -64,7 +72,8 @@ class Sampler:
                 pause_before_retry(self._site)
         for prefix, lengths in trials.items():
             result = results[prefix]
-            if not self._recent() or (isinstance(result, Void) and result.short is None):
+            # A control would take real users to and fro.
+            if self._testbed.side == "live" or not (self._recent() and _lacks_clients(result)):
                 raise self._gave_up(result)
             yield lengths, *self._after_control(lengths)
 
@@ -76,12 +85,15 @@ class Sampler:
         """
         log.warning("few replies again; measuring an earlier setting, to see what is to blame")
         control = self._opened.lengths(max(self._recent(), key=lambda stored: stored.replies))
-        prefix = self._site.prefixes.test[0]
+        prefix = self._testbed.prefixes[0]
         result = self._testbed.attempt({prefix: control})[prefix]
         if isinstance(result, Void) or self._is_short(result):
             raise self._gave_up(result)
         result = self._testbed.attempt({prefix: lengths})[prefix]
         if isinstance(result, Catchment):
+            if result.covered is not None and (quiet := self._quiet_pops(result)):
+                # The control has shown that these clients are not merely unseen.
+                return replace(result, covered=np.any([result.covered, *quiet.values()], 0)), True
             return result, self._is_short(result)
         if result.short is None:
             raise self._gave_up(result)
@@ -90,12 +102,14 @@ class Sampler:
     def _set_aside_short_rounds(self, catchment: Catchment) -> None:
         """A first round has nothing to be compared with, so its fault may show only later."""
         for stored in self._recent():
-            if collapsed(self._site, stored.replies, catchment.replies):
+            then, fault = self._opened.observation(stored).catchment(), ""
+            if quiet := quiet_pops(self._opened.problem, catchment, then):
+                fault = _nothing_from(quiet)
+            elif then.covered is None and collapsed(self._site, then.replies, catchment.replies):
+                fault = f"{then.replies} replies, and now {catchment.replies}"
+            if fault:
                 log.warning(
-                    "%s: void after all (%d replies, and now %d); it will be measured again",
-                    stored.path.name,
-                    stored.replies,
-                    catchment.replies,
+                    "%s: void after all (%s); it will be measured again", stored.path.name, fault
                 )
                 self._opened.run.set_aside(stored)
 
@@ -110,11 +124,23 @@ class Sampler:
         return max((stored.replies for stored in self._recent()), default=self.expected_replies)
 
     def _is_short(self, catchment: Catchment) -> bool:
+        """A census is short of replies. A sample's number follows the hour, so it lacks a PoP."""
+        if catchment.covered is not None:
+            return bool(self._quiet_pops(catchment))
         return collapsed(self._site, catchment.replies, self._usual())
+
+    def _quiet_pops(self, sample: Catchment) -> dict[str, NDArray[np.bool_]]:
+        quiet: dict[str, NDArray[np.bool_]] = {}
+        for stored in self._recent():
+            then = self._opened.observation(stored).catchment()
+            quiet |= quiet_pops(self._opened.problem, then, sample)
+        return quiet
 
     def _fault(self, result: Catchment | Void) -> str:
         if isinstance(result, Void):
             return result.reason
+        if result.covered is not None:
+            return _nothing_from(self._quiet_pops(result))
         return f"only {result.replies:,} replies, where {self._usual():,} are usual"
 
     def _gave_up(self, result: Catchment | Void) -> NoCatchment:
@@ -122,3 +148,11 @@ class Sampler:
             f"the round was void {self._site.measure.attempts} time(s): {self._fault(result)}. "
             "When that is mended, the same command resumes"
         )
+
+
+def _lacks_clients(rejected: Catchment | Void) -> bool:
+    return isinstance(rejected, Catchment) or rejected.short is not None
+
+
+def _nothing_from(pops: Iterable[str]) -> str:
+    return f"no request came in at {', '.join(pops)}, and its clients were seen nowhere else"

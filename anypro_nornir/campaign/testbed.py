@@ -1,29 +1,30 @@
-"""The test prefixes, borrowed for experiments and always given back."""
+"""Where a campaign tries its settings: what the spare prefixes and the live ones share."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Literal
+from typing import Literal, Self
 
-from anypro_nornir.backends import Backends
+from anypro_nornir.backends import Backends, Side
 from anypro_nornir.campaign.envelope import Envelope
+from anypro_nornir.campaign.options import Options
 from anypro_nornir.changes import damping
-from anypro_nornir.changes.backout import by_hand
 from anypro_nornir.changes.execute import Consent, Order, execute
 from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.changes.windows import WindowClosed, local_time, next_opening, require_open
 from anypro_nornir.core.backends import Leeway, Proposal, Reading, Trust, Wish
 from anypro_nornir.core.catchment import Catchment, Void
-from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
+from anypro_nornir.core.errors import CheckFailed, Refused, Unfinished
 from anypro_nornir.core.lengths import Lengths, count_of
-from anypro_nornir.core.lineup import known_ingresses, stored_names
+from anypro_nornir.core.problem import Observation, Problem, Strategy
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, format_duration
 from anypro_nornir.measurers.attempts import measure_once
 from anypro_nornir.store.journal import Entry
 from anypro_nornir.store.run import Run
-from anypro_nornir.system import clock, signals
+from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
 
@@ -56,34 +57,64 @@ def wish_for(site: Site, found: Reading, trials: Mapping[Prefix, Lengths]) -> Wi
     return wish
 
 
-class Testbed:
-    """Puts lengths in force on the test prefixes and measures them. The caller holds the locks.
+class Testbed(ABC):
+    """Puts lengths in force and measures them. The caller holds the locks.
 
     Attributes:
+        prefixes: Those that are measured, one for each setting that can be tried at once.
+        spent: Settings that have used up budget, though the run has no catchment of them.
         down: The ingresses that the trials expect to be down.
         envelope: What a change board has approved, if anything.
     """
 
+    side: Side
+
     def __init__(self, backends: Backends, run: Run, ticket: str = "") -> None:
         self._backends, self._run, self._consent = backends, run, Consent(True, ticket)
         self._site, self._journal = backends.site, backends.journal
-        self._announcer = backends.announcer("test")
-        # A restore point that is already there was left by a process that never finished.
-        self._repair = set(self._restore_points())
+        self._announcer = backends.announcer(self.side)
+        self._driven = self.prefixes = self._site.select_prefixes(self.side)
         self._settled_at = 0.0
         self._found: Reading | None = None
+        self.spent: list[Lengths] = []
         self.down: frozenset[str] = frozenset()
         self.envelope: Envelope | None = None
 
-    def __enter__(self) -> "Testbed":
+    def __enter__(self) -> Self:
         return self
 
+    @abstractmethod
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if not isinstance(error, UnknownState):
-            self.restore(str(error or ""))
-        elif earlier := self._backouts()[:-1]:
-            # Nothing more is touched, so that the message's commands stay the right ones.
-            raise UnknownState(f"{error}\nAfter that: {_how_to_restore(earlier)}") from error
+        """Restore, unless `error` says that nothing more may be touched."""
+
+    @abstractmethod
+    def read_problem(self, options: Options) -> Problem:
+        """Begin a stretch of a campaign: read the network, and give the problem that it poses."""
+
+    @abstractmethod
+    def strategy(self, options: Options) -> Strategy:
+        """A fresh strategy for that problem."""
+
+    @abstractmethod
+    def review(self, history: Sequence[Observation]) -> None:
+        """Act on the run's catchments, at the start of a stretch and after each round."""
+
+    @abstractmethod
+    def finish(self, history: Sequence[Observation]) -> None:
+        """Do what is left when no more is to be measured."""
+
+    @abstractmethod
+    def restore(self, stopped_by: str = "") -> None:
+        """Leave the prefixes as they may stay while nobody watches. It never waits."""
+
+    @property
+    @abstractmethod
+    def home(self) -> Lengths:
+        """The measured setting that it costs least to measure again."""
+
+    @abstractmethod
+    def _put_in_force(self, trials: Mapping[Prefix, Lengths], found: Reading) -> Wish:
+        """Announce these lengths, wait until they have settled, and return their counts."""
 
     @property
     def round_s(self) -> float:
@@ -91,28 +122,16 @@ class Testbed:
         return self._site.settle + self._run.manifest.measure_s
 
     def read(self, trust: Trust = "nothing") -> Reading:
-        """What the test prefixes carry."""
-        self._found = self._announcer.read(self._site.prefixes.test, trust=trust)
+        """What the prefixes carry."""
+        self._found = self._announcer.read(self._driven, trust=trust)
         return self._found
-
-    def carries(self, prefix: Prefix, lengths: Lengths) -> bool:
-        """Whether a test prefix has these lengths already."""
-        found = self._found or self.read()
-        strays = found.strays(wish_for(self._site, found, {prefix: lengths}))
-        return not strays and prefix not in self._repair
 
     def attempt(self, trials: Mapping[Prefix, Lengths]) -> dict[Prefix, Catchment | Void]:
         """Announce, settle and measure, once. A catchment is void unless its setting held."""
         found = self._found or self.read()
         if found.down != self.down:
             raise SessionsChanged(_SESSIONS_CHANGED)
-        wish = wish_for(self._site, found, trials)
-        self._announce(wish)
-        if (left := self._settled_at - clock.now()) > 0:
-            log.log(
-                logging.INFO if left > 60 else logging.DEBUG, "settling %s", format_duration(left)
-            )
-            clock.sleep_until(self._settled_at)
+        wish = self._put_in_force(trials, found)
         if void := self._lapse(wish, found, "routes"):
             return dict.fromkeys(trials, void)
         started = clock.now()
@@ -124,77 +143,67 @@ class Testbed:
             return dict.fromkeys(trials, void)
         return results
 
+    def lacks_clients(self, fault: str) -> None:  # noqa: B027
+        """Hear that the setting on trial has twice been measured with many clients missing."""
+
     def require_window(self, *, rounds: int = 1) -> None:
         """Raise `WindowClosed` unless these rounds and their undoing fit in the window."""
         with self._pausing():
             require_open(self._site.windows, rounds * self.round_s)
 
     def wait_for_window(self, rounds: int = 1) -> None:
-        """Give the test prefixes back, and sleep until there is a window with room."""
+        """Restore the prefixes, and sleep until there is a window with room."""
         self.restore()
         windows, work_s = self._site.windows, rounds * self.round_s
-        opening = next_opening(windows, self._earliest(withdraws=True), work_s)
+        earliest = damping.earliest_change(self._site, self._journal, self._driven, withdraws=True)
+        opening = next_opening(windows, earliest, work_s)
         if windows:
             log.info("waiting for the window at %s", local_time(windows, opening.start))
         clock.sleep_until(opening.start)
         self._found = None
 
-    def restore(self, stopped_by: str = "") -> None:
-        """Put back what the test prefixes carried before the first experiment. It never waits."""
-        if not (points := self._restore_points()):
-            return
+    def live_has_changed(self) -> CheckFailed:
+        """The error for a run whose catchments no longer say how to improve on what is live."""
+        return CheckFailed(
+            f"the live setting or its bases have changed since {self._run.folder} began; "
+            f"put that back, or start a new run with `--from {self._run.folder}`"
+        )
 
-        def prepare(leeway: Leeway) -> Order:
-            proposal = self._announcer.prepare(points, repair=bool(self._repair), leeway=leeway)
-            return self._order("restore", proposal)
+    def _experiment(self, prepare: Callable[[Leeway], Proposal]) -> Proposal:
+        """Make a change inside the window and the envelope."""
 
-        with signals.shielded(), self._journal.tolerating_failure():
-            try:
-                execute(self._backends, Purpose.RESTORE, prepare, self._consent)
-            except (AnyProError, OSError, KeyboardInterrupt) as error:
-                why = f"the test prefix could not be put back: {str(error) or 'interrupted'}"
-                lines = [stopped_by, why, _how_to_restore(self._backouts())]
-                raise UnknownState("\n".join(filter(None, lines))) from error
-            for prefix in points:
-                self._journal.remember(prefix, "restore_point", None)
-            for entry in self._journal.entries(list(points)):
-                if entry.status == "open" and entry.kind in ("experiment", "restore"):
-                    self._journal.close(entry.id, "undone")
-        self._repair.clear()
-        self._found = None
-
-    def _announce(self, wish: Wish) -> None:
-        borrowed: list[Prefix] = []
-
-        def prepare(leeway: Leeway) -> Order:
-            repair = bool(self._repair & wish.keys())
-            proposal = self._announcer.prepare(wish, repair=repair, leeway=leeway)
+        def order(leeway: Leeway) -> Order:
+            proposal = prepare(leeway)
             if self.envelope:
                 self.envelope.check(proposal)
-            fresh = wish.keys() - self._restore_points().keys()
-            for prefix in fresh if proposal.changes_anything else ():
-                counts = dict(proposal.before.settings[prefix])
-                point = {"counts": counts, "since": clock.now(), "of": known_ingresses(self._site)}
-                self._journal.remember(prefix, "restore_point", point)
-                borrowed.append(prefix)
+            if proposal.changes_anything:
+                self._before_changing(proposal)
             return self._order("experiment", proposal)
 
         self.require_window()
-        try:
-            with self._pausing():
-                order = execute(self._backends, Purpose.EXPERIMENT, prepare, self._consent)
-        except AnyProError as error:
-            if not isinstance(error, UnknownState):  # They are as they were found.
-                with self._journal.tolerating_failure():
-                    for prefix in borrowed:
-                        self._journal.remember(prefix, "restore_point", None)
-            raise
-        if order.proposal.changes_anything:
+        with self._pausing():
+            proposal = execute(self._backends, Purpose.EXPERIMENT, order, self._consent).proposal
+        if proposal.changes_anything:
             self._settled_at = clock.now() + self._site.settle
-        else:
-            # It may have been changed just now, by a process that was stopped.
-            self._settled_at = max(self._settled_at, damping.settled_at(self._site, self._journal))
-        self._repair -= wish.keys()
+        return proposal
+
+    @abstractmethod
+    def _before_changing(self, proposal: Proposal) -> None:
+        """Write down the way back."""
+
+    def _settle(self) -> None:
+        """Wait until the last change has had its time, even one by a process that was stopped."""
+        settled_at = damping.settled_at(self._site, self._journal, self._driven)
+        self._settled_at = max(self._settled_at, settled_at)
+        if (left := self._settled_at - clock.now()) > 0:
+            level = logging.INFO if left > 60 else logging.DEBUG
+            log.log(level, "settling %s", format_duration(left))
+            clock.sleep_until(self._settled_at)
+
+    def _close_cut_off_entries(self) -> None:
+        for entry in self._journal.entries(self._driven):
+            if entry.status == "open" and entry.kind in ("experiment", "restore"):
+                self._journal.close(entry.id, "undone")
 
     @contextmanager
     def _pausing(self) -> Iterator[None]:
@@ -203,10 +212,6 @@ class Testbed:
         except WindowClosed as closed:
             self._run.update(paused=bool(self._run.rounds))
             raise WindowClosed(closed.opens, "Run the same command then, or add --wait") from None
-
-    def _earliest(self, withdraws: bool) -> float:
-        test = self._site.prefixes.test
-        return damping.earliest_change(self._site, self._journal, test, withdraws=withdraws)
 
     def _lapse(self, wish: Wish, before: Reading, trust: Trust) -> Void | None:
         """Why what is in force now is not what the wish meant, if it is not."""
@@ -225,36 +230,8 @@ class Testbed:
         source = str(self._run.folder.absolute())
         entry = Entry(kind, 0, proposal.before.settings, proposal.after, source=source)
         return Order(
-            side="test",
+            side=self.side,
             proposal=proposal,
             entry=entry if proposal.changes_anything else None,
             work_s=self.round_s,
         )
-
-    def _restore_points(self) -> dict[Prefix, Setting]:
-        points = {}
-        for prefix in self._site.prefixes.test:
-            if point := self._journal.recall(prefix, "restore_point"):
-                counts, sessions = point["counts"], point.get("of", {})
-                then = stored_names(self._site, {name: sessions.get(name, ()) for name in counts})
-                points[prefix] = Setting(
-                    {each.name: counts.get(then.get(each.name), 0) for each in self._site.transits}
-                )
-        return points
-
-    def _backouts(self) -> list[Mapping[str, Sequence[str]]]:
-        """The undo commands of each experiment since the restore points, oldest first."""
-        points = list(self._restore_points())
-        times = [self._journal.recall(each, "restore_point")["since"] for each in points]
-        return [
-            entry.backout
-            for entry in self._journal.entries(points)
-            if entry.kind == "experiment" and entry.status != "undone" and entry.time >= min(times)
-        ]
-
-
-def _how_to_restore(backouts: Sequence[Mapping[str, Sequence[str]]]) -> str:
-    return (
-        "The live prefix was not touched. To put the test prefix back, run the same command "
-        f"again, or enter:\n{by_hand(backouts)}"
-    )

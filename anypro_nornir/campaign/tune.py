@@ -10,10 +10,12 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.campaign import rechecks
 from anypro_nornir.campaign.batches import experiments, next_batch
 from anypro_nornir.campaign.envelope import Envelope
+from anypro_nornir.campaign.live_testbed import LiveTestbed
 from anypro_nornir.campaign.options import Options, alike
 from anypro_nornir.campaign.prefix_check import PrefixCheck
 from anypro_nornir.campaign.preview import capped, envelope_of, expected, extreme_proposals
 from anypro_nornir.campaign.sampler import Sampler, Vetting
+from anypro_nornir.campaign.spare_testbed import SpareTestbed
 from anypro_nornir.campaign.testbed import SessionsChanged, Testbed
 from anypro_nornir.changes import damping
 from anypro_nornir.changes.notify import notifying
@@ -25,7 +27,6 @@ from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.prepare import prepare_plan
-from anypro_nornir.optimize.strategies import make_strategy
 from anypro_nornir.optimize.verdict import MOST_REPEATS, judge
 from anypro_nornir.store.conclusion import conclude, concluded_plan
 from anypro_nornir.store.open_run import OpenRun, open_or_create_run, scope_data, stamp
@@ -40,7 +41,7 @@ _MOST_SESSION_CHANGES = 5
 
 
 def run_campaign(backends: Backends, folder: Path, options: Options) -> Plan:
-    """Run or resume a campaign, put the test prefixes back, and write the plan."""
+    """Run or resume a campaign, restore its testbed, and write the plan."""
     site = backends.site
     options.check(backends)
     approved = Envelope.load(options.approved) if options.approved else None
@@ -48,14 +49,18 @@ def run_campaign(backends: Backends, folder: Path, options: Options) -> Plan:
         not is_run(options.earlier) or options.earlier.resolve() == folder.resolve()
     ):
         raise InputError(f"--from {options.earlier}: it must be another, existing run folder")
-    damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
-    with backends.turns.driving(site.prefixes.test), lock_run(folder):
+    damping.warn_of_short_settle(site, real_routers=backends.uses_nornir(options.side))
+    with backends.turns.driving(site.select_prefixes(options.side)), lock_run(folder):
         opened = open_or_create_run(site, folder, backends.clients)
-        testbed = Testbed(backends, opened.run, options.ticket)
+        testbed = (LiveTestbed if options.live else SpareTestbed)(
+            backends, opened.run, options.ticket
+        )
         fingerprint = options.fingerprint(backends, approved)
         if alike(opened.run.manifest.finished, fingerprint) and (own := concluded_plan(opened.run)):
             testbed.restore()
             log.info("this run has finished already")
+            if options.live and read_in_force(backends).baseline() != own.setting:
+                log.warning("its plan is no longer in force; `anypro apply` puts it back")
             return _within_limits(own)
         with notifying(site, "tune", options.ticket):
             with testbed:
@@ -92,7 +97,7 @@ def _experiment(
 
 
 class _Stretch:
-    """One stretch of a campaign, during which the live network stays as it is."""
+    """One stretch of a campaign, during which the same ingresses are up."""
 
     def __init__(
         self,
@@ -105,7 +110,6 @@ class _Stretch:
         self._backends, self._testbed, self._options = backends, testbed, options
         self._run, self._approved = opened.run, approved
         self._budget = capped(options.cap, approved)
-        self._live_changes = len(backends.journal.entries(backends.site.prefixes.live))
         self._problem = self._read_problem()
         self._opened = OpenRun(self._run, self._problem)
         self._sampler = Sampler(testbed, self._opened)
@@ -118,10 +122,11 @@ class _Stretch:
     def experiment(self) -> None:
         """Measure until the strategy is done or the budget spent, then resolve any doubt."""
         opened, today = self._opened, self._problem.today
+        self._testbed.review(self._history)
         if today.tobytes() in experiments(opened) and rechecks.has_been_away(opened):
             self._testbed.require_window(rounds=2)  # Else the window would go on this alone.
             log.info("checking that the network still behaves as it did")
-            self._sample([today], "recheck", partial(rechecks.check_unchanged, opened))
+            self._sample([self._testbed.home], "recheck", partial(rechecks.check_unchanged, opened))
         self._run.update(paused=False)
         prefix_check = PrefixCheck(self._backends, opened, self._testbed)
         self._sampler.expected_replies = prefix_check.replies
@@ -137,15 +142,15 @@ class _Stretch:
                 break
             log.info("measuring the leading setting again, to tell its gain from noise")
             self._sample([leader], "repeat")
-        self._require_live_unchanged(ask_routers=True)
+        self._testbed.finish(self._history)
 
     def conclude(self) -> Plan:
         """Write the plan, and the diff that would put it on the live prefixes."""
         plan = judge(self._problem, self._history).plan
         evidence = {
-            "strategy": self._options.strategy,
+            "strategy": self._options.strategy_name,
             "seed": self._options.seed,
-            "settings_tried": len(experiments(self._opened)),
+            "settings_tried": len(self._tried()),
             **plan.evidence,
             **self._strategy.figures(self._history),
         }
@@ -155,18 +160,14 @@ class _Stretch:
         return plan
 
     def _read_problem(self) -> Problem:
-        live = read_in_force(self._backends, or_assume=True)
-        self._testbed.down = self._testbed.read().down
-        problem = self._options.problem(self._backends, live)
-        down = tuple(sorted({*live.drained, *self._testbed.down}))
-        problem = replace(problem, scope=replace(problem.scope, down=down))
-        for name in down:
+        problem = self._testbed.read_problem(self._options)
+        for name in problem.scope.down:
             log.warning("%s is down or drained; it counts as withdrawn and keeps its count", name)
         manifest = self._run.manifest
         begun = manifest.baseline is not None and bool(self._run.earlier or self._run.rounds)
         baseline, bases = dict(problem.baseline), dict(problem.bases)
         if begun and (manifest.baseline, manifest.bases) != (baseline, bases):
-            raise self._live_has_changed()
+            raise self._testbed.live_has_changed()
         scope = scope_data(problem.scope)
         self._run.update(
             baseline=baseline,
@@ -177,48 +178,32 @@ class _Stretch:
         )
         return problem
 
-    def _require_live_unchanged(self, *, ask_routers: bool) -> None:
-        """An apply shows in the journal at once; one from elsewhere only on the routers."""
-        site, journal = self._problem.site, self._backends.journal
-        changes = len(journal.entries(site.prefixes.live))
-        if self._backends.can_announce("live") and (ask_routers or changes != self._live_changes):
-            live, self._live_changes = read_in_force(self._backends), changes
-            if (live.baseline(), live.bases()) != (self._problem.baseline, self._problem.bases):
-                raise self._live_has_changed()
-
-    def _live_has_changed(self) -> CheckFailed:
-        return CheckFailed(
-            f"the live setting or its bases have changed since {self._run.folder} began; "
-            f"put that back, or start a new run with `--from {self._run.folder}`"
-        )
-
     def _keep_to_envelope(self) -> None:
         """Find now what a later round would be refused for, and record what may be touched."""
-        extremes = extreme_proposals(self._backends, self._problem)
+        extremes = extreme_proposals(self._backends, self._problem, self._options.side)
         if self._approved:
             self._approved.check(*extremes)
         self._testbed.envelope = self._approved
         path = self._run.folder / "envelope.yaml"
         if not self._approved:
             budget = self._budget or expected(self._strategy, None)[1]
-            envelope_of(self._problem, extremes, budget).save(path)
+            envelope_of(self._problem, extremes, budget, self._options.side).save(path)
 
     def _forget(self) -> None:
         """Start the strategy afresh. It expects a history that only grows."""
         self._history = self._opened.history
-        self._strategy = make_strategy(
-            self._options.strategy, self._problem, seed=self._options.seed
-        )
+        self._strategy = self._testbed.strategy(self._options)
 
     def _batch(self) -> list[Lengths]:
         """The journaled batch, since a solver need not choose the same again; else a new one."""
-        problem, done = self._problem, experiments(self._opened)
+        problem, done = self._problem, self._tried()
+        width = len(self._testbed.prefixes)
         room = math.inf if self._budget is None else self._budget - len(done)
         left = [problem.lengths(counts) for counts in self._run.manifest.batch]
         left = [each for each in left if each.tobytes() not in done and problem.allows(each)]
         if left and len(left) <= room:
-            return left[: len(problem.site.prefixes.test)]
-        batch = next_batch(problem, self._strategy, self._history, done, self._budget)
+            return left[:width]
+        batch = next_batch(problem, self._strategy, self._history, done, self._budget, width)
         self._run.update(batch=[dict(problem.setting(lengths)) for lengths in batch])
         return batch
 
@@ -229,11 +214,14 @@ class _Stretch:
         self._sampler.sample(batch, purpose, vet)
         self._run.update(spent_s=self._run.manifest.spent_s + clock.now() - started)
         self._rounds += 1
-        self._require_live_unchanged(ask_routers=False)
         if self._run.rounds[: len(kept)] == kept:
             self._history += map(self._opened.observation, self._run.rounds[len(kept) :])
         else:
             self._forget()
+        self._testbed.review(self._history)
+
+    def _tried(self) -> set[bytes]:
+        return experiments(self._opened) | {each.tobytes() for each in self._testbed.spent}
 
     def _has_time(self) -> bool:
         if self._approved is None:
@@ -244,12 +232,12 @@ class _Stretch:
         return False
 
     def _show_progress(self, size: int) -> None:
-        done = len(experiments(self._opened))
+        done = len(self._tried())
         most = max(expected(self._strategy, self._budget)[1], done + size)
         pace_s = (
             (clock.now() - self._started) / self._rounds if self._rounds else self._testbed.round_s
         )
-        left_s = math.ceil((most - done) / len(self._problem.site.prefixes.test)) * pace_s
+        left_s = math.ceil((most - done) / len(self._testbed.prefixes)) * pace_s
         log.info(
             "setting %s of %s %d%s",
             done + 1 if size == 1 else f"{done + 1}-{done + size}",
@@ -260,7 +248,7 @@ class _Stretch:
 
     def _save_diff(self, plan: Plan) -> None:
         """Keep the diff for the report, which must not need a router."""
-        if not self._backends.uses_nornir("live"):
+        if self._options.live or not self._backends.uses_nornir("live"):
             return
         try:
             routers = prepare_plan(self._backends, plan).proposal.routers

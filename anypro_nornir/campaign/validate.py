@@ -8,7 +8,7 @@ import numpy as np
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.sampler import Sampler
-from anypro_nornir.campaign.testbed import Testbed
+from anypro_nornir.campaign.spare_testbed import SpareTestbed
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import Lengths
@@ -74,7 +74,7 @@ def validate(
         opened = open_run(site, folder, clients=backends.clients)
         fresh, repeats = choose(opened, random, again, seed)
         before = list(opened.run.rounds)
-        with Testbed(backends, opened.run) as testbed:
+        with SpareTestbed(backends, opened.run) as testbed:
             testbed.down = testbed.read().down
             if changed := sorted(testbed.down - {*opened.problem.scope.down}):
                 raise InputError(f"{', '.join(changed)}: down, so the run cannot be compared")
@@ -108,7 +108,7 @@ def _evidence(opened: OpenRun) -> list[Observation]:
 
 
 def _measure(
-    testbed: Testbed, opened: OpenRun, settings: list[Lengths], purpose: RoundPurpose
+    testbed: SpareTestbed, opened: OpenRun, settings: list[Lengths], purpose: RoundPurpose
 ) -> None:
     width = len(opened.problem.site.prefixes.test)
     for start in range(0, len(settings), width):

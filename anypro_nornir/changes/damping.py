@@ -51,10 +51,10 @@ def earliest_for(site: Site, journal: Journal, proposal: Proposal) -> float:
     return earliest_change(site, journal, list(withdraws), withdraws=any(withdraws.values()))
 
 
-def settled_at(site: Site, journal: Journal) -> float:
-    """When the last change to the test prefixes has had its `settle`."""
+def settled_at(site: Site, journal: Journal, prefixes: Sequence[Prefix]) -> float:
+    """When the last change to these prefixes has had its `settle`."""
     now = clock.now()
-    return max(_recall(journal, prefix, now)[1] for prefix in site.prefixes.test) + site.settle
+    return max(_recall(journal, prefix, now)[1] for prefix in prefixes) + site.settle
 
 
 def wait_until(moment: float) -> None:

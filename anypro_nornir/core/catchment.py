@@ -33,6 +33,12 @@ class Catchment:
         """How many clients were heard."""
         return int(np.count_nonzero(self.landing != SILENT))
 
+    @property
+    def silent(self) -> NDArray[np.bool_]:
+        """The clients that were covered, and not heard."""
+        unheard: NDArray[np.bool_] = self.landing == SILENT
+        return unheard if self.covered is None else unheard & self.covered
+
 
 @dataclass(frozen=True)
 class Void:

@@ -105,6 +105,7 @@ class Guards(Frozen):
         max_objective_loss: How much worse the objective may get, in points of match or ms. By
             default 2 points or 10%, and only for a plan that claims an objective.
         max_shift: The points that may land elsewhere before two catchments count as different.
+        max_move: The points that one experiment of `tune --live` may be expected to move.
         health: A command that must exit 0 before the change and after every stage.
         health_timeout: Its time limit.
         max_plan_age: An older plan draws a warning.
@@ -114,6 +115,7 @@ class Guards(Frozen):
     max_unreachable: float = Field(default=5, ge=0, le=100)
     max_objective_loss: float | None = Field(default=None, ge=0)
     max_shift: float = Field(default=5, ge=0, le=100)
+    max_move: float = Field(default=15, gt=0, le=100)
     health: Argv | None = None
     health_timeout: Duration = 120.0
     max_plan_age: Duration = 30 * 86400.0

@@ -17,6 +17,8 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.optimize.compare import compare_catchments
 from anypro_nornir.optimize.objective import load_shares, loads
+from anypro_nornir.optimize.samples import load_weight
+from anypro_nornir.optimize.score import observed
 from anypro_nornir.optimize.shift import Move, shift_between
 from anypro_nornir.store.open_run import OpenRun, open_run
 from anypro_nornir.store.run import Run, is_run
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 
 # Where the model doubts, its own mistakes would pass for drift.
 _SURE = 0.8
+_NEARLY_ALL = 0.98
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,8 @@ def check_catchment(
     site, clients, planned = backends.site, backends.clients, planned or PlannedCatchment()
     problem = Problem(site, clients, plan.setting)
     now = backends.measure(prefix)
-    check = CatchmentCheck(load_shares(site, loads(problem, now.landing)))
+    weight = load_weight(problem, [observed(problem.today, now)])
+    check = CatchmentCheck(load_shares(site, loads(problem, now.landing, weight)))
     compared = compare_catchments(problem, planned.catchment or now, now)
     faults = list(compared.over_capacity)
     if planned.catchment and planned.catchment.replies:
@@ -104,6 +108,8 @@ def check_catchment(
             "the plan's loads are stale, as the clients or their weights have changed, so the "
             "catchment is not compared; --run compares the clients in common"
         )
+    elif now.covered is not None and weight @ now.covered < _NEARLY_ALL * clients.weight.sum():
+        log.warning("whole areas sent no request, so the loads are not compared with the plan's")
     else:
         points, moved = _load_shift(site, plan.load, check.load, planned)
         check = replace(check, shift_points=points)

@@ -84,7 +84,7 @@ def prepare_change(
     is_news = is_news or (kind == "apply" and not _is_recorded(state, counts))
     # With nothing left to change, the next rollback must still not take that apply up again.
     is_news = is_news or (kind == "rollback" and record.last_apply is not None)
-    entry = _entry(state, kind, settings, out, Extras(wished=sorted(names), owed=sorted(owed)))
+    entry = live_entry(state, kind, settings, out, Extras(wished=sorted(names), owed=sorted(owed)))
     return LiveChange(
         side="live",
         proposal=proposal,
@@ -136,7 +136,7 @@ def _is_recorded(state: InForce, counts: Wish) -> bool:
     return same and record.applied is not None
 
 
-def _entry(
+def live_entry(
     state: InForce, kind: Kind, settings: Wish, drained: tuple[str, ...], extras: Extras
 ) -> Entry:
     """It repeats all that is known, names that match nothing included, and guesses nothing."""

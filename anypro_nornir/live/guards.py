@@ -60,7 +60,7 @@ class Guard:
 
     def arm(self) -> None:
         """Take the measurements to compare with. An unwell network is not changed."""
-        if fault := self._health_fault():
+        if fault := health_fault(self._site):
             raise CheckFailed(f"{fault} before any change; nothing was touched")
         try:
             self._before = {prefix: self._backends.measure(prefix) for prefix in self._prefixes}
@@ -74,7 +74,7 @@ class Guard:
 
     def fault(self, *, final: bool) -> str:
         """What has broken, if anything. The objective may dip on the way, but not at the end."""
-        if fault := self._health_fault():
+        if fault := health_fault(self._site):
             return fault
         for prefix in self._prefixes:
             try:
@@ -101,20 +101,21 @@ class Guard:
             return _objective_fault(site, compared, given)
         return ""
 
-    def _health_fault(self) -> str:
-        site = self._site
-        if site.guards.health:
-            try:
-                environment = {"ANYPRO_PREFIX": str(site.prefixes.live[0])}
-                run_command(
-                    site.guards.health,
-                    site.folder,
-                    site.guards.health_timeout,
-                    environment=environment,
-                )
-            except CommandFailed as error:
-                return f"the health command failed ({error})"
-        return ""
+
+def health_fault(site: Site) -> str:
+    """How the site's health command fails, if it has one and it does."""
+    if site.guards.health:
+        try:
+            environment = {"ANYPRO_PREFIX": str(site.prefixes.live[0])}
+            run_command(
+                site.guards.health,
+                site.folder,
+                site.guards.health_timeout,
+                environment=environment,
+            )
+        except CommandFailed as error:
+            return f"the health command failed ({error})"
+    return ""
 
 
 def _new_overloads(site: Site, compared: Comparison) -> list[str]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.backends import Reading
 from anypro_nornir.live.in_force import InForce, read_in_force
+from anypro_nornir.live.run_apply import is_of_a_run
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,12 @@ class SiteStatus:
     unsaved: tuple[str, ...] = ()
 
     @property
+    def live_run(self) -> Path | None:
+        """The run of a `tune --live` that is under way, or was cut off."""
+        entries = filter(is_of_a_run, self.live.record.unfinished)
+        return next((Path(entry.source).parent for entry in entries), None)
+
+    @property
     def unread(self) -> Mapping[str, str]:
         """The ingresses that have a router which did not answer, each with the reason."""
         return {name: why for each in self.readings for name, why in each.unread.items()}
@@ -38,7 +46,7 @@ def read_status(backends: Backends) -> SiteStatus:
     if backends.can_announce("test"):
         test = backends.announcer("test")
         readings.append(test.read(site.prefixes.test, needed=names, trust="everything"))
-    unfinished = [str(entry.kind) for entry in live.record.unfinished]
+    unfinished = ["tune" if is_of_a_run(each) else each.kind for each in live.record.unfinished]
     if any(backends.journal.recall(prefix, "restore_point") for prefix in site.prefixes.test):
         unfinished.append("tune")
     return SiteStatus(live, tuple(readings), tuple(dict.fromkeys(unfinished)), tuple(unsaved))

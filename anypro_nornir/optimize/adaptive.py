@@ -13,6 +13,8 @@ from anypro_nornir.optimize.limits import setting_violations, violations
 from anypro_nornir.optimize.model import Modeller
 from anypro_nornir.optimize.model.modeller import MOSTLY_OUTDATED
 from anypro_nornir.optimize.model.providers import named_providers
+from anypro_nornir.optimize.model.untried import with_untried_routes
+from anypro_nornir.optimize.samples import has_samples
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key, untried
 from anypro_nornir.optimize.search.searcher import ROUNDING, Appraisal, Searcher
 from anypro_nornir.optimize.search.space import choices, confine
@@ -94,8 +96,10 @@ class Adaptive:
             figures["earlier_outdated"] = round(searcher.model.outdated, 4)
         return figures
 
-    def _searcher(self, history: Sequence[Observation]) -> Searcher:
+    def _searcher(self, history: Sequence[Observation], *, hopeful: bool = False) -> Searcher:
         model = self._modeller.fit(history, most_groups=_GROUPS, samples=_SAMPLES, sweeps=_SWEEPS)
+        if hopeful:
+            model = with_untried_routes(model, self._random)
         return Searcher(model, self._random)
 
     def _starts(self, searcher: Searcher, history: Sequence[Observation]) -> list[Lengths]:
@@ -103,7 +107,7 @@ class Adaptive:
         return [*tried, *self._leads, searcher.space.today, *self._spreads(1)]
 
     def _choose(self, history: Sequence[Observation], width: int, closing: bool) -> list[Lengths]:
-        searcher = self._searcher(history)
+        searcher = self._searcher(history, hopeful=has_samples(history) and not closing)
         leader = self._leader(searcher, history)
         found = searcher.search(self._starts(searcher, history), rows=_ROWS, kicks=_KICKS, keep=24)
         if found[0].violation or (closing and searcher.titles):

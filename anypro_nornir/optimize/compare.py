@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
-from anypro_nornir.core.problem import Problem
+from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.absence import quiet_pops, vanished_networks
 from anypro_nornir.optimize.limits import capacity_violations
 from anypro_nornir.optimize.noise import measurement_noise
-from anypro_nornir.optimize.objective import loads, sign
+from anypro_nornir.optimize.objective import Values, loads, sign
 from anypro_nornir.optimize.score import Scorer, observed
 
 
@@ -18,7 +19,8 @@ class Comparison:
     The figures of the objective raise `InputError` if there is no desire or RTT to score.
 
     Attributes:
-        cut_off: The share of the weight heard before that is silent now, beyond ordinary loss.
+        cut_off: The share of the weight heard before that is missing now, beyond ordinary loss
+            or the time of day.
         moved: The share of the weight heard both times that landed elsewhere.
         load_before: The client weight at each landing code.
         load_after: Likewise.
@@ -31,10 +33,14 @@ class Comparison:
         first, second = observed(self._before, before), observed(self._after, after)
         self._scorer = Scorer(problem, [first, second])
         weight = problem.clients.weight * (before.landing != SILENT)
-        self.cut_off = float(weight[self._scorer.cut_off(second)].sum() / (weight.sum() or 1))
+        lost = vanished_networks(problem, before, after)
+        for missing in quiet_pops(problem, before, after).values():
+            lost |= missing
+        lost[self._scorer.cut_off(second)] = True
+        self.cut_off = float(weight[lost].sum() / (weight.sum() or 1))
         self.moved = moved_share(problem, before.landing, after.landing)
-        self.load_before = loads(problem, self._scorer.filled(first, timed=False).landing)
-        self.load_after = loads(problem, self._scorer.filled(second, timed=False).landing)
+        self.load_before = self._load(first)
+        self.load_after = self._load(second)
         self.over_capacity = capacity_violations(problem.site, self.load_after)
 
     @property
@@ -56,6 +62,11 @@ class Comparison:
     def noise(self) -> float:
         """One standard deviation of `gain`. Two rounds show little flapping, so it is a floor."""
         return measurement_noise(self._scorer, self._after) * float(np.sqrt(2))
+
+    def _load(self, observation: Observation) -> Values:
+        scorer = self._scorer
+        landing = scorer.filled(observation, timed=False).landing
+        return loads(scorer.problem, landing, scorer.load_weight)
 
 
 def moved_share(problem: Problem, before: Landings, after: Landings) -> float:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.jit import compiled_with_runtime
+from anypro_nornir.optimize.samples import group_samples, has_samples, nearest_landings
 
 # A lone, light client that differs from a large group in few rounds is taken to be flapping.
 _FLAPPER_WEIGHT_SHARE = 0.002
@@ -37,12 +38,14 @@ class Groups:
         landing: For each group and observation, where it landed; `SILENT` if nobody was heard.
         size: How many clients each group has.
         kin: For each group, the larger one that it resembles most, or itself.
+        likely: For samples, `landing` with its gaps filled.
     """
 
     member: NDArray[np.int32]
     landing: NDArray[np.int16]
     size: NDArray[np.int64]
     kin: NDArray[np.int32]
+    likely: NDArray[np.int16] | None = None
 
     def __len__(self) -> int:
         return len(self.size)
@@ -52,13 +55,17 @@ class Groups:
         return np.bincount(self.member + 1, values, len(self) + 1)[1:].astype(np.float64)
 
     def likely_landing(self, column: int) -> Landings:
-        """Each group's landing in one observation; its kin's where nobody in it was heard."""
+        """Each group's landing in one observation; a guess where nobody in it was heard."""
+        if self.likely is not None:
+            return self.likely[:, column]
         landing = self.landing[:, column]
         return np.where(landing == SILENT, landing[self.kin], landing)
 
 
 def group_clients(problem: Problem, history: Sequence[Observation]) -> Groups:
     """Group the clients by where they landed in each observation."""
+    if has_samples(history):
+        return _group_by_samples(problem, history)
     fragment = np.zeros(len(problem.clients), np.int32)
     heard = np.zeros(len(fragment), bool)
     count = 1
@@ -91,6 +98,16 @@ def group_clients(problem: Problem, history: Sequence[Observation]) -> Groups:
     rank[kept] = np.arange(len(kept))
     kin = np.where(rank[kin[kept]] < 0, rank[kept], rank[kin[kept]])
     return Groups(member, table[kept, : len(history)], size, kin)
+
+
+def _group_by_samples(problem: Problem, history: Sequence[Observation]) -> Groups:
+    member, landing = group_samples(problem, history)
+    member, size, kept = _by_size(member, len(landing))
+    landing = landing[kept]
+    table = np.pad(landing, ((0, 0), (0, -len(history) % _ROUNDS_AT_ONCE)), constant_values=SILENT)
+    hosts = max(_FEWEST_HOSTS, _COMPARISONS // max(len(size), 1))
+    kin = _merge(table, size, np.zeros(len(size), bool), hosts)[1]
+    return Groups(member, landing, size, kin, nearest_landings(landing, history))
 
 
 def _share_the_silent(

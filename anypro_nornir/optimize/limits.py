@@ -74,7 +74,7 @@ def violations(scorer: Scorer, lengths: Lengths) -> list[str]:
     broken += stranded(scorer, lengths)
     if problem.site.limits.protect:
         before, after = scorer.values(problem.today), scorer.values(lengths)
-        broken += protection_violations(problem, before, after, scorer.population)
+        broken += protection_violations(problem, before, after, scorer.compared(lengths))
     return broken
 
 

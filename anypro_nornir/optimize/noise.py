@@ -7,6 +7,7 @@ from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.objective import client_values, percentile_of, quantiles
+from anypro_nornir.optimize.samples import covered_by, has_samples
 from anypro_nornir.optimize.score import Scorer
 
 
@@ -16,7 +17,31 @@ def has_repeats(scorer: Scorer) -> bool:
 
 
 def measurement_noise(scorer: Scorer, lengths: Lengths) -> float:
-    """One standard deviation of a single measurement, for comparing a setting with the baseline.
+    """One standard deviation of a single measurement, for comparing a setting with the baseline."""
+    today, tried = (scorer.observations(each)[0] for each in (scorer.problem.today, lengths))
+    return max(_unsteadiness(scorer, lengths), sampling_noise(scorer, today, tried) / np.sqrt(2))
+
+
+def sampling_noise(scorer: Scorer, one: Observation, other: Observation) -> float:
+    """The deviation of two observations' difference that comes of who happened to be seen.
+
+    A group's change is known from its members that were seen both times, as a count is.
+    """
+    problem, groups = scorer.problem, scorer.groups
+    if not has_samples([one, other]) or percentile_of(problem) is not None:
+        return 0.0
+    change = client_values(problem, scorer.scored(other)) - client_values(
+        problem, scorer.scored(one)
+    )
+    weight = problem.weight * scorer.population
+    change = np.nan_to_num(change) * weight / weight.sum()
+    both = covered_by(problem, [one]) & covered_by(problem, [other])
+    inferred = groups.total(change * ~both) ** 2 / np.maximum(groups.total(both.astype(float)), 1)
+    return float(np.sqrt(inferred.sum() + change @ change))
+
+
+def _unsteadiness(scorer: Scorer, lengths: Lengths) -> float:
+    """The noise that a census has too.
 
     It is the largest of three estimates. Clients that stray from their group show flapping.
     Clients that differ between repeats show that and jitter. The objective's own spread

@@ -63,10 +63,11 @@ def quantiles(values: Values, weight: Values, shares: list[float]) -> Values:
     return np.asarray(values[order[np.minimum(places, len(order) - 1)]])
 
 
-def loads(problem: Problem, landing: Landings) -> Values:
-    """The client weight at each landing code."""
+def loads(problem: Problem, landing: Landings, weight: Values | None = None) -> Values:
+    """The weight at each landing code; by default, the clients' own."""
+    weight = problem.clients.weight if weight is None else weight
     codes = len(problem.site.landing_names)
-    return np.bincount(landing + 1, problem.clients.weight, codes + 1)[1:].astype(np.float64)
+    return np.bincount(landing + 1, weight, codes + 1)[1:].astype(np.float64)
 
 
 def heard_share(problem: Problem, load: Values) -> float:

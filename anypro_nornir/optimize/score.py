@@ -13,6 +13,7 @@ from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
 from anypro_nornir.optimize.objective import Values, client_values, loads, objective, sign
+from anypro_nornir.optimize.samples import covered_by, load_weight
 from anypro_nornir.optimize.silence import Silence
 
 
@@ -115,7 +116,7 @@ class Scorer:
         return self._by_setting.get(setting_key(lengths), [])
 
     def filled(self, observation: Observation, *, timed: bool = True) -> Catchment:
-        """The catchment with stray losses filled in. Who is still silent had no route.
+        """The catchment with lost and unseen clients filled in. Who is still silent had no route.
 
         Args:
             observation: One of `history`.
@@ -153,7 +154,7 @@ class Scorer:
             for observation in self._by_setting[key]:
                 catchment = self.scored(observation)
                 objectives.append(objective(self.problem, catchment, self.population))
-                load.append(loads(self.problem, catchment.landing))
+                load.append(loads(self.problem, catchment.landing, self.load_weight))
                 cut_off.append(weight[self.cut_off(observation)].sum() / self._heard_weight)
             self._scores[key] = Score(tuple(objectives), np.mean(load, 0), float(np.mean(cut_off)))
         return self._scores[key]
@@ -162,6 +163,19 @@ class Scorer:
         """How much better than the baseline a setting measured; negative if it was worse."""
         change = self.score(lengths).objective - self.score(self.problem.today).objective
         return sign(self.problem) * change
+
+    def compared(self, lengths: Lengths) -> NDArray[np.bool_]:
+        """The clients that were covered both under the baseline and under a setting."""
+        before, after = (
+            covered_by(self.problem, self.observations(each))
+            for each in (self.problem.today, lengths)
+        )
+        return self.population & before & after
+
+    @cached_property
+    def load_weight(self) -> Values:
+        """Each client's weight in loads."""
+        return load_weight(self.problem, self.history)
 
     @cached_property
     def _heard_weight(self) -> float:

@@ -140,7 +140,10 @@ class _Judge:
             "margin": round(self._margin(lengths if self.leader is None else self.leader), 6),
             "measurements": len(score.objectives),
             "losers": losers(
-                problem, scorer.values(problem.today), scorer.values(lengths), scorer.population
+                problem,
+                scorer.values(problem.today),
+                scorer.values(lengths),
+                scorer.compared(lengths),
             ),
             "heard_share": heard_share(problem, score.load),
             **cost_figures(problem.site, baseline.load, score.load),

@@ -13,18 +13,27 @@ from anypro_nornir.report.change import change_data, change_text
 
 def preview_text(site: Site, preview: Preview) -> str:
     """How many settings, for how long, and the first diff."""
-    if preview.first is None:
+    if not preview.settings[1] or (preview.first is None and preview.side == "test"):
         return f"The run has {preview.measured} settings, and `{preview.strategy}` wants no more."
     fewest, most = preview.settings
     size = str(most) if fewest == most else f"{fewest} to {most}"
     more = f" more (the run has {preview.measured})" if preview.measured else ""
     windows = f", in {preview.windows} window(s)" if preview.windows else ""
+    effect = "The live prefix is not touched, and the test prefix is put back."
+    if preview.side == "live":
+        effect = (
+            "Real users feel every step. Each should move at most "
+            f"{site.guards.max_move:g}% of the weight, and one that hurts is taken back.\n"
+            "The best setting stays in force, and `anypro rollback` returns to the start."
+        )
+    first = "It first measures what is in force, and chooses its first step from that."
+    if preview.first:
+        first = f"The first change:\n\n{change_text(site, preview.first)}"
     return (
         f"`{preview.strategy}` would try {size} settings{more} on "
-        f"{', '.join(map(str, site.prefixes.test))}, which takes up to about "
+        f"{', '.join(map(str, site.select_prefixes(preview.side)))}, which takes up to about "
         f"{format_duration(preview.duration_s)}{windows}.\n"
-        "The live prefix is not touched, and the test prefix is put back.\n\n"
-        f"The first change:\n\n{change_text(site, preview.first)}"
+        f"{effect}\n\n{first}"
     )
 
 

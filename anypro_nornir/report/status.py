@@ -28,6 +28,7 @@ def status_data(status: SiteStatus) -> dict[str, Any]:
         "unmatched_drains": live.record.unmatched_drains,
         "unfinished": list(status.unfinished),
         "unsaved": list(status.unsaved),
+        "live_run": status.live_run and str(status.live_run),
         "applied": _applied(live.record.applied),
     }
 
@@ -47,6 +48,12 @@ def status_text(status: dict[str, Any]) -> str:
         lines.append("".join(filter(str.isprintable, line)))
     lines += [f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]]
     lines += [f"Not saved: {warning}." for warning in status["unsaved"]]
+    if run := status["live_run"]:
+        folder = "".join(filter(str.isprintable, run))
+        lines.append(
+            f"The live counts are a step of `tune --live --run {folder}`. "
+            "That command resumes, and `rollback` returns to its start."
+        )
     return "\n".join(lines)
 
 

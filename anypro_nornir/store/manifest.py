@@ -58,6 +58,22 @@ class Conclusion(BaseModel):
     rounds: dict[str, StoredSetting]
 
 
+class Walk(BaseModel):
+    """How far `tune --live` has come.
+
+    Attributes:
+        start: What was in force when it began.
+        standing: The setting to step back to.
+        barred: The steps, from one setting to another, that tripped a guard.
+        entry: The id of its latest apply in the journal.
+    """
+
+    start: StoredSetting
+    standing: StoredSetting
+    barred: list[tuple[StoredSetting, StoredSetting]] = []
+    entry: int = 0
+
+
 class Manifest(BaseModel):
     """The run's one mutable file.
 
@@ -69,6 +85,7 @@ class Manifest(BaseModel):
         batch: The settings that were chosen for the round in progress.
         finished: The options with which a campaign last ran to its end.
         conclusion: What it found then.
+        walk: `None` unless its experiments are on the live prefixes.
         twin_checked: The test prefix has been compared with the live one.
         paused: The campaign was stopped by the end of a window.
         measure_s: The longest that a measurement has taken.
@@ -84,6 +101,7 @@ class Manifest(BaseModel):
     batch: list[StoredSetting] = []
     finished: dict[str, Any] | None = None
     conclusion: Conclusion | None = None
+    walk: Walk | None = None
     twin_checked: bool = False
     paused: bool = False
     measure_s: float = 0

@@ -35,6 +35,9 @@ def tune(
         Path | None, typer.Option(metavar="FILE", help="Keep to this envelope.")
     ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Sleep through closed windows.")] = False,
+    live: Annotated[
+        bool, typer.Option("--live", help="Take small steps on the live prefix, and keep the best.")
+    ] = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
     as_json: options.Json = False,
@@ -57,10 +60,13 @@ def tune(
         approved=approved,
         wait=wait,
         ticket=ticket,
+        live=live,
         commit=commit,
     )
     show(campaign, as_json)
-    if campaign.plan:
+    if campaign.plan and live:
+        log.info("the plan is %s", campaign.plan.source)
+    elif campaign.plan:
         log.info("the plan is %s; `anypro diff` shows it on the routers", campaign.plan.source)
     else:
         log.info("this was a dry run; --commit starts the campaign")

@@ -63,10 +63,10 @@ class Model:
         """The clients that were ever heard."""
         return self.group_of >= 0
 
-    @cached_property
+    @property
     def weight(self) -> NDArray[np.float64]:
         """Each group's client weight."""
-        return self.evidence.total(self.problem.clients.weight)
+        return self.evidence.weight
 
     @cached_property
     def pop_of(self) -> NDArray[np.intp]:

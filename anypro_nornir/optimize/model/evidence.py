@@ -10,8 +10,9 @@ from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.geography import Geography
 from anypro_nornir.optimize.groups import Groups, group_clients
-from anypro_nornir.optimize.model.geography import Geography
+from anypro_nornir.optimize.samples import load_weight
 from anypro_nornir.optimize.score import Scorer, of_this_run
 
 
@@ -26,6 +27,7 @@ class Evidence:
         lengths: By round and ingress.
         earlier: Which rounds are from an earlier run.
         size: How many clients each group has.
+        weight: Each group's load.
         region: Each group's region.
         distance_km: By group and ingress; NaN where unknown.
     """
@@ -36,6 +38,7 @@ class Evidence:
     lengths: NDArray[np.int16]
     earlier: NDArray[np.bool_]
     size: NDArray[np.int64]
+    weight: NDArray[np.float64]
     region: NDArray[np.intp]
     distance_km: NDArray[np.float64]
 
@@ -70,6 +73,7 @@ def gather(
         lengths=np.array([each.lengths for each in history], np.int16),
         earlier=np.array([each.source == "earlier" for each in history]),
         size=np.bincount(group_of + 1)[1:],
+        weight=np.bincount(group_of + 1, load_weight(problem, history))[1:].astype(np.float64),
         region=region,
         distance_km=geography.distances_km(group_of, len(source)),
     )

@@ -8,10 +8,10 @@ import numpy as np
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.geography import Geography
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model.catchments import Model
 from anypro_nornir.optimize.model.evidence import Evidence, gather
-from anypro_nornir.optimize.model.geography import Geography
 from anypro_nornir.optimize.model.latency import Timings
 from anypro_nornir.optimize.model.learner import Learner
 
@@ -44,7 +44,7 @@ class Modeller:
         history = list(history)
         evidence = gather(self._problem, history, self._geography, most_groups, self._focus)
         routing, explained = self._learner.learn(evidence, samples=samples, sweeps=sweeps)
-        weight, outdated = evidence.total(self._problem.clients.weight), 0.0
+        weight, outdated = evidence.weight, 0.0
         if (stale := _contradicted(evidence, explained)).any():
             outdated = float(weight[stale].sum() / (weight.sum() or 1))
             forget = (stale | (outdated > MOSTLY_OUTDATED))[:, None] & evidence.earlier

@@ -194,7 +194,7 @@ class LandingLimits:
         used = [[score.load[each.codes].sum() / total for each in capacities(problem.site, total)]]
         if problem.site.limits.protect:
             before, after = scorer.values(problem.today), scorer.values(lengths)
-            losses = protected_losses(problem, before, after, scorer.population)
+            losses = protected_losses(problem, before, after, scorer.compared(lengths))
             used += [list(loss * self._loss_unit) for _, loss in losses]
         if (rise := problem.site.limits.max_cost_rise) is not None:
             room = cost_room(problem.site, scorer.score(problem.today).load, score.load)

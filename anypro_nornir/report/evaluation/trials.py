@@ -113,7 +113,9 @@ class Deployment:
             history.append(observed(lengths, internet.catchment(problem.setting(lengths))))
 
         done: set[bytes] = set()
-        while batch := next_batch(problem, strategy, history, done, options.cap):
+        while batch := next_batch(
+            problem, strategy, history, done, options.cap, len(problem.site.prefixes.test)
+        ):
             for lengths in batch:
                 measure(lengths)
                 done.add(lengths.tobytes())

@@ -1,0 +1,1 @@
+"""Tuning in small steps, for a prefix whose real users feel every experiment."""
