@@ -7,7 +7,7 @@ from pathlib import Path
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.site import Site
-from anypro_nornir.optimize.movement import Arrivals, Movement, movement
+from anypro_nornir.optimize.movement import Movement, PopLandings, movement
 from anypro_nornir.store.open_run import OpenRun, open_run
 from anypro_nornir.store.rounds import Round
 
@@ -29,7 +29,7 @@ def compare_runs(site: Site, older: Path, newer: Path) -> tuple[RunBaseline, Run
     return before, after, movement(first.problem, landed, lands)
 
 
-def _baseline(opened: OpenRun) -> tuple[RunBaseline, Arrivals]:
+def _baseline(opened: OpenRun) -> tuple[RunBaseline, PopLandings]:
     run, overlap, stored = opened.run, opened.overlap, _baseline_round(opened)
     site, network = opened.problem.site, run.manifest.network
     today = [list(site.pops)[row] for row in site.landing_pops()]
@@ -41,7 +41,7 @@ def _baseline(opened: OpenRun) -> tuple[RunBaseline, Arrivals]:
     when = datetime.fromtimestamp(int(stored.label.time), UTC).isoformat()
     counts = {overlap.names.get(name, name): count for name, count in stored.label.setting.items()}
     landing = overlap.column(stored.landing(), SILENT)
-    return RunBaseline(str(run.folder), when, counts), Arrivals(landing, pops)
+    return RunBaseline(str(run.folder), when, counts), PopLandings(landing, pops)
 
 
 def _baseline_round(opened: OpenRun) -> Round:

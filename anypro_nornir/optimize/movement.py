@@ -15,7 +15,7 @@ _LISTED = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Arrivals:
+class PopLandings:
     """Where today's clients landed, with the name of each landing code's PoP."""
 
     landing: Landings
@@ -71,7 +71,7 @@ class Movement:
     ases: tuple[Mover, ...]
 
 
-def movement(problem: Problem, before: Arrivals, after: Arrivals) -> Movement:
+def movement(problem: Problem, before: PopLandings, after: PopLandings) -> Movement:
     """Compare two catchments by PoP, country and AS."""
     both = (before.landing != SILENT) & (after.landing != SILENT)
     weight = problem.clients.weight[both]
