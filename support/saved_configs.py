@@ -38,6 +38,8 @@ def outcomes(file: Path) -> Iterator[Outcome]:
         return
     words = ["198.51.100.0/24", "2001:db8:a::/48", *re.findall(r"[\d.]+/\d+", text)]
     named = list(dict.fromkeys(filter(None, map(read_network, words))))
+    # A list may permit only what is longer than the network that it names.
+    named += [next(each.subnets(new_prefix=24)) for each in named if each.prefixlen < 24]
     for neighbor in policy.neighbors():
         session = Session(router=file.name, neighbor=neighbor.address, vrf=neighbor.vrf)
         prefixes = [each for each in named if each.version == neighbor.versions[0]]

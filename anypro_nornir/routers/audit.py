@@ -9,11 +9,12 @@ from anypro_nornir.core.backend_config import Announcing
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.lengths import count_of, length_of
-from anypro_nornir.core.neighbors import NeighborAddress
+from anypro_nornir.core.neighbors import NeighborAddress, without_zone
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.peering import is_private
 from anypro_nornir.platforms.policy.router import RouterPolicy
+from anypro_nornir.platforms.policy.values import Neighbor
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.review import (
     needs_window,
@@ -111,12 +112,17 @@ def _differences(view: SessionView, test: Prefix, live: Prefix) -> Iterator[str]
 
 
 def _wrong_transit(policy: RouterPolicy, session: Session, ingress: Ingress) -> Iterator[Finding]:
-    asns = {(each.address, each.vrf): each.remote_asn for each in policy.neighbors()}
+    asns = {key: each.remote_asn for each in policy.neighbors() for key in _spellings(each)}
     found = asns.get(_neighbor_of(session))
     # A cloud host peers from a private AS, but the Internet sees its own.
     if found and not is_private(found) and ingress.transit_asn not in (None, found):
         message = f"it is AS {found}, but {ingress.name} has transit_asn {ingress.transit_asn}"
         yield finding("warning", session, message)
+
+
+def _spellings(neighbor: Neighbor) -> set[tuple[NeighborAddress, str | None]]:
+    """A site file may leave out the interface of a link-local neighbor."""
+    return {(each, neighbor.vrf) for each in (neighbor.address, without_zone(neighbor.address))}
 
 
 def _neighbor_of(session: Session) -> tuple[NeighborAddress, str | None]:
@@ -161,7 +167,7 @@ def _hand_set(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Findin
 def _undeclared(router: Router, site: Site, policy: RouterPolicy) -> Iterator[Finding]:
     here = {s: each for each in site.ingresses for s in each.sessions if s.router == router.name}
     declared, pops = set(map(_neighbor_of, here)), {each.pop for each in here.values()}
-    others = [each for each in policy.neighbors() if (each.address, each.vrf) not in declared]
+    others = [each for each in policy.neighbors() if declared.isdisjoint(_spellings(each))]
     carrying = carrying_sessions(router, policy, others, site.prefixes.all)
     # A peer ingress that lists no session stands for all the rest at its PoP.
     if any(

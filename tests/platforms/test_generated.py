@@ -157,3 +157,19 @@ def test_adopting_hand_set_prepends_changes_no_route(platform):
             assert not bench.state.drift
             adopted += 1
     assert adopted >= 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("platform", PLATFORMS)
+def test_few_policies_that_permit_our_prefixes_are_refused(platform):
+    seeds, denying, refused = range(2 * SEEDS), 0, 0
+    for seed in seeds:
+        bench = Bench(platform, generated(seed))
+        try:
+            bench.plan(dict.fromkeys(bench.prefixes, 1))
+        except Refused:
+            sent = {prefix for (_, prefix, _), route in bench.exports().items() if route}
+            denying += not sent >= set(bench.prefixes)
+            refused += sent >= set(bench.prefixes)
+    print(f"| {platform} | {len(seeds)} | {denying} | {refused} |")
+    assert refused < 0.05 * len(seeds)

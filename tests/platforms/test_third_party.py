@@ -15,7 +15,7 @@ from tests.platforms.simulators import Route, simulate
 def test_every_neighbor_gets_a_right_change_or_a_reasoned_refusal(shared):
     outcomes = plan_every_neighbor(shared / "configs")
     changed = [each for each in outcomes if each.change]
-    assert len(changed) >= 29
+    assert len(changed) >= 33
     assert all(each.change or ";" in each.refusal for each in outcomes)
     for each in changed:
         platform, session = each.file.parent.name, each.session

@@ -87,13 +87,11 @@ def _text(peering: Peering, who: str, lines: Iterable[GroupLine]) -> list[str]:
 def _typed(who: str, statements: Iterable[Words], indent: str) -> Iterator[str]:
     for words in statements:
         negation = words[:1] if words[0] == "no" else ()
-        start, rest = (
-            plain_line(indent + " ".join((*negation, "neighbor", who))),
-            words[len(negation) :],
-        )
+        start, rest = indent + " ".join((*negation, "neighbor", who)), words[len(negation) :]
         line = " ".join((start, *rest))
         if rest[:1] not in (("password",), ("description",)):
-            yield plain_line(line)
+            plain_line(" ".join(rest))
+            yield line
         elif not line.isprintable() or "?" in line:
             raise Refused(f"the {rest[0]} of {who} holds `?` or a control character; change it")
         else:

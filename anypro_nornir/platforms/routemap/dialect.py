@@ -9,7 +9,7 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
-from anypro_nornir.platforms.policy.names import plain_line
+from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.outline import Block, Words
 from anypro_nornir.platforms.policy.peering import Peering, outbound
 from anypro_nornir.platforms.policy.templates import Templates
@@ -236,7 +236,8 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
         at, named = after.at, after if after.bound else before
         if not at.holder:
             return []
-        lines = self.binding_lines(at.peering, before.bound, after.bound, holder=at.holder)
+        group = "" if at.holder == str(at.peering.address) else plain_name(at.holder)
+        lines = self.binding_lines(at.peering, before.bound, after.bound, holder=group)
         statement = plain_line(f"{at.keyword} {named.bound} {named.condition}".strip())
         return [line.replace(f"{OUTBOUND} {named.bound} out", statement) for line in lines]
 

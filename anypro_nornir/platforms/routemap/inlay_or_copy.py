@@ -1,5 +1,6 @@
 """The hook where one route-map cannot call another: inside the operator's map, or a copy of it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -10,7 +11,7 @@ from itertools import takewhile
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Step
-from anypro_nornir.platforms.policy.names import OURS, digest, plain_name
+from anypro_nornir.platforms.policy.names import OURS, digest
 from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy, marked_policy
 from anypro_nornir.platforms.policy.outline import Block
 from anypro_nornir.platforms.policy.peering import Peering
@@ -30,6 +31,8 @@ from anypro_nornir.platforms.routemap.objects import (
     PeeringObjects,
 )
 from anypro_nornir.platforms.routemap.stages import Stage, StagedLines
+
+_SHORT_NAME = re.compile(r"[\w-]{1,24}", re.ASCII)
 
 
 class CopyingDialect(RouteMapDialect):
@@ -54,11 +57,11 @@ class CopyingDialect(RouteMapDialect):
 
     def at_group(self, peering: Peering) -> Attachment:
         """The attachment of a neighbor that can have no map but its group's."""
-        group = plain_name(peering.group)
+        group = peering.group
         family = "-v6" * (peering.version == 6) + (
             f"-vrf{digest(peering.vrf)}" if peering.vrf else ""
         )
-        name = f"{OURS}-for-{group if len(group) <= 24 else digest(group)}{family}"
+        name = f"{OURS}-for-{group if _SHORT_NAME.fullmatch(group) else digest(group)}{family}"
         at = Attachment(peering, name, group)
         if self.has_group_to_itself(peering):
             return at
