@@ -7,7 +7,7 @@ from typing import Any
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.bird.filters import FilterRun
 from anypro_nornir.platforms.bird.syntax import Items, Routine, read_program, walk, words_of
-from anypro_nornir.platforms.policy.equivalence import Rendering, Walk
+from anypro_nornir.platforms.policy.equivalence import HookTrace, Rendering
 from anypro_nornir.platforms.policy.flow import Flow
 from anypro_nornir.platforms.policy.names import read_network
 
@@ -33,7 +33,7 @@ def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any
     return Rendering({name: function_walk(each.body) for name, each in ours.items()}, others)
 
 
-def function_walk(body: Items) -> Walk:
+def function_walk(body: Items) -> HookTrace:
     """Follows a prefix through the commands of a function."""
     program = read_program(_CALLER)
     program.functions["hook"] = Routine((), body, ())

@@ -8,7 +8,7 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.iosxr.hook_text import meaning
 from anypro_nornir.platforms.iosxr.rpl import Policies, Policy, call_parts
 from anypro_nornir.platforms.policy.binding import read_binding
-from anypro_nornir.platforms.policy.equivalence import Rendering, Walk
+from anypro_nornir.platforms.policy.equivalence import HookTrace, Rendering
 from anypro_nornir.platforms.policy.flow import Flow
 from anypro_nornir.platforms.policy.outline import Block
 
@@ -47,7 +47,9 @@ def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any
     return Rendering({name: walk}, [*others, *statements[-1:]], tests_see_changes=False)
 
 
-def hook_walk(body: Sequence[str], source: str, orders: Mapping[Prefix, Any] | None = None) -> Walk:
+def hook_walk(
+    body: Sequence[str], source: str, orders: Mapping[Prefix, Any] | None = None
+) -> HookTrace:
     """Follows a prefix through our statements. Without `orders`, the operator passes everything."""
 
     def walk(prefix: Prefix, flow: Flow) -> dict[str, Flow]:

@@ -17,7 +17,7 @@ from anypro_nornir.platforms.policy.flow import START, Flow, Prepend, Truth
 from anypro_nornir.platforms.policy.names import read_network
 
 # Follows a prefix through a policy. It gives each ending but the denial, as in "exported".
-Walk = Callable[[Prefix, Flow], Mapping[str, Flow]]
+HookTrace = Callable[[Prefix, Flow], Mapping[str, Flow]]
 
 _NETWORK = re.compile(r"[0-9a-fA-F:.]*[:.][0-9a-fA-F:.]*/\d+")
 _LENGTH = re.compile(r"(?:/|\b[gl]e |\beq |[{,<=>] ?)(\d{1,3})\b")
@@ -38,7 +38,7 @@ class Rendering:
         prepends_add_up: Two prepend statements are known to act as one with both lists.
     """
 
-    walks: Mapping[str, Walk] = field(default_factory=dict)
+    walks: Mapping[str, HookTrace] = field(default_factory=dict)
     others: Sequence[str] = ()
     versions: Collection[int] = (4, 6)
     prefixes: Sequence[Prefix] = ()
@@ -103,7 +103,7 @@ def first_difference(got: Rendering, needed: Rendering, text: str) -> str:
     return ""
 
 
-def prepends_of(walk: Walk, prefix: Prefix) -> tuple[int, ...] | None:
+def prepends_of(walk: HookTrace, prefix: Prefix) -> tuple[int, ...] | None:
     """The ASNs that a policy prepends if every open condition holds; `None` if it denies."""
     for flow in walk(prefix, _start(Rendering(), {})).values():
         if isinstance(flow, _Trace) and flow:
@@ -126,7 +126,7 @@ def _start(rendering: Rendering, answers: dict[tuple[str, str], bool]) -> Flow:
     return _Trace(START.ways, rendering=rendering, answers=answers)
 
 
-def _fate(walk: Walk, prefix: Prefix, start: Flow) -> str:
+def _fate(walk: HookTrace, prefix: Prefix, start: Flow) -> str:
     for ending, flow in walk(prefix, start).items():
         if flow and not isinstance(flow, _Trace):
             raise Refused(f"we cannot follow {prefix} through the hook; simplify the template")
