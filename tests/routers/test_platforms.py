@@ -7,6 +7,7 @@ import threading
 import pytest
 
 from anypro_nornir.core.errors import Refused, Unfinished, UnknownState
+from tests.platforms.routemap import test_peer_groups as groups
 from tests.platforms.samples import Operator
 from tests.platforms.simulators import Rejected
 from tests.routers.devices.box import SECRET, Line
@@ -307,3 +308,21 @@ def test_junos_is_hooked_only_on_request_and_the_risk_is_flagged(network):
     assert not (box.triggers or box.down)
     net.put(r1_a=1)
     assert net.copies("r1") == 1
+
+
+def test_ios_moves_a_member_of_a_shared_peer_group_only_on_request(network):
+    net = network("ios", ingresses=[{"name": "a", "pop": "fra", "router": "r1", "neighbor": A}])
+    net.r1.load(groups.SHARED)
+    net.r1.refreshed = groups.SHARED
+    net.mark()
+    with pytest.raises(Refused, match="run `anypro hook`"):
+        net.announcer.prepare(net.wish(a=1))
+    proposal = net.announcer.prepare_hook()
+    assert groups.SECRET not in repr(proposal.routers)
+    net.announcer.commit(proposal)
+    assert net.r1.text.count(groups.SECRET) == 2
+    net.put(a=2)
+    assert net.copies("r1") == 2
+    net.announcer.commit(net.announcer.prepare_unhook())
+    assert "ANYPRO" not in net.r1.text
+    assert net.copies("r1") == 0
