@@ -54,6 +54,7 @@ if TYPE_CHECKING:
         write_report,
     )
     from anypro_nornir.api.sites import Checked, Discovered, check, discover
+    from anypro_nornir.api.survey import Surveyed, survey
     from anypro_nornir.core.errors import (
         AnyProError,
         CheckFailed,
@@ -89,6 +90,7 @@ __all__ = [
     "Site",
     "Solved",
     "Status",
+    "Surveyed",
     "Unfinished",
     "UnknownState",
     "Validation",
@@ -116,6 +118,7 @@ __all__ = [
     "solve",
     "status",
     "status_sites",
+    "survey",
     "tune",
     "undrain",
     "undrain_sites",
@@ -140,6 +143,7 @@ _HOMES = {
     "api.runs": "Compared Explained Predicted Solved WrittenReport compare explain predict solve "
     "write_report",
     "api.sites": "Checked Discovered check discover",
+    "api.survey": "Surveyed survey",
     "core.errors": "AnyProError CheckFailed InputError Unfinished UnknownState",
     "core.plan": "Plan",
     "core.site": "Site",

@@ -1,15 +1,15 @@
 """A site's back ends, journal and locks, opened when first needed and closed together."""
 
 from contextlib import ExitStack
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self, cast
 
 from anypro_nornir.core.backend_config import Announcing
 from anypro_nornir.core.backends import Announcer, Measurer
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.sample import Sample
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.clients import load_clients
@@ -17,13 +17,17 @@ from anypro_nornir.measurers.attempts import measure_with_retries
 from anypro_nornir.measurers.plugin import MeasurerContext, open_measurer
 from anypro_nornir.routers.command import CommandAnnouncer
 from anypro_nornir.store.journal import Journal
+from anypro_nornir.store.run import kept_clients
 from anypro_nornir.store.turns import Turns
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
 
+    from anypro_nornir.measurers.logs.measurer import LogMeasurer
+
 Side = Literal["test", "live"]
 SIDES: tuple[Side, ...] = ("test", "live")
+USUAL_CONFIGS = Path("config.yaml"), Path("inventory/config.yaml")
 
 
 class Backends:
@@ -59,10 +63,29 @@ class Backends:
     def __exit__(self, *_: object) -> None:
         self._opened.close()
 
-    @cached_property
+    @property
     def clients(self) -> Clients:
-        """The site's clients."""
-        return load_clients(self.site) if self._clients is None else self._clients
+        """The site's clients: those of its file, else those whose requests have been seen."""
+        if self._clients is None:
+            if self.site.clients or not self.site.measure.finds_clients:
+                self._clients = load_clients(self.site)
+            else:
+                self._clients = self._clients_in(self._sample(self.site.prefixes.live[0]))
+        return self._clients
+
+    @property
+    def knows_clients(self) -> bool:
+        """Whether the clients are at hand already."""
+        return self._clients is not None
+
+    @property
+    def has_measurer(self) -> bool:
+        """Whether there is any way to measure."""
+        return bool(self._measurer or self.site.measure.name)
+
+    def adopt_clients(self, run: Path) -> None:
+        """Without a clients file, go on with the clients that a run was started with."""
+        self._clients = self._clients or kept_clients(self.site, run)
 
     def config(self, side: Side) -> Announcing:
         """The site file's `announce` for one side."""
@@ -112,7 +135,7 @@ class Backends:
     def measurer(self) -> Measurer:
         """What measures catchments."""
         if self._measurer is None:
-            context = MeasurerContext(self.site, lambda: self.clients, self._probe_hosts)
+            context = MeasurerContext(self.site, lambda: self.clients, self._measuring_hosts)
             self._measurer = open_measurer(context)
             if close := getattr(self._measurer, "close", None):
                 self._opened.callback(close)
@@ -120,28 +143,58 @@ class Backends:
 
     def measure(self, prefix: Prefix, *, since: float | None = None) -> Catchment:
         """One prefix's catchment, by default since our last change to it had settled."""
-        if since is None:
-            _, changed = self.journal.recall(prefix, "penalty") or (0.0, 0.0)
-            since = changed and changed + self.site.settle
+        since = self.settled_at(prefix) if since is None else since
         return measure_with_retries(self.site, self.measurer(), prefix, since)
+
+    def settled_at(self, prefix: Prefix) -> float:
+        """When our last change to a prefix had settled; 0 if there was none."""
+        _, changed = self.journal.recall(prefix, "penalty") or (0.0, 0.0)
+        return float(changed and changed + self.site.settle)
+
+    def look_back(self, prefix: Prefix, *, since: float = 0.0, until: float = 0.0) -> Catchment:
+        """One prefix's catchment over a time of the logs; by any other measurer, as it is now."""
+        measure = self.site.measure
+        if not measure.logs and (self.site.clients or not measure.finds_clients):
+            return self.measure(prefix, since=since)
+        sample = self._sample(prefix, since=since, **({"until": until} if until else {}))
+        if self._clients is None and not self.site.clients:
+            self._clients = self._clients_in(sample)
+        catchment = sample.catchment(self.clients)
+        if not catchment.replies:
+            raise InputError(
+                f"no request is from the /24 or /48 of a client in {self.site.clients}"
+            )
+        return catchment
 
     def measurable_live(self) -> list[Prefix]:
         """The live prefixes that can be measured."""
-        has_measurer = self._measurer or self.site.measure.name
-        if not has_measurer or not (self.site.clients or self._clients):
+        has_clients = self.site.clients or self.knows_clients or self.site.measure.finds_clients
+        if not self.has_measurer or not has_clients:
             return []
         return [each for each in self.site.prefixes.live if self.measurer().can_measure(each)]
 
-    def _probe_hosts(self, own: Path | None) -> "Nornir":
+    def _sample(self, prefix: Prefix, **time: float) -> Sample:
+        return cast("LogMeasurer", self.measurer()).sample(prefix, **time)
+
+    def _clients_in(self, sample: Sample) -> Clients:
+        from anypro_nornir.measurers.hitlist.locate import placed_clients
+
+        return placed_clients(sample.clients(), self.site.places)
+
+    def _measuring_hosts(self, own: Path | None) -> "Nornir":
         if self._nr and not own:
             return self._nr
         announce = self.site.announce
-        return self._open_nornir(own or announce.test.nornir or announce.live.nornir)
+        beside = filter(Path.is_file, (self.site.folder / each for each in USUAL_CONFIGS))
+        return self._open_nornir(
+            own or announce.test.nornir or announce.live.nornir or next(beside, None)
+        )
 
     def _open_nornir(self, config: Path | None) -> "Nornir":
         if config is None:
             name = self.site.measure.name
-            raise InputError(f"measure.{name} needs `nornir:`, the inventory of the probe hosts")
+            key = "measure" if name == "logs" else f"measure.{name}"
+            raise InputError(f"{key} needs `nornir:`, the inventory of the hosts that it names")
         if config not in self._nornirs:
             from anypro_nornir.routers.inventory import open_nornir
 

@@ -120,6 +120,7 @@ def tune(
         live=live,
     )
     with Backends(site, nr=nr) as backends:
+        backends.adopt_clients(Path(run))
         if commits(nr, commit):
             plan = run_campaign(backends, Path(run), options)
             return Campaign(plan, _view=View(plan_text(plan), plan_data(plan)))

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from anypro_nornir.api.inputs import AnyPath, AnySetting, AnySite, as_setting, as_site
+from anypro_nornir.api.inputs import (
+    AnyPath,
+    AnySetting,
+    AnySite,
+    AnyTime,
+    as_period,
+    as_setting,
+    as_site,
+)
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.catchment import Catchment
@@ -18,8 +26,11 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.catchment import write_catchment
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.formats.imports import check_against_setting, read_import
+from anypro_nornir.live.needs import Needs
+from anypro_nornir.measurers.hitlist.locate import placed_clients
 from anypro_nornir.report.catchment import catchment_data, landing_loads
 from anypro_nornir.store import open_run as stored
+from anypro_nornir.store.run import kept_clients
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -66,14 +77,31 @@ class ImportedCatchment(Result):
     replies: int
 
 
-def measure(nr: "Nornir | None", site: AnySite, prefix: str | Prefix = "") -> Measurement:
-    """Measure `test`, `live` or one of the site's prefixes as it is now; by default a test one."""
+def measure(
+    nr: "Nornir | None",
+    site: AnySite,
+    prefix: str | Prefix = "",
+    *,
+    since: AnyTime = None,
+    until: AnyTime = None,
+) -> Measurement:
+    """Measure a prefix as it is now or, with logs, as it was over a time.
+
+    Args:
+        nr: Your Nornir object, or `None` for the site file's inventory.
+        site: From `load_site`, or its file.
+        prefix: `test`, `live` or one of the site's prefixes; by default a test one.
+        since: A time, or how long ago, such as `2h`; by default the start of the logs.
+        until: Likewise; by default their end.
+    """
     site = as_site(site)
     chosen = site.select_prefixes(prefix)[0]
+    start, end = as_period(since, until, site)
     with Backends(site, nr=nr) as backends:
+        Needs(backends).require("measure")
         if not backends.measurer().can_measure(chosen):
             raise InputError(f"the site file's `measure` is not set up for {chosen}")
-        catchment = backends.measure(chosen, since=0.0)
+        catchment = backends.look_back(chosen, since=start, until=end)
     rows = site, backends.clients, catchment
     return Measurement(str(chosen), catchment.replies, landing_loads(*rows), rows)
 
@@ -85,15 +113,16 @@ def import_catchment(
 
     Args:
         site: From `load_site`, or its file.
-        file: Our catchment file, Verfploeter's or MAnycastR's.
+        file: Our catchment file, Verfploeter's, MAnycastR's or RIPE Atlas's.
         run: The run folder, which is started if need be.
         setting: The counts that were in force; an ingress left out had 0.
         origin: Which probed prefix, if the file has several.
     """
     site, file = as_site(site), Path(file)
-    counts, clients = as_setting(setting, site), load_clients(site)
-    imported = read_import(file, site, clients, origin=origin)
-    catchment = imported.catchment
+    counts = as_setting(setting, site)
+    known = load_clients(site) if site.clients else kept_clients(site, Path(run))
+    imported = read_import(file, site, known, origin=origin)
+    clients, catchment = known or placed_clients(imported.clients, site.places), imported.catchment
     check_against_setting(file, site, catchment, counts)
     stored.import_catchment(site, clients, Path(run), counts, catchment)
     data = {

@@ -23,7 +23,8 @@ from anypro_nornir.formats.site import load_site
 from anypro_nornir.platforms import read_policy
 from anypro_nornir.platforms.policy.offline import plan_offline
 from anypro_nornir.report.html.charts import rtt_chart
-from anypro_nornir.report.html.runs import REPORT_FILE, Report, report_run
+from anypro_nornir.report.html.frame import REPORT_FILE
+from anypro_nornir.report.html.runs import Report, report_run
 from anypro_nornir.report.html.wording import counted, milliseconds, percent
 from anypro_nornir.sim import folder as simulated
 from anypro_nornir.sim.backends import SimulatedNetwork

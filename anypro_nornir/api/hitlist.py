@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from ipaddress import ip_network
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from anypro_nornir.api.inputs import as_seconds, as_site
+from anypro_nornir.api.inputs import as_names, as_seconds, as_site
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.clients import Clients
@@ -43,9 +44,22 @@ def check_output(path: Path) -> None:
     require_replaceable(path, "a hitlist")
 
 
-def build(files: Sequence[Path], *, version: int | None, length: int | None) -> Hitlist:
-    """Merge hitlists, and keep one address for each block."""
-    built = build_hitlist(files, version=version, length=length)
+def build(
+    files: Sequence[Path],
+    *,
+    version: int | None,
+    length: int | None,
+    column: str = "",
+    to: Sequence[str] = (),
+) -> Hitlist:
+    """Merge hitlists and logs, and keep one address for each block."""
+    try:
+        prefixes = [ip_network(each) for each in as_names(to)]
+    except ValueError as error:
+        raise InputError(f"--to: {error}") from None
+    built = build_hitlist(
+        files, version=version, length=length, column=column, destinations=prefixes
+    )
     text = (
         f"of {built.read:,} addresses read, {built.unresponsive:,} never replied, "
         f"{built.repeated:,} were repeats and {built.same_block:,} shared a block"

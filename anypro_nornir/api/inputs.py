@@ -1,6 +1,9 @@
 """What the functions take: a path may be text, and a list may be text with commas."""
 
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +17,7 @@ from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.formats.setting import parse_setting
 from anypro_nornir.formats.site import load_site
 from anypro_nornir.live.figures import vouched
+from anypro_nornir.system import clock
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -22,6 +26,7 @@ AnyPath = str | PathLike[str]
 AnySite = Site | AnyPath
 AnyPlan = Plan | AnyPath
 AnySetting = str | Mapping[str, int | str | None]
+AnyTime = str | float | datetime | None
 Names = str | Iterable[object]
 
 
@@ -53,6 +58,35 @@ def as_seconds(duration: str, name: str) -> float:
         return parse_duration(duration)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def as_period(since: AnyTime, until: AnyTime, site: Site) -> tuple[float, float]:
+    """A time of the site's logs, in seconds since the epoch; 0 where it is open."""
+    start, end = _as_moment(since, "--since"), _as_moment(until, "--until")
+    if (end and not site.measure.logs) or (
+        start and not (site.measure.finds_clients or site.measure.sampled)
+    ):
+        raise InputError("--since and --until need `measure.logs`, as only logs know the past")
+    if start and start >= (end or clock.now()):
+        raise InputError(f"--since {since} is not before {f'--until {until}' if end else 'now'}")
+    return start, end
+
+
+def _as_moment(time: AnyTime, name: str) -> float:
+    if isinstance(time, datetime):
+        return time.timestamp()
+    text = str(time or 0).strip()
+    if text == "now":
+        return clock.now()
+    if re.fullmatch(r"0|@?\d{9,10}(\.\d+)?", text):
+        return float(text.lstrip("@"))
+    with suppress(ValueError):
+        return clock.now() - parse_duration(text.removeprefix("-").removesuffix("ago"))
+    with suppress(ValueError, OverflowError):
+        return datetime.fromisoformat(re.sub(" ?UTC$", "Z", text)).timestamp()
+    raise InputError(
+        f"{name}: {text!r} is neither a time like 2026-03-01T12:00Z nor an age like 2h"
+    )
 
 
 def as_setting(setting: AnySetting, site: Site) -> Setting:

@@ -205,9 +205,15 @@ def write_report(
     site: AnySite, run: AnyPath, *, plan: AnyPath | None = None, out: AnyPath | None = None
 ) -> WrittenReport:
     """Write one offline HTML file on the run's plan, or on another plan file."""
-    from anypro_nornir.report.html.runs import REPORT_FILE, report_run
+    from anypro_nornir.api.survey import report_on_survey
+    from anypro_nornir.report.html.frame import REPORT_FILE
+    from anypro_nornir.report.html.runs import report_run
 
     require_replaceable(as_path(out) or Path(run) / REPORT_FILE, "a report")
-    report = report_run(as_site(site), Path(run), plan_file=as_path(plan), output=as_path(out))
+    site = as_site(site)
+    if not plan and (data := report_on_survey(site, Path(run), as_path(out))):
+        view = View(data["report"], data)
+        return WrittenReport(Path(data["report"]), tuple(data["warnings"]), _view=view)
+    report = report_run(site, Path(run), plan_file=as_path(plan), output=as_path(out))
     view = View(str(report.path), report.data())
     return WrittenReport(report.path, tuple(report.summary.warnings), _view=view)

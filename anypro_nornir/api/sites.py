@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING
 
 from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, as_site
 from anypro_nornir.api.result import Result, View
-from anypro_nornir.backends import Backends
+from anypro_nornir.backends import USUAL_CONFIGS, Backends
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.formats.schema import site_schema
 from anypro_nornir.live.check import check_offline, check_online
-from anypro_nornir.report.site_summary import site_summary_data, site_summary_text
+from anypro_nornir.live.needs import COMMANDS, Needs
+from anypro_nornir.report.site_summary import lacks_text, site_summary_data, site_summary_text
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
-
-_USUAL_CONFIGS = Path("config.yaml"), Path("inventory/config.yaml")
 
 
 @dataclass(frozen=True)
@@ -64,6 +63,7 @@ def discover(
     test: Names = "",
     live: Names = "",
     ipv6: bool = False,
+    logs: str = "",
     out: AnyPath | None = None,
 ) -> Discovered:
     """Draft a site file, grouping eBGP sessions by PoP and transit. No router changes.
@@ -75,12 +75,13 @@ def discover(
         test: The test prefixes.
         live: The live prefixes.
         ipv6: Without prefixes, look at IPv6.
+        logs: The path of the logs on each PoP's hosts; or, with `{pop}` in it, here.
         out: Write the draft to this new file.
     """
     from anypro_nornir.routers.discovery import draft_site, parse_prefixes
     from anypro_nornir.routers.inventory import open_nornir
 
-    config = as_path(config) or next(filter(Path.is_file, _USUAL_CONFIGS), _USUAL_CONFIGS[0])
+    config = as_path(config) or next(filter(Path.is_file, USUAL_CONFIGS), USUAL_CONFIGS[0])
     tests, lives = parse_prefixes(as_names(test), as_names(live))
     if (out := as_path(out)) and out.exists():
         raise InputError(f"{out}: it exists, and a draft never replaces a file; name another")
@@ -88,7 +89,9 @@ def discover(
     named = os.path.relpath(config.resolve(), out.resolve().parent) if out else config.resolve()
     version = next((each.version for each in (*tests, *lives)), 6 if ipv6 else 4)
     with open_nornir(config) if nr is None else nullcontext(nr) as inventory:
-        draft = draft_site(inventory, str(named), test=tests, live=lives, version=version)
+        draft = draft_site(
+            inventory, str(named), test=tests, live=lives, version=version, logs=logs
+        )
     if out:
         with replace_atomically(out) as stream:
             stream.write(f"{draft.text()}\n".encode())
@@ -100,11 +103,14 @@ def check(nr: "Nornir | None", site: AnySite, *, online: bool = False) -> Checke
     """Read the site and its clients; if `online`, ask the routers and probe hosts too."""
     site = as_site(site)
     with Backends(site, nr=nr) as backends:
+        needs = Needs(backends)
+        findings = check_offline(backends, needs) + (check_online(backends) if online else [])
         data = site_summary_data(site, backends.clients if site.clients else None)
-        findings = check_offline(backends) + (check_online(backends) if online else [])
+        lacks = {command: needs.lacked_by(command) for command in COMMANDS}
     lines = [f"{each.severity}: {each.place}: {each.message}" for each in findings]
-    text = "\n".join([site_summary_text(data), *lines])
-    return Checked(tuple(findings), _view=View(text, data | {"findings": [*map(asdict, findings)]}))
+    text = "\n".join([site_summary_text(data), "", lacks_text(lacks), *lines])
+    data |= {"lacks": lacks, "findings": [*map(asdict, findings)]}
+    return Checked(tuple(findings), _view=View(text, data))
 
 
 def schema() -> Result:

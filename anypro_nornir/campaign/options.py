@@ -10,6 +10,7 @@ from anypro_nornir.changes.windows import require_room_to_resume
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.live.in_force import InForce
+from anypro_nornir.live.needs import Needs
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY, default_budget, withdraws
 from anypro_nornir.store.open_run import scope_data
 
@@ -73,14 +74,9 @@ class Options:
         if self.cap is not None and (type(self.cap) is not int or self.cap < 1):
             raise InputError(f"the budget is a whole number of settings from 1, not {self.cap!r}")
         site = backends.site
+        Needs(backends).require("tune --live" if self.live else "tune")
         if self.live:
             self._check_live(backends)
-        elif not site.prefixes.test:
-            raise InputError(
-                "the site file has no test prefix, and `tune` alone never touches a live one. "
-                "Add a spare prefix as `prefixes.test`, or experiment in small steps on the live "
-                "prefix with --live"
-            )
         require_room_to_resume(site)
         trial = Problem(site, backends.clients, site.setting({}), scope=self.full_scope)
         _ = trial.weight, trial.bounds

@@ -68,6 +68,7 @@ def validate(
     site = backends.site
     test = site.select_prefixes("test")
     # Refuse a wrong folder before locking it.
+    backends.adopt_clients(folder)
     open_run(site, folder, clients=backends.clients, to_extend=True)
     backends.measurer()
     with backends.turns.driving(test), lock_run(folder):

@@ -15,6 +15,18 @@ SettingText = Annotated[
 PrefixChoice = Annotated[
     str, typer.Option("--prefix", metavar="P", help="test (the default), live or a prefix.")
 ]
+Since = Annotated[
+    str, typer.Option("--since", metavar="T", help="With logs: from this time, or this long ago.")
+]
+Until = Annotated[str, typer.Option("--until", metavar="T", help="With logs: up to this time.")]
+Databases = Annotated[
+    list[Path] | None,
+    typer.Option("--mmdb", metavar="FILE", help="A MaxMind-format database; repeatable."),
+]
+Geofeeds = Annotated[
+    list[Path] | None,
+    typer.Option("--geofeed", metavar="FILE", help="An RFC 8805 geofeed; repeatable."),
+]
 Commit = Annotated[bool, typer.Option("--commit", help="Change routers; else it is a dry run.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="K", min=0, help="Seeds random choices.")]

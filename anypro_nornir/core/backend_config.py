@@ -5,10 +5,11 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from anypro_nornir.core.icmp_config import Icmp
+from anypro_nornir.core.log_config import LogSource
 from anypro_nornir.core.values import Argv, Duration, Frozen, Name, OneOrMore, SitePath
 
 # Our own measurers. Each has a key under `measure`, and an entry point of the same name.
-_BUILT_IN = ("icmp", "command")
+_BUILT_IN = ("icmp", "command", "logs")
 
 
 class Announcing(Frozen):
@@ -69,6 +70,9 @@ class Measuring(Frozen):
 
     Attributes:
         command: Prints a catchment file.
+        logs: Request logs and flow records.
+        window: How long a round gathers their lines; by default `settle`, from 2s to 5m.
+        nornir: The inventory of their hosts; by default that of `announce`.
         plugin: The name of a measurer that another package installs.
         options: What that measurer is given.
         live: Whether `command` can measure the live prefixes too. If this is left out we try,
@@ -82,6 +86,9 @@ class Measuring(Frozen):
 
     icmp: Icmp | None = None
     command: Argv | None = None
+    logs: OneOrMore[LogSource] = ()
+    window: Duration | None = None
+    nornir: SitePath | None = None
     plugin: str | None = None
     options: dict[str, Any] = Field(default={}, repr=False)
     live: bool | None = None
@@ -97,11 +104,18 @@ class Measuring(Frozen):
             raise ValueError(f"give either `{given[0]}` or `{given[1]}`, not both")
         if self.plugin in _BUILT_IN:
             raise ValueError(f"`{self.plugin}` is built in, and has a key of its own")
-        if self.sampled and not (self.command or self.plugin):
+        if self.sampled and not (self.command or self.plugin or self.logs):
             raise ValueError("`sampled` goes beside a `command` or a `plugin`")
+        if (self.window is not None or self.nornir) and not self.logs:
+            raise ValueError("`window` and `nornir` go beside `logs`")
         if self.options and not self.plugin:
             raise ValueError("`options` goes beside a `plugin`")
         return self
+
+    @property
+    def finds_clients(self) -> bool:
+        """Whether its samples say who the clients are, so that no file has to."""
+        return bool(self.logs or (self.command and self.sampled))
 
     @property
     def name(self) -> str | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -25,6 +25,7 @@ from anypro_nornir.core.values import (
     OneOrMore,
     Prefix,
     SitePath,
+    one_word,
 )
 
 # The hard cap, in probes a second from all hosts together. No key raises it.
@@ -54,10 +55,6 @@ def _check_contact(url: str) -> str:
             f"{url!r} is not an http, https or mailto URL of at most {LONGEST_CONTACT} characters"
         )
     return url
-
-
-def _one_word(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 _TEXT = WithJsonSchema({"type": "string"})
@@ -104,7 +101,7 @@ class ProbeHost(Frozen):
     """
 
     host: Name
-    python: Annotated[Argv, BeforeValidator(_one_word)] = ("python3",)
+    python: Annotated[Argv, BeforeValidator(one_word)] = ("python3",)
     sudo: bool = False
     ingresses: dict[Name, Annotated[OneOrMore[Arrival], Field(min_length=1)]] = Field(min_length=1)
 

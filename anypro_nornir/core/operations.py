@@ -3,12 +3,10 @@
 import re
 from datetime import date
 from typing import Annotated, Any, Self
-from zoneinfo import available_timezones
 
-from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
-from anypro_nornir.core.errors import nearest_hint
-from anypro_nornir.core.values import Argv, Duration, Frozen, OneOrMore
+from anypro_nornir.core.values import Argv, Duration, Frozen, OneOrMore, ZoneName
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MINUTES_A_DAY = 24 * 60
@@ -83,17 +81,10 @@ class Windows(Frozen):
         margin: Time kept free for making a change and undoing it, beside settling and measuring.
     """
 
-    timezone: str
+    timezone: ZoneName
     weekly: OneOrMore[Weekly] = ()
     freeze: OneOrMore[Freeze] = ()
     margin: Duration = 300.0
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        if name not in (zones := available_timezones()):
-            raise ValueError(f"{name!r} is not an IANA time zone{nearest_hint(name, zones)}")
-        return name
 
 
 class Guards(Frozen):

@@ -21,18 +21,25 @@ class Sample:
         landing: Where its requests arrived; `SILENT` if it is known to have tried in vain.
         requests: How many did.
         rtt_ms: NaN where unknown; `None` if nothing was timed.
+        size: Their bytes, where those say more than their number does, as with flows.
     """
 
     address: Addresses
     landing: Landings
     requests: NDArray[np.float64]
     rtt_ms: NDArray[np.float32] | None = None
+    size: NDArray[np.float64] | None = None
+
+    @property
+    def weight(self) -> NDArray[np.float64]:
+        """Each row's traffic."""
+        return self.requests if self.size is None else self.size
 
     def clients(self) -> Clients:
-        """A client for each /24 or /48, at its first address, weighted by its requests."""
+        """A client for each /24 or /48, at its first address, weighted by its traffic."""
         blocks, block = np.unique(blocks_of(self.address), return_inverse=True)
         clients = Clients.bare(blocks)
-        clients.weight[:] = np.bincount(block, self.requests, len(blocks))
+        clients.weight[:] = np.bincount(block, self.weight, len(blocks))
         return clients
 
     def owners(self, clients: Clients) -> NDArray[np.intp]:
@@ -43,7 +50,7 @@ class Sample:
         return owner
 
     def catchment(self, clients: Clients) -> Catchment:
-        """Each client that was seen, at the landing that took most of its requests."""
+        """Each client that was seen, at the landing that took most of its traffic."""
         owner = self.owners(clients)
         rows = np.flatnonzero(owner >= 0)
         covered = np.zeros(len(clients), bool)
@@ -56,7 +63,7 @@ class Sample:
             owner[rows] * codes + self.landing[rows], return_index=True, return_inverse=True
         )
         # Of several writes to one client the last stands, so the busiest landing goes last.
-        rows = rows[first[np.argsort(np.bincount(pair, self.requests[rows]), kind="stable")]]
+        rows = rows[first[np.argsort(np.bincount(pair, self.weight[rows]), kind="stable")]]
         landing = np.full(len(clients), SILENT, np.int16)
         landing[owner[rows]] = self.landing[rows]
         rtt_ms = None

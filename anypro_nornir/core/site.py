@@ -18,6 +18,7 @@ from anypro_nornir.core.backend_config import Announce, Measuring
 from anypro_nornir.core.capacity import BitRate, Capacity, Portion
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.core.goal import Desired, Limits, Objective, Rule, Selector
+from anypro_nornir.core.log_config import FlowInterface, Places
 from anypro_nornir.core.neighbors import NeighborKey
 from anypro_nornir.core.operations import Guards, Windows
 from anypro_nornir.core.setting import Setting
@@ -125,6 +126,7 @@ class Ingress(Frozen):
     transit_asn: Asn | None = None
     sessions: tuple[Session, ...] = ()
     aliases: OneOrMore[Name] = ()
+    interfaces: OneOrMore[FlowInterface] = ()
     max_prepend: Count | None = None
     pinned: Count | None = None
     capacity: Capacity | None = None
@@ -151,6 +153,7 @@ class Site(Frozen):
     max_prepend: Count = 9
     settle: Duration = 600.0
     clients: SitePath | None = None
+    places: Places | None = None
     state: SitePath = Field(default=Path(".anypro"), validate_default=True)
     templates: SitePath | None = None
     announce: Announce = Announce()
@@ -192,9 +195,24 @@ class Site(Frozen):
                     f"a capacity of {given} needs `traffic:`, the bit rate of all clients together",
                     *where,
                 )
+        self._check_logs()
         if not self.transits:
             raise Misfit("at least one ingress must be a transit", "ingresses")
         return self
+
+    def _check_logs(self) -> None:
+        for row, source in enumerate(self.measure.logs):
+            try:
+                if source.at and not self.ingresses_named([source.at]):
+                    raise InputError(f"there is no ingress at {source.at}")
+                self.select_prefixes(source.prefix or "")
+            except InputError as error:
+                raise Misfit(str(error), "measure", "logs", row) from None
+        owners: dict[FlowInterface, str] = {}
+        for row, ingress in enumerate(self.ingresses):
+            for each in ingress.interfaces:
+                if owners.setdefault(each, ingress.name) != ingress.name:
+                    raise Misfit(f"{each} is also under {owners[each]}", "ingresses", row)
 
     def _misfit(
         self,

@@ -4,6 +4,7 @@ import re
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -16,6 +17,8 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
 )
+
+from anypro_nornir.core.errors import nearest_hint
 
 T = TypeVar("T")
 Prefix = IPv4Network | IPv6Network
@@ -103,6 +106,17 @@ def _parse_country(value: object) -> str:
     return code
 
 
+def _known_zone(name: str) -> str:
+    if name not in (zones := available_timezones()):
+        raise ValueError(f"{name!r} is not an IANA time zone{nearest_hint(name, zones)}")
+    return name
+
+
+def one_word(value: Any) -> Any:
+    """Lets a command without arguments be written as text."""
+    return [value] if isinstance(value, str) else value
+
+
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -129,6 +143,7 @@ Network = Annotated[Prefix, PlainValidator(_parse_prefix), PlainSerializer(str),
 Host = Annotated[Address, PlainValidator(_parse_address), PlainSerializer(str), _TEXT]
 Name = Annotated[str, PlainValidator(_parse_name), _TEXT_OR_NUMBER]
 Country = Annotated[str, PlainValidator(_parse_country), _TEXT]
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 SitePath = Annotated[Path, AfterValidator(_from_site_folder)]
 Argv = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_argv)]
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_as_list)]

@@ -58,13 +58,13 @@ def read_catchment(
 def read_sample(source: Path | bytes, site: Site, *, name: str = "") -> Sample:
     """Read `ip,ingress,requests`, for which no clients need be known."""
     table = open_table(Source.of(source, name), COLUMNS, strict=isinstance(source, bytes))
-    return _sample_in(table, site)
+    return sample_in(table, site)
 
 
 def catchment_in(table: Table, site: Site, clients: Clients, *, sampled: bool = False) -> Catchment:
     """The catchment in an open table. In a census, only the first reply of a client counts."""
     if sampled:
-        catchment = _sample_in(table, site).catchment(clients)
+        catchment = sample_in(table, site).catchment(clients)
         if not catchment.replies:
             raise table.source.error("none of its requests is from the /24 or /48 of a client")
         return catchment
@@ -131,7 +131,8 @@ def landing_codes(site: Site) -> dict[str, int]:
     return codes | {ingress.name: row for row, ingress in enumerate(site.ingresses)}
 
 
-def _sample_in(table: Table, site: Site) -> Sample:
+def sample_in(table: Table, site: Site) -> Sample:
+    """The requests in an open table."""
     table.require("ingress")
     numbers, code = Numbers(table.layout.delimiter), partial(landing_code, landing_codes(site))
     parts = []

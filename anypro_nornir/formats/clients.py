@@ -37,13 +37,13 @@ def load_clients(site: Site, *, place_countries: bool = True) -> Clients:
     if site.clients is None:
         raise InputError(
             "the site file has no `clients`; add `clients: clients.csv`. To make that file from "
-            "hitlists or saved catchments: anypro hitlist build --all FILE... -o clients.csv"
+            "logs, hitlists or saved catchments: anypro hitlist build --all FILE... -o clients.csv"
         )
     clients = read_clients(site.clients, site.version, site=site)
     for fault in idle_rules(site, clients):
         log.warning("%s", fault)
     if place_countries:
-        _place_by_country(clients, site.clients)
+        place_by_country(clients, site.clients)
     return clients
 
 
@@ -117,7 +117,8 @@ def _refuse_conflicts(
         )
 
 
-def _place_by_country(clients: Clients, path: Path) -> None:
+def place_by_country(clients: Clients, path: Path | str) -> None:
+    """Put those that have only a country at its centre. `path` is where they come from."""
     rows = np.flatnonzero(np.isnan(clients.lat) & (clients.country != b""))
     if len(rows):
         centres = np.full((1 << 16, 2), np.nan, dtype=np.float32)

@@ -1,4 +1,4 @@
-"""Catchments that were measured elsewhere: ours, Verfploeter's and MAnycastR's, told by content."""
+"""Catchments that were measured elsewhere: ours and other tools', told by their content."""
 
 import logging
 import re
@@ -13,10 +13,13 @@ import pyarrow.compute as pc
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.sample import Sample
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.addresses import is_ipv4
-from anypro_nornir.formats.catchment import COLUMNS, catchment_in
+from anypro_nornir.formats.atlas import is_atlas, read_atlas
+from anypro_nornir.formats.catchment import COLUMNS, catchment_in, sample_in
+from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.formats.source import Source
 from anypro_nornir.formats.table.batch import Batch, truths
 from anypro_nornir.formats.table.layout import Columns
@@ -49,23 +52,29 @@ _COLUMNS = Columns(
 
 @dataclass(frozen=True)
 class Imported:
-    """A catchment, and the tool whose format it was in."""
+    """A catchment, its clients, and the tool whose format it was in."""
 
     tool: str
+    clients: Clients
     catchment: Catchment
 
 
-def read_import(path: Path, site: Site, clients: Clients, *, origin: str | None = None) -> Imported:
+def read_import(
+    path: Path, site: Site, clients: Clients | None, *, origin: str | None = None
+) -> Imported:
     """Read any tool's catchment. A delay is kept only if it is a round trip on one clock.
 
     Args:
         path: CSV, JSON lines or Parquet, compressed or not.
         site: Its ingresses' `aliases` give the other tool's names.
-        clients: The catchment runs parallel to them.
+        clients: The catchment runs parallel to them. Without any, a sample gives its own.
         origin: Which probed prefix to take from a file that has several: MAnycastR's
-            `origin_id`, or the source address of Verfploeter's probes.
+            `origin_id`, the source address of Verfploeter's probes, or RIPE Atlas's target.
     """
-    table = open_table(Source.of(path), _COLUMNS)
+    source = Source.of(path)
+    if path.is_file() and is_atlas(next(source.chunks(), b"")):
+        return _of_sample("RIPE Atlas", source, read_atlas(source, site, origin), clients)
+    table = open_table(source, _COLUMNS)
     table.require("ingress")
     tool = next(tool for heading, tool in _TOOLS.items() if table.layout.has(heading))
     if tool != "anypro" and "origin" in table.layout.positions:
@@ -76,8 +85,17 @@ def read_import(path: Path, site: Site, clients: Clients, *, origin: str | None 
         _require_anycast(table, origin)
         if "tx" in table.layout.positions:
             table = replace(table, batches=map(_round_trips_only, table.batches))
-    sampled = "requests" in table.layout.positions
-    return Imported(tool, catchment_in(table, site, clients, sampled=sampled))
+    if "requests" in table.layout.positions:
+        return _of_sample(tool, source, sample_in(table, site), clients)
+    clients = clients or load_clients(site)
+    return Imported(tool, clients, catchment_in(table, site, clients))
+
+
+def _of_sample(tool: str, source: Source, sample: Sample, clients: Clients | None) -> Imported:
+    catchment = sample.catchment(clients := clients or sample.clients())
+    if not catchment.replies:
+        raise source.error("none of its requests is from the /24 or /48 of a client")
+    return Imported(tool, clients, catchment)
 
 
 def check_against_setting(path: Path, site: Site, catchment: Catchment, setting: Setting) -> None:

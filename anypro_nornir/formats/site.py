@@ -42,6 +42,9 @@ def _match_references(data: dict[str, Any]) -> None:
     for ingress in ingresses:
         if "pop" in ingress:
             ingress["pop"] = _matched(ingress["pop"], list(data["pops"]))
+    for source in _sections(data.get("measure"), "logs"):
+        if "at" in source:
+            source["at"] = _matched(source["at"], names)
     for rule in _sections(data.get("desired"), "rules"):
         if "to" in rule:
             rule["to"] = _matched(rule["to"], names)

@@ -125,6 +125,9 @@ def _explained(failure: ValidationError, document: Document) -> InputError:
     message = str(cause) if cause else _message(error)
     if error["input"] is None:
         message = "it has no value" if cause else f"{message}, but it has no value"
+    absent = [each["loc"] for each in errors if each["type"] == "missing" and each is not error]
+    if error["type"] == "missing" and (others := [e[-1] for e in absent if e[:-1] == path[:-1]]):
+        message += f"; so {'is' if len(others) == 1 else 'are'} `{'`, `'.join(map(str, others))}`"
     return document.error(path, f"{'.'.join(keys)}: {message}" if keys else message)
 
 

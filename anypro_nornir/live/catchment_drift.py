@@ -65,12 +65,14 @@ def planned_catchment(
     backends: Backends, state: InForce, plan: Plan, run: Path | None
 ) -> PlannedCatchment:
     """The catchment that a run measured under the plan, or else predicts for it."""
+    own = plan.source.parent if plan.source and is_run(plan.source.parent) else None
+    if named := run or own:
+        backends.adopt_clients(named)
     site, clients = backends.site, backends.clients
     bases = state.bases() if plan.bases is None else plan.bases
     problem = Problem(site, clients, plan.setting, bases, Scope(down=state.drained))
-    own = plan.source.parent if plan.source and is_run(plan.source.parent) else None
     try:
-        if folder := run or own or _run_that_measured(backends, problem):
+        if folder := named or _run_that_measured(backends, problem):
             opened = open_run(site, folder, clients=clients)
             return PlannedCatchment(_expected(opened, problem), opened.overlap.new)
     except InputError as error:

@@ -12,14 +12,34 @@ from anypro_nornir.core.desires import idle_rules
 from anypro_nornir.core.errors import AnyProError, InputError
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
+from anypro_nornir.live.needs import COMMANDS, Needs, faults_of
 
 
-def check_offline(backends: Backends) -> list[Finding]:
-    """What can be seen in the files alone."""
+def check_offline(backends: Backends, needs: Needs) -> list[Finding]:
+    """What can be seen in the files alone.
+
+    Raises:
+        InputError: With every file that cannot be used, and all else that commands lack.
+    """
     site, findings = backends.site, []
+    broken = [
+        *(needs.clients if site.clients else ()),
+        *faults_of(partial(require_room_to_resume, site)),
+    ]
     if site.measure.plugin:
-        plugins.load(plugins.MEASURERS, site.measure.plugin)
-    require_room_to_resume(site)
+        broken += faults_of(partial(plugins.load, plugins.MEASURERS, site.measure.plugin))
+    if broken:
+        lacks = (each for command in COMMANDS for each in needs.lacked_by(command))
+        raise InputError("\n".join(dict.fromkeys([*broken, *lacks])))
+    if site.measure.logs:
+        findings += [
+            Finding("error", "measure", each) for each in (*needs.measurer, *needs.clients)
+        ]
+    if site.clients and site.places:
+        message = (
+            "only `survey` uses it beside a clients file; `anypro hitlist locate` fills that in"
+        )
+        findings.append(Finding("warning", "places", message))
     damping.warn_of_short_settle(site, real_routers=backends.uses_nornir("test"))
     findings += _price_findings(site)
     findings += [Finding("warning", "prefixes", each) for each in site.prefixes.warnings()]
@@ -51,7 +71,9 @@ def check_online(backends: Backends) -> list[Finding]:
     """Ask the routers and the probe hosts, or run the commands that only read."""
     findings = []
     for side in SIDES if backends.site.prefixes.test else SIDES[1:]:
-        findings += _caught("announce", partial(_check_announcer, backends, side))
+        # Logs are of use to a site that has not let us near its routers yet.
+        if backends.can_announce(side) or not backends.site.measure.logs:
+            findings += _caught("announce", partial(_check_announcer, backends, side))
     findings += _caught("measure", partial(_check_measurer, backends))
     return list(dict.fromkeys(findings))
 

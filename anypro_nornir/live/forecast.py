@@ -49,6 +49,7 @@ class Forecast:
     def __init__(self, backends: Backends, state: InForce, folder: Path) -> None:
         from anypro_nornir.optimize.model import fit
 
+        backends.adopt_clients(folder)
         opened = open_run(backends.site, folder, clients=backends.clients)
         self.site = backends.site
         log.info("forecasting the load from %s", folder)

@@ -171,6 +171,7 @@ class SettingStep:
         backends = self.backends
         for folder in [self.run] if self.run else run_folders(backends, *self.plans[:1]):
             try:
+                backends.adopt_clients(folder)
                 return open_run(backends.site, folder, clients=backends.clients)
             except InputError as error:
                 if self.run:

@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+NO_MEASURER = (
+    "the site file has no `measure`; "
+    "add `measure: {logs: [...]}`, `measure: {icmp: {...}}` or `measure: {command: [...]}`"
+)
+
 
 @dataclass(frozen=True)
 class MeasurerContext:
@@ -59,10 +64,7 @@ def open_measurer(context: MeasurerContext) -> Measurer:
     """The site's measurer. The caller closes it, if it has a `close`."""
     measure = context.site.measure
     if measure.name is None:
-        raise InputError(
-            "the site file has no `measure`; "
-            "add `measure: {icmp: {...}}` or `measure: {command: [...]}`"
-        )
+        raise InputError(NO_MEASURER)
     make: Callable[[MeasurerContext], Measurer] = plugins.load(plugins.MEASURERS, measure.name)
     return _ThirdParty(make, context) if measure.plugin else make(context)
 

@@ -75,6 +75,15 @@ def site_summary_text(data: dict[str, Any]) -> str:
     return "\n".join([*lines, "", columns(rows)])
 
 
+def lacks_text(lacks: dict[str, list[str]]) -> str:
+    """Which commands can run, and all that each of the others lacks."""
+    ready = [f"`{command}`" for command, own in lacks.items() if not own]
+    lines = [f"ready for {', '.join(ready)}"] if ready else []
+    for command, own in lacks.items():
+        lines += [f"`{command}` lacks:", *(f"  - {each}" for each in own)] if own else []
+    return "\n".join(lines)
+
+
 def _clients_data(site: Site, clients: Clients) -> dict[str, Any]:
     desires = resolve_desires(site, clients)
     total = float(clients.weight.sum())

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ from anypro_nornir.routers.snapshot import carrying_sessions, read_router_policy
 # Parts of router names that happen to be airports' codes.
 _NOT_PLACES = {"agg", "asr", "bdr", "bgp", "cor", "csr", "edg", "lab", "net", "pop", "rtr", "wan"}
 _PRIVATE_AS = "AS {} is private: give `transit_asn` the AS that the Internet sees"
+_LINUX_ROUTERS = ("frr", "bird")
 _TRANSIT = re.compile(r"(?i)transit|upstream")
 _PEER = re.compile(
     r"(?i)(?<![a-z])(peers?|peering|pni|ixp?|cix|route.?server|cust(omer)?)(?![a-z])"
@@ -49,7 +50,8 @@ class Draft:
 
     def text(self) -> str:
         """The YAML, with what to review as comments."""
-        lines = ["# A draft. Check which ingresses are transits, and add `clients` and `measure`."]
+        rest = "the logs' hosts" if "measure" in self.data else "add `clients` and `measure`"
+        lines = [f"# A draft. Check which ingresses are transits, and {rest}."]
         for key, value in self.data.items():
             if key == "ingresses":
                 lines.append("ingresses:")
@@ -77,7 +79,13 @@ def parse_prefixes(test: Sequence[str], live: Sequence[str]) -> tuple[list[Prefi
 
 
 def draft_site(
-    nr: Nornir, config: str, *, test: Sequence[Prefix], live: Sequence[Prefix], version: int
+    nr: Nornir,
+    config: str,
+    *,
+    test: Sequence[Prefix],
+    live: Sequence[Prefix],
+    version: int,
+    logs: str = "",
 ) -> Draft:
     """Group the eBGP sessions by PoP and transit. It writes nothing on a router.
 
@@ -87,6 +95,7 @@ def draft_site(
         test: The test prefixes, if known.
         live: The live prefixes, if known. Sessions that carry no given prefix are left out.
         version: The address family.
+        logs: Where the PoPs' hosts keep their logs; or, with `{pop}` in it, where they are here.
     """
     fleet = Fleet(nr)
     if not (routers := fleet.supported()):
@@ -123,10 +132,32 @@ def draft_site(
         "announce": {"nornir": config},
     }
     left_out = [each for _, skipped in outcome.values.values() for each in skipped]
-    unknown = [name for name in nr.inventory.hosts if name not in routers]
+    sources = _log_sources(nr, routers, pops, logs) if logs else []
+    if sources:
+        data["measure"] = {"logs": sources}
+    used = {*routers, *(each.get("host") for each in sources)}
+    unknown = [name for name in nr.inventory.hosts if name not in used]
+    served = {each["at"] for each in sources} if logs else pops
+    left_out += [f"the logs of {pop}: it has no Linux host" for pop in pops if pop not in served]
     left_out += [f"{name}: its platform is not a router's that we know" for name in unknown]
     joined = {name: "; ".join(dict.fromkeys(filter(None, each))) for name, each in remarks.items()}
     return Draft(data, joined, left_out, failures)
+
+
+def _log_sources(
+    nr: Nornir, routers: Collection[str], pops: Collection[str], path: str
+) -> list[dict[str, str]]:
+    """Each PoP's servers or, where it has none, its routers that run Linux."""
+    if "{pop}" in path:
+        return [{"path": path.replace("{pop}", pop), "at": pop} for pop in sorted(pops)]
+    sources = []
+    for pop in sorted(pops):
+        hosts = [host for host in nr.inventory.hosts.values() if _pop_of(host)[0] == pop]
+        servers = [host for host in hosts if host.name not in routers]
+        linux = [host for host in servers if (host.platform or "linux") == "linux"]
+        chosen = linux or [host for host in hosts if host.platform in _LINUX_ROUTERS]
+        sources += [{"path": path, "host": host.name, "at": pop} for host in chosen]
+    return sources
 
 
 def _sort(

@@ -74,6 +74,14 @@ class Walk(BaseModel):
     entry: int = 0
 
 
+class SurveyFacts(BaseModel):
+    """When a survey was made, the times of the logs' first and last lines, and its warnings."""
+
+    time: float
+    period: tuple[float, float] | None = None
+    remarks: list[str] = []
+
+
 class Manifest(BaseModel):
     """The run's one mutable file.
 
@@ -90,6 +98,7 @@ class Manifest(BaseModel):
         paused: The campaign was stopped by the end of a window.
         measure_s: The longest that a measurement has taken.
         spent_s: The time spent on rounds so far, waits for windows left out.
+        survey: Set if the run began as a survey.
     """
 
     format_version: int = FORMAT_VERSION
@@ -106,3 +115,4 @@ class Manifest(BaseModel):
     paused: bool = False
     measure_s: float = 0
     spent_s: float = 0
+    survey: SurveyFacts | None = None

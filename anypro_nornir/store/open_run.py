@@ -25,7 +25,7 @@ from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.store.manifest import NetworkFacts
 from anypro_nornir.store.overlap import Overlap
 from anypro_nornir.store.rounds import Label, Round
-from anypro_nornir.store.run import Run, is_run, lock_run
+from anypro_nornir.store.run import Run, is_run, kept_clients, lock_run
 from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
@@ -177,7 +177,7 @@ def open_run(
         to_extend: Rounds are to be added, so the ingresses and addresses must be as they were.
     """
     run = Run(folder)
-    clients = load_clients(site) if clients is None else clients
+    clients = clients or kept_clients(site, folder) or load_clients(site)
     manifest, overlap = run.manifest, Overlap(run, site, clients)
     if foreign := _nothing_in_common(manifest.network, site, overlap):
         raise _another_network(folder, foreign)

@@ -16,6 +16,7 @@ from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.clients import load_clients, write_clients
 from anypro_nornir.store.locks import hold_lock
 from anypro_nornir.store.manifest import FORMAT_VERSION, Manifest, NetworkFacts
 from anypro_nornir.store.rounds import Label, Round, naming_damage
@@ -23,11 +24,19 @@ from anypro_nornir.store.rounds import Label, Round, naming_damage
 _MANIFEST = "run.json"
 _INDEX = "addresses.npy"
 _COVERS = "covers.npy"
+CLIENTS_FILE = "clients.csv.gz"
 
 
 def is_run(folder: Path) -> bool:
     """Whether a folder holds a run."""
     return (folder / _MANIFEST).is_file()
+
+
+def kept_clients(site: Site, folder: Path) -> Clients | None:
+    """The clients that a run was started with, if the site has no file of them."""
+    if site.clients or not is_run(folder) or not (folder / CLIENTS_FILE).is_file():
+        return None
+    return load_clients(site.model_copy(update={"clients": folder / CLIENTS_FILE}))
 
 
 def lock_run(folder: Path) -> AbstractContextManager[int]:
@@ -54,6 +63,8 @@ class Run:
         (folder / "rounds").mkdir(parents=True, exist_ok=True)
         with replace_atomically(folder / _INDEX) as stream:
             np.save(stream, clients.address)
+        if site.clients is None:
+            write_clients(folder / CLIENTS_FILE, clients)
         _write_manifest(
             folder, Manifest(network=NetworkFacts.of(site), clients_digest=clients.digest)
         )
@@ -82,6 +93,11 @@ class Run:
         number = max(map(_number, folder.glob("[0-9]*")), default=0) + 1
         self.rounds.append(Round.write(folder / f"{number:04}.parquet", label, catchment))
         return self.rounds[-1]
+
+    def discard(self) -> None:
+        """Remove a run that has no campaign, so that another can start in its folder."""
+        for path in (*(each.path for each in self.rounds), self.folder / _MANIFEST):
+            path.unlink()
 
     def set_aside(self, void: Round) -> None:
         """Stop using a round that turned out to be broken. Its file is kept."""

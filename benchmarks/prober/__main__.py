@@ -21,7 +21,7 @@ from anypro_nornir.core.icmp_config import RATE_CEILING
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from anypro_nornir.measurers.icmp.prober import Prober
 from anypro_nornir.measurers.icmp.setup import ProbeSetup
-from anypro_nornir.measurers.icmp.ssh import CONNECTION
+from anypro_nornir.measurers.ssh import CONNECTION
 from anypro_nornir.probe.packets import LOCATE
 from benchmarks.prober.peers import CONTACT, RESPONDER, addresses
 from support.probe_rig import SOURCES, Rig, site_for

@@ -128,7 +128,7 @@ REFUSED = {
     "cut json": (JSON_LINES[:-20], "file:2: expected one whole JSON object"),
     "cut parquet": (parquet(HOSTS, ANYCAST)[:-20], "not readable as a Parquet table"),
     "long cell": (parquet(["1" * 9999, ""], ANYCAST, packed=False), "longer than the limit"),
-    "other json": ('{"prb_id": 1}\n', "no `ip` column; it has prb_id"),
+    "other json": ('{"prb_id": 1}\n', "no IPv4 result has a hostname.bind"),
 }
 
 

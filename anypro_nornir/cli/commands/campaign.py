@@ -95,18 +95,36 @@ def validate(
 def measure(
     site_file: options.SiteFile,
     prefix: options.PrefixChoice = "",
+    since: options.Since = "",
+    until: options.Until = "",
     as_json: options.Json = False,
 ) -> None:
-    """Print one catchment, as it is now."""
+    """Print one catchment: as it is now or, with logs, over a time."""
     from anypro_nornir.api.catchments import measure
 
-    show_rows(measure(None, site_file, prefix), as_json)
+    show_rows(measure(None, site_file, prefix, since=since, until=until), as_json)
+
+
+def survey(
+    site_file: options.SiteFile,
+    run: options.RunFolder,
+    databases: options.Databases = None,
+    geofeeds: options.Geofeeds = None,
+    since: options.Since = "",
+    until: options.Until = "",
+    as_json: options.Json = False,
+) -> None:
+    """Report who lands where on the live prefix. Changes nothing, and logs in to no router."""
+    from anypro_nornir.api.survey import survey
+
+    places = {"mmdb": databases or (), "geofeed": geofeeds or ()}
+    show(survey(None, site_file, run, **places, since=since, until=until), as_json)
 
 
 def import_(
     site_file: options.SiteFile,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Our catchment, Verfploeter's or MAnycastR's.")
+        Path, typer.Argument(metavar="FILE", help="Our catchment file, or another tool's.")
     ],
     run: options.RunFolder,
     setting_text: options.SettingText,
@@ -122,4 +140,10 @@ def import_(
     show(import_catchment(site_file, file, run, setting_text, origin=origin), as_json)
 
 
-COMMANDS = {"tune": tune, "validate": validate, "measure": measure, "import": import_}
+COMMANDS = {
+    "tune": tune,
+    "validate": validate,
+    "survey": survey,
+    "measure": measure,
+    "import": import_,
+}

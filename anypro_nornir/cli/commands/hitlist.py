@@ -26,7 +26,7 @@ Output = Annotated[
 @group.command()
 def build(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Lists, ISI fsdb files or catchments.")
+        list[Path], typer.Argument(metavar="FILE...", help="Lists, catchments, logs or flows.")
     ],
     output: Output = None,
     family: Annotated[
@@ -37,16 +37,23 @@ def build(
         typer.Option("--per", metavar="LENGTH", min=0, max=128, help="Instead of 24 or 48."),
     ] = None,
     keep_all: Annotated[bool, typer.Option("--all", help="Keep every distinct address.")] = False,
+    column: Annotated[
+        str, typer.Option("--column", metavar="NAME", help="The logs' field with the address.")
+    ] = "",
+    to: Annotated[
+        list[str] | None, typer.Option("--to", metavar="PREFIX", help="Count only flows to this.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Merge hitlists, and keep one address for each /24 or /48."""
+    """Merge hitlists and logs, and keep one address for each /24 or /48."""
     from anypro_nornir.api import hitlist
 
     _check_output(output, as_json)
     if keep_all and per is not None:
         raise typer.BadParameter("give either --all or --per")
-    version = int(family) if family else None
-    _finish(hitlist.build(files, version=version, length=128 if keep_all else per), output, as_json)
+    version, length = int(family) if family else None, 128 if keep_all else per
+    built = hitlist.build(files, version=version, length=length, column=column, to=to or ())
+    _finish(built, output, as_json)
 
 
 @group.command()
@@ -84,14 +91,8 @@ def stable(
 def locate(
     file: ClientsFile,
     output: Output = None,
-    databases: Annotated[
-        list[Path] | None,
-        typer.Option("--mmdb", metavar="FILE", help="A MaxMind-format database; repeatable."),
-    ] = None,
-    geofeeds: Annotated[
-        list[Path] | None,
-        typer.Option("--geofeed", metavar="FILE", help="An RFC 8805 geofeed; repeatable."),
-    ] = None,
+    databases: options.Databases = None,
+    geofeeds: options.Geofeeds = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace what the file already says.")
     ] = False,

@@ -28,6 +28,9 @@ def discover(
         list[str] | None, typer.Option("--live", metavar="PREFIX", help="A live prefix.")
     ] = None,
     ipv6: Annotated[bool, typer.Option("--ipv6", help="Without prefixes: look at IPv6.")] = False,
+    logs: Annotated[
+        str, typer.Option("--logs", metavar="PATH", help="Where each PoP's hosts keep their logs.")
+    ] = "",
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="Write it to this new file.")
     ] = None,
@@ -36,10 +39,10 @@ def discover(
     """Draft a site file, grouping eBGP sessions by PoP and transit. Changes no router."""
     from anypro_nornir.api.sites import discover
 
-    draft = discover(None, config, test=test or (), live=live or (), ipv6=ipv6, out=out)
+    draft = discover(None, config, test=test or (), live=live or (), ipv6=ipv6, logs=logs, out=out)
     emit(draft, as_json, text="" if out else None)
-    if not (test and live):
-        log.warning("fill in `prefixes`, or give --test and --live")
+    if not live:
+        log.warning("fill in `prefixes`, or give --live")
     if draft.failures:
         raise Unfinished("\n".join(["the draft lacks these routers:", *draft.failures]))
 

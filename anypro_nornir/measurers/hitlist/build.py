@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.addresses import Addresses
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats import client_rows
 from anypro_nornir.formats.addresses import narrow, sorting_order
 from anypro_nornir.formats.client_rows import DEFAULTS, ClientColumns, RowReader, concatenate
@@ -17,7 +18,9 @@ from anypro_nornir.formats.imports import VERFPLOETER_TARGET
 from anypro_nornir.formats.source import Source
 from anypro_nornir.formats.table.reader import Table, open_table
 from anypro_nornir.measurers.hitlist import fsdb
+from anypro_nornir.measurers.hitlist.from_logs import is_log, read_log_rows
 from anypro_nornir.measurers.hitlist.prefixes import BITS, BLOCK_LENGTH, masked
+from anypro_nornir.measurers.hitlist.traffic import AMOUNT_HEADINGS
 
 Indexes = NDArray[np.intp]
 
@@ -27,6 +30,7 @@ _COLUMNS = replace(
     spellings={
         **_OURS,
         "ip": (*_OURS["ip"], *VERFPLOETER_TARGET),
+        "weight": AMOUNT_HEADINGS,
         "country": (*_OURS["country"], "source_address_country"),
         "asn": (*_OURS["asn"], "source_address_asn"),
     },
@@ -51,20 +55,31 @@ class Built:
 
 
 def build_hitlist(
-    paths: Sequence[Path], *, version: int | None = None, length: int | None = None
+    paths: Sequence[Path],
+    *,
+    version: int | None = None,
+    length: int | None = None,
+    column: str = "",
+    destinations: Sequence[Prefix] = (),
 ) -> Built:
     """One client for each block: the best scored, else the heaviest, else the first listed.
 
     It takes the weight of the whole block, if the files give weights.
 
     Args:
-        paths: Lists of addresses, ISI fsdb files, clients files or catchments.
+        paths: Lists of addresses, ISI fsdb files, clients files, catchments, logs or flows.
         version: The family to keep; by default the files must hold only one.
         length: The blocks' prefix length, up to the family's own; by default 24 or 48.
+        column: The field that holds the address. It makes every file a log.
+        destinations: Flows to anything else are left out.
     """
     reader = RowReader(version)
-    parts = [_read(Source.of(path), reader) for path in paths]
-    rows = concatenate(parts, {**DEFAULTS, "score": np.zeros(1)})
+    logs = [path for path in paths if column or is_log(path)]
+    parts = [_read(Source.of(path), reader) for path in paths if path not in logs]
+    if logs:
+        rows, reader.version = read_log_rows(logs, reader.version, column, destinations)
+        parts.append(rows)
+    rows = concatenate(parts, {**DEFAULTS, "score": np.zeros(1), "adds_up": np.zeros(1, bool)})
     read = len(rows["address"])
     if "score" in rows:
         rows = _taken(rows, np.flatnonzero(rows["score"] >= 0))
@@ -75,9 +90,9 @@ def build_hitlist(
     ranks = [-rows[name] for name in ("weight", "score") if name in rows]
     best_first = np.lexsort(ranks) if ranks else np.arange(responsive)
     distinct, _ = _firsts(rows["address"], best_first)
-    is_distinct = np.zeros(responsive, dtype=bool)
-    is_distinct[distinct] = True
-    candidates = best_first[is_distinct[best_first]]
+    counts = rows.pop("adds_up", np.zeros(responsive, dtype=bool))
+    counts[distinct] = True
+    candidates = best_first[counts[best_first]]
     chosen, block = _firsts(masked(rows["address"], length), candidates)
     kept = _taken(rows, chosen)
     if "weight" in rows:
@@ -95,6 +110,9 @@ def _read(source: Source, reader: RowReader) -> ClientColumns:
     table = open_table(source, _COLUMNS, recognise=fsdb.recognise)
     rows = _fsdb_rows(table, reader) if fsdb.is_fsdb(table.layout) else reader.read(table)
     table.tally.warn()
+    if "weight" in rows and not table.layout.has("weight"):
+        # An address that is listed twice has one weight, but two amounts of traffic.
+        rows["adds_up"] = np.ones(len(rows["line"]), bool)
     return rows
 
 

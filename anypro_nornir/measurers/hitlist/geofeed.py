@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from anypro_nornir.core.addresses import Addresses, version_of
+from anypro_nornir.core.addresses import Addresses, blocks_of, locate, version_of
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.formats.places import city_position
 from anypro_nornir.formats.source import Source
@@ -59,6 +59,8 @@ def look_up_geofeeds(paths: Sequence[Path], address: Addresses) -> Clients:
     places = [place for feed in feeds for place in feed.places]
     prefixes, first_rows, _ = PrefixColumns.joined([feed.prefixes for feed in feeds]).distinct()
     match = prefixes.longest_match(address)
+    # A block's first address stands for all of it, of which a feed may list only a part.
+    match = np.where(match < 0, locate(blocks_of(prefixes.first), address), match)
     rows = np.flatnonzero(match >= 0)
     used, which = np.unique(first_rows[match[rows]], return_inverse=True)
     chosen = [places[entry] for entry in used]

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.log_config import Places
+from anypro_nornir.formats.clients import place_by_country
 from anypro_nornir.measurers.hitlist.geofeed import look_up_geofeeds
 from anypro_nornir.measurers.hitlist.mmdb import look_up_database
 
@@ -32,6 +34,15 @@ def locate_clients(
     for other in others:
         known = _completed(known, other)
     return replace(clients, country=known.country, asn=known.asn, lat=known.lat, lon=known.lon)
+
+
+def placed_clients(clients: Clients, places: Places | None) -> Clients:
+    """The clients with what a site's `places` know of them, a country's centre if need be."""
+    if places is None:
+        return clients
+    clients = locate_clients(clients, geofeeds=places.geofeed, databases=places.mmdb)
+    place_by_country(clients, "places")
+    return clients
 
 
 def _completed(known: Clients, other: Clients) -> Clients:

@@ -13,9 +13,9 @@ import numpy as np
 
 from anypro_nornir.core.addresses import Addresses, unpack, version_of
 from anypro_nornir.core.clients import Clients
-from anypro_nornir.core.values import parse_asn
+from anypro_nornir.core.values import Address, parse_asn
 from anypro_nornir.formats.source import Source
-from anypro_nornir.measurers.hitlist.prefixes import BITS
+from anypro_nornir.measurers.hitlist.prefixes import BITS, BLOCK_LENGTH
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,7 @@ _PATHS = {
     "lat": ("location.latitude", "latitude", "lat"),
     "lon": ("location.longitude", "longitude", "lng"),
 }
+_MOST_PARTS = 256
 _ROWS_BETWEEN_REPORTS = 500_000
 
 
@@ -67,7 +68,21 @@ def _networks(reader: Any, address: Addresses) -> Iterator[tuple[slice, Any]]:
         bound = np.uint32(last) if bits == 32 else np.bytes_(last.to_bytes(16, "big"))
         stop = int(address.searchsorted(bound, side="right"))
         yield slice(start, stop), record
+        if record is None and length > BLOCK_LENGTH[first.version]:
+            yield slice(start, start + 1), _inside_block(reader, first)
         start = stop
+
+
+def _inside_block(reader: Any, first: Address) -> Any:
+    """A block's first address stands for all of it, of which a database may know only a part."""
+    bits, address = BITS[first.version], int(first)
+    size = 1 << bits - BLOCK_LENGTH[first.version]
+    for _ in range(0 if address % size else _MOST_PARTS):
+        record, length = reader.get_with_prefix_len(type(first)(address))
+        address += 1 << bits - length
+        if record is not None or address >= int(first) + size:
+            return record
+    return None
 
 
 def _note(found: Clients, rows: slice, record: Mapping[str, Any]) -> None:

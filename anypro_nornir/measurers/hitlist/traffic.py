@@ -21,7 +21,17 @@ from anypro_nornir.measurers.hitlist.prefixes import (
 )
 
 _PREFIX_HEADINGS = ("prefix", "network", "subnet", "cidr", "ip_prefix", *IP_HEADINGS)
-_AMOUNT_HEADINGS = ("weight", "traffic", "bytes", "bps", "requests", "queries", "packets", "hits")
+AMOUNT_HEADINGS = (
+    "weight",
+    "traffic",
+    "bytes",
+    "bps",
+    "requests",
+    "queries",
+    "packets",
+    "hits",
+    "count",
+)
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ def _in_same_block(clients: Addresses, others: Addresses) -> NDArray[np.intp]:
 def _read(
     source: Source, version: int, column: str | None
 ) -> tuple[PrefixColumns, NDArray[np.float64], str]:
-    spellings = {"prefix": _PREFIX_HEADINGS, "weight": (column,) if column else _AMOUNT_HEADINGS}
+    spellings = {"prefix": _PREFIX_HEADINGS, "weight": (column,) if column else AMOUNT_HEADINGS}
     table = open_table(source, Columns(spellings, unheaded=() if column else ("prefix", "weight")))
     table.require("weight", "; name the column of amounts with --column")
     numbers = Numbers(table.layout.delimiter)

@@ -13,7 +13,7 @@ from anypro_nornir.core.errors import AnyProError, Refused, nearest_hint
 from anypro_nornir.measurers.icmp.link import ProberFailed
 from anypro_nornir.measurers.icmp.prober import Prober
 from anypro_nornir.measurers.icmp.setup import ProbeSetup
-from anypro_nornir.measurers.icmp.ssh import CONNECTION, ssh_launch
+from anypro_nornir.measurers.ssh import CONNECTION, ssh_launch
 
 T = TypeVar("T")
 

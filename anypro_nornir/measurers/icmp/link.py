@@ -11,7 +11,7 @@ from typing import Any
 
 from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.measurers.icmp import bundle
-from anypro_nornir.measurers.icmp.ssh import Launch
+from anypro_nornir.measurers.ssh import Launch
 from anypro_nornir.probe.cache import HAVE, NEED
 from anypro_nornir.probe.wire import Channel, Message
 

@@ -18,8 +18,8 @@ from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.measurers.icmp.bundle import start_command
 from anypro_nornir.measurers.icmp.link import Link, ProberFailed
 from anypro_nornir.measurers.icmp.setup import ProbeSetup, RoundKey
-from anypro_nornir.measurers.icmp.ssh import CONNECTION, ssh_launch
 from anypro_nornir.measurers.icmp.targets import Mask
+from anypro_nornir.measurers.ssh import CONNECTION, ssh_launch
 from anypro_nornir.probe.wire import Message, pack_mask, unpack_mask
 
 _ROUTE_SAMPLES = 20

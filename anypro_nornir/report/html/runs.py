@@ -10,6 +10,7 @@ from anypro_nornir.core.site import Site
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.today import open_for_today
+from anypro_nornir.report.html.frame import REPORT_FILE
 from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.summary import Summary
@@ -17,8 +18,6 @@ from anypro_nornir.store.open_run import OpenRun
 from anypro_nornir.store.saved_diff import load_diff
 
 log = logging.getLogger(__name__)
-
-REPORT_FILE = "report.html"
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.catchment import Landings
+from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.desires import Desires
+from anypro_nornir.core.site import Site
 from anypro_nornir.report.html.land import land_grid
-from anypro_nornir.report.html.review import Outcome, Review
 from anypro_nornir.report.html.tally import means, tally
 
 WIDTH = 1000
@@ -102,13 +104,31 @@ class _Viewport:
         return np.array([lon - self.west, self.north - lat]) * self.scale
 
 
-def world_map(review: Review) -> WorldMap | None:
+@dataclass(frozen=True, eq=False)
+class MapSubject:
+    """Whom a map shows.
+
+    Attributes:
+        share: Each client's, of all the weight.
+        changed: The clients that win or lose.
+    """
+
+    site: Site
+    clients: Clients
+    share: NDArray[np.float64]
+    desires: Desires | None
+    changed: NDArray[np.bool_] | None = None
+
+
+def world_map(
+    subject: MapSubject, before: Landings, after: Landings | None = None
+) -> WorldMap | None:
     """The map. `None` unless some clients and some PoPs have a place."""
-    clients, desires = review.problem.clients, review.desires
-    rows = np.flatnonzero(~np.isnan(clients.lat) & (review.weight > 0))
+    clients, desires = subject.clients, subject.desires
+    rows = np.flatnonzero(~np.isnan(clients.lat) & (subject.share > 0))
     pops = {
         row: (pop.lat, pop.lon)
-        for row, pop in enumerate(review.site.pops.values())
+        for row, pop in enumerate(subject.site.pops.values())
         if pop.lat is not None
     }
     if desires is None or not len(rows) or not pops:
@@ -119,20 +139,22 @@ def world_map(review: Review) -> WorldMap | None:
     points = dict(
         zip(pops, map(tuple, frame.project(*pop_places).T.round(1).tolist()), strict=True)
     )
-    at, changed = frame.project(*client_places), review.fate[rows] != 0
-    painters = {"whole": _Painter(review, desires, frame, rows, at, points)}
-    if changed.any():
+    at = frame.project(*client_places)
+    painters = {"whole": _Painter(subject, desires, frame, rows, at, points)}
+    if subject.changed is not None and (changed := subject.changed[rows]).any():
         painters["changed"] = _Painter(
-            review, desires, frame, rows[changed], at[:, changed], points
+            subject, desires, frame, rows[changed], at[:, changed], points
         )
     return WorldMap(
         width=WIDTH,
         height=frame.height,
         land=_land(frame),
-        pins=_pins(review, points),
-        before=[painter.layer(name, review.before) for name, painter in painters.items()],
-        after=[painter.layer(name, review.after) for name, painter in painters.items()],
-        placed=float(review.share[rows].sum()),
+        pins=_pins(list(subject.site.pops), points),
+        before=[painter.layer(name, before) for name, painter in painters.items()],
+        after=[
+            painter.layer(name, after) for name, painter in painters.items() if after is not None
+        ],
+        placed=float(subject.share[rows].sum()),
     )
 
 
@@ -141,24 +163,23 @@ class _Painter:
 
     def __init__(
         self,
-        review: Review,
+        subject: MapSubject,
         desires: Desires,
         frame: _Viewport,
         rows: NDArray[np.intp],
         points: NDArray[np.float64],
         pops: dict[int, Point],
     ) -> None:
-        self._review, self._desires, self._rows, self._pops = review, desires, rows, pops
+        self._site, self._desires, self._rows, self._pops = subject.site, desires, rows, pops
         self._around_the_world = 360 * frame.scale
         column, row = (points // _AREA_SIZE).astype(np.intp)
         self._area = row * (WIDTH // _AREA_SIZE + 1) + column
-        self._weight = review.weight[rows]
+        self._weight = subject.share[rows]
         self._centre = np.column_stack([means(axis, self._weight, self._area) for axis in points])
         self._heaviest = float(np.bincount(self._area, self._weight).max())
 
-    def layer(self, name: str, outcome: Outcome) -> Layer:
-        landing = outcome.catchment.landing
-        pop = self._review.place_of(landing[self._rows])
+    def layer(self, name: str, landing: Landings) -> Layer:
+        pop = np.append(self._site.landing_pops(), len(self._site.pops))[landing[self._rows]]
         desired = self._desires.met(landing)[self._rows].astype(np.intp)
         keys, weights = tally(self._weight / self._heaviest, self._area, desired, pop)
         parts = list(zip(keys[:_MOST_WEDGES].tolist(), weights.tolist(), strict=False))
@@ -217,17 +238,17 @@ def _land(frame: _Viewport) -> str:
     )
 
 
-def _pins(review: Review, points: dict[int, Point]) -> list[Pin]:
+def _pins(names: list[str], points: dict[int, Point]) -> list[Pin]:
     """Each label takes the side of its pin where it covers the fewest pins and other labels."""
     taken = [(x, y, _LETTER_WIDTH) for x, y in points.values()]
     pins = []
     for pop, (x, y) in points.items():
-        width = _LETTER_WIDTH * len(review.places[pop])
+        width = _LETTER_WIDTH * len(names[pop])
         aside = width / 2 + _LETTER_WIDTH
         sides = [(x + aside, y), (x - aside, y), (x, y + _LABEL_HEIGHT), (x, y - _LABEL_HEIGHT)]
         label = sides[int(np.argmin([_clashes(side, width, taken) for side in sides]))]
         taken.append((*label, width))
-        pins.append(Pin(pop, review.places[pop], (x, y), label))
+        pins.append(Pin(pop, names[pop], (x, y), label))
     return pins
 
 

@@ -11,7 +11,7 @@ import pytest
 from anypro_nornir.core.icmp_config import ProbeHost
 from anypro_nornir.measurers.icmp.bundle import start_command, zipapp
 from anypro_nornir.measurers.icmp.link import Link, ProberFailed
-from anypro_nornir.measurers.icmp.ssh import Launch
+from anypro_nornir.measurers.ssh import Launch
 from anypro_nornir.probe.cache import digest_of
 
 

@@ -18,7 +18,7 @@ from anypro_nornir.core.errors import Refused
 from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.measurers.icmp.measurer import IcmpMeasurer
 from anypro_nornir.measurers.icmp.prober import Prober
-from anypro_nornir.measurers.icmp.ssh import CONNECTION
+from anypro_nornir.measurers.ssh import CONNECTION
 from support.probe_rig import site_for
 from tests.measurers.icmp.network import HOSTS, TRUTH, clients_of, measure_slowly, names
 

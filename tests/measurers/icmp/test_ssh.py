@@ -10,7 +10,7 @@ from nornir.core.inventory import ConnectionOptions, Host
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.icmp_config import ProbeHost
 from anypro_nornir.measurers.icmp.bundle import start_command
-from anypro_nornir.measurers.icmp.ssh import ssh_launch
+from anypro_nornir.measurers.ssh import ssh_launch
 
 
 def launch_for(command=("true",), connections=None, **login):

@@ -30,7 +30,7 @@ _NOTE_PID = ("sh", "-c", 'export ANYPRO_SSH_PID=$$; exec "$@"', "sh")
 
 @dataclass(frozen=True)
 class Launch:
-    """A local command that ends in the prober's Python, and the password that it will ask for."""
+    """A local command that ends in a host's Python, and the password that it will ask for."""
 
     argv: tuple[str, ...]
     password: str | None = field(default=None, repr=False)

@@ -1,0 +1,1 @@
+"""Request logs and flow records as a measurer."""
