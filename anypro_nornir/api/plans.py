@@ -21,7 +21,7 @@ from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -103,8 +103,7 @@ def export(
                 files |= exporting.configuration_file(folder, name, spell(value), as_json=as_json)
         folder.mkdir(parents=True, exist_ok=True)
     for path, content in files.items():  # Only now, so that one refusal leaves all as it was.
-        with replace_atomically(path) as stream:
-            stream.write(content)
+        write_atomically(path, content)
     shown = data[router] if router else data
     if router or format == "vars":
         text = spell(shown)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
-from datetime import UTC, datetime
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
@@ -24,6 +23,7 @@ from anypro_nornir.campaign.solve import solve_run
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
+from anypro_nornir.core.values import iso_time
 from anypro_nornir.formats.catchment import write_catchment
 from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
@@ -185,7 +185,7 @@ def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
     moment = max(each.label.time for each in rounds)
     found = replace(
         found,
-        measured_at=datetime.fromtimestamp(int(moment), UTC).isoformat(),
+        measured_at=iso_time(moment),
         age_s=round(max(clock.now() - moment, 0)),
         in_force=today.basis,
     )

@@ -11,7 +11,7 @@ from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import USUAL_CONFIGS, Backends
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import InputError, Unfinished
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.schema import site_schema
 from anypro_nornir.live.check import check_offline, check_online
 from anypro_nornir.live.needs import COMMANDS, Needs
@@ -93,8 +93,7 @@ def discover(
             inventory, str(named), test=tests, live=lives, version=version, logs=logs
         )
     if out:
-        with replace_atomically(out) as stream:
-            stream.write(f"{draft.text()}\n".encode())
+        write_atomically(out, f"{draft.text()}\n")
     view = View(draft.text(), draft.data)
     return Discovered(tuple(draft.left_out), tuple(draft.failures), _view=view)
 

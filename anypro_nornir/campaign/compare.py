@@ -1,12 +1,12 @@
 """`compare`: what moved between two runs' baselines."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import iso_time
 from anypro_nornir.optimize.movement import Movement, PopLandings, movement
 from anypro_nornir.store.open_run import OpenRun, open_run
 from anypro_nornir.store.rounds import Round
@@ -38,7 +38,7 @@ def _baseline(opened: OpenRun) -> tuple[RunBaseline, PopLandings]:
         (overlap.places([pop]) or [pop])[0] if code == SILENT else today[code]
         for pop, code in zip(then, overlap.codes[:-1], strict=True)
     ]
-    when = datetime.fromtimestamp(int(stored.label.time), UTC).isoformat()
+    when = iso_time(stored.label.time)
     counts = {overlap.names.get(name, name): count for name, count in stored.label.setting.items()}
     landing = overlap.column(stored.landing(), SILENT)
     return RunBaseline(str(run.folder), when, counts), PopLandings(landing, pops)

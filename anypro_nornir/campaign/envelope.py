@@ -12,7 +12,7 @@ from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.values import Count, Duration, Frozen, Name, Network, OneOrMore
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.validation import validate
 from anypro_nornir.formats.yaml_file import dump_yaml, read_yaml
 
@@ -85,8 +85,7 @@ class Envelope(Frozen):
 
     def save(self, path: Path) -> None:
         """Write the envelope."""
-        with replace_atomically(path) as stream:
-            stream.write(dump_yaml(self.data()).encode())
+        write_atomically(path, dump_yaml(self.data()))
 
     def check(self, *proposals: Proposal) -> None:
         """Refuse changes that go outside."""

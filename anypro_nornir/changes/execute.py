@@ -73,7 +73,6 @@ class LeftUndone(UnknownState):
             f"the {purpose} is done except at {', '.join(left)}; "
             f"the same command finishes it once this is mended:\n{reasons}"
         )
-        self.left = left
 
 
 SomeOrder = TypeVar("SomeOrder", bound=Order)

@@ -122,7 +122,7 @@ class RouterChange:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A prepared change. Only the announcer that made it can commit or undo it.
+    """A prepared change. Only the announcer that made it can commit it.
 
     Attributes:
         before: What is in force now.
@@ -203,9 +203,6 @@ class Announcer(Protocol):
         `UnknownState` if that fails too; `Refused` if nothing was touched. With `Leeway.PARTIAL`
         the other routers keep it, and the ingresses that failed are returned with the reasons.
         """
-
-    def undo(self, proposal: Proposal) -> None:
-        """Reverse a committed proposal, any hook that it installed included."""
 
     def unsaved(self) -> Sequence[str]:
         """A warning for each router just read whose live counts a restart would change."""

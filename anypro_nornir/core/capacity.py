@@ -7,6 +7,8 @@ from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from anypro_nornir.core.values import AS_TEXT
+
 _BITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _NUMBER = r"([0-9]+(?:\.[0-9]+)?|\.[0-9]+)"
 
@@ -76,8 +78,5 @@ Capacity = Annotated[
     WithJsonSchema({"type": ["number", "string"], "minimum": 0}),
 ]
 BitRate = Annotated[
-    float,
-    PlainValidator(_parse_traffic),
-    PlainSerializer(lambda rate: f"{rate:.0f}bps"),
-    WithJsonSchema({"type": "string"}),
+    float, PlainValidator(_parse_traffic), PlainSerializer(lambda rate: f"{rate:.0f}bps"), AS_TEXT
 ]

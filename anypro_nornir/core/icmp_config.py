@@ -11,11 +11,11 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     TypeAdapter,
-    WithJsonSchema,
     model_validator,
 )
 
 from anypro_nornir.core.values import (
+    AS_TEXT,
     Argv,
     Duration,
     Frozen,
@@ -57,10 +57,9 @@ def _check_contact(url: str) -> str:
     return url
 
 
-_TEXT = WithJsonSchema({"type": "string"})
-Mac = Annotated[str, PlainValidator(_parse_mac), _TEXT]
+Mac = Annotated[str, PlainValidator(_parse_mac), AS_TEXT]
 AllowedRange = Annotated[
-    Prefix | Literal["internet"], PlainValidator(_parse_range), PlainSerializer(str), _TEXT
+    Prefix | Literal["internet"], PlainValidator(_parse_range), PlainSerializer(str), AS_TEXT
 ]
 
 

@@ -4,9 +4,9 @@ import re
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
-from anypro_nornir.core.values import Argv, Duration, Frozen, OneOrMore, ZoneName
+from anypro_nornir.core.values import AS_TEXT, Argv, Duration, Frozen, OneOrMore, ZoneName
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MINUTES_A_DAY = 24 * 60
@@ -34,10 +34,9 @@ def _parse_date(value: object) -> date:
         raise ValueError(f"{value!r} is not a date such as 2026-12-24") from None
 
 
-_TEXT = WithJsonSchema({"type": "string"})
-Weekday = Annotated[int, PlainValidator(_parse_weekday), _TEXT]
-TimeOfDay = Annotated[int, PlainValidator(_parse_time_of_day), _TEXT]
-Day = Annotated[date, PlainValidator(_parse_date), _TEXT]
+Weekday = Annotated[int, PlainValidator(_parse_weekday), AS_TEXT]
+TimeOfDay = Annotated[int, PlainValidator(_parse_time_of_day), AS_TEXT]
+Day = Annotated[date, PlainValidator(_parse_date), AS_TEXT]
 
 
 class Weekly(Frozen):

@@ -1,6 +1,7 @@
 """The small types that the site file is made of, and how people spell them."""
 
 import re
+from datetime import UTC, datetime
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -77,6 +78,21 @@ def format_duration(seconds: float) -> str:
     return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
 
+def iso_time(seconds: float) -> str:
+    """A moment for a program: ISO 8601 in UTC, to the second."""
+    return datetime.fromtimestamp(int(seconds), UTC).isoformat()
+
+
+def format_time(seconds: float) -> str:
+    """A moment for a person: `2026-12-24 18:00 UTC`."""
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+def printable(text: str) -> str:
+    """Somebody else's text, less whatever a terminal would act on."""
+    return "".join(filter(str.isprintable, text))
+
+
 def _parse_prefix(value: object) -> Prefix:
     if "/" not in str(value) or "%" in str(value):
         raise ValueError(f"{value!r} is not a prefix such as 198.51.100.0/24")
@@ -133,16 +149,16 @@ def _argv(value: Any) -> Any:
     return value
 
 
-_TEXT = WithJsonSchema({"type": "string"})
+AS_TEXT = WithJsonSchema({"type": "string"})
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 
 Asn = Annotated[int, PlainValidator(parse_asn), _TEXT_OR_NUMBER]
 Count = Annotated[int, Field(ge=0, le=COUNT_CEILING), BeforeValidator(parse_count)]
 Duration = Annotated[float, PlainValidator(parse_duration), _TEXT_OR_NUMBER]
-Network = Annotated[Prefix, PlainValidator(_parse_prefix), PlainSerializer(str), _TEXT]
-Host = Annotated[Address, PlainValidator(_parse_address), PlainSerializer(str), _TEXT]
+Network = Annotated[Prefix, PlainValidator(_parse_prefix), PlainSerializer(str), AS_TEXT]
+Host = Annotated[Address, PlainValidator(_parse_address), PlainSerializer(str), AS_TEXT]
 Name = Annotated[str, PlainValidator(_parse_name), _TEXT_OR_NUMBER]
-Country = Annotated[str, PlainValidator(_parse_country), _TEXT]
+Country = Annotated[str, PlainValidator(_parse_country), AS_TEXT]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 SitePath = Annotated[Path, AfterValidator(_from_site_folder)]
 Argv = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_argv)]

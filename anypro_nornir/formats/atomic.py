@@ -39,6 +39,12 @@ def replace_atomically(path: Path | str) -> Iterator[BinaryIO]:
     sync_folder(target.parent)
 
 
+def write_atomically(path: Path | str, content: str | bytes) -> None:
+    """`replace_atomically`, for content that is whole already."""
+    with replace_atomically(path) as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+
+
 def sync_folder(folder: Path) -> None:
     """Make the names in a folder survive a power cut."""
     descriptor = os.open(folder, os.O_RDONLY)

@@ -18,7 +18,7 @@ from anypro_nornir.core.errors import InputError
 KEY = "anypro_prepends"
 
 VarsRow = Mapping[str, Any]
-# A span of the text, and what is_gone it.
+# A span of the text, and what replaces it.
 _Splice = tuple[int, int, str]
 # Ansible reads only the first of these that exists.
 _SUFFIXES = ("", ".yml", ".yaml", ".json")

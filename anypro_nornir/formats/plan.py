@@ -13,7 +13,7 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Name, parse_count
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.names import as_spelled
 from anypro_nornir.formats.validation import respell, validate
 from anypro_nornir.formats.yaml_file import Document, dump_yaml, plain, read_yaml
@@ -70,9 +70,7 @@ def load_plan(path: Path | str, site: Site | None = None) -> Plan:
 
 def save_plan(plan: Plan, path: Path | str) -> None:
     """Write a plan, replacing the file in one step."""
-    text = dump_yaml(plan_data(plan))
-    with replace_atomically(path) as stream:
-        stream.write(text.encode())
+    write_atomically(path, dump_yaml(plan_data(plan)))
 
 
 def plan_data(plan: Plan) -> dict[str, Any]:

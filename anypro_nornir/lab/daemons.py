@@ -1,4 +1,4 @@
-"""Starts and stops the daemons of a node: FRR or BIRD, and on our routers sshd."""
+"""Starts the daemons of a node: FRR or BIRD, and on our routers sshd."""
 
 import ctypes
 import os
@@ -14,7 +14,7 @@ from anypro_nornir.lab.wait import wait_for
 OTHER_DAEMONS = "ANYPRO_LAB_DAEMONS"
 FRR_PROGRAMS = "/usr/lib/frr"
 BIRD_SOCKET = "/run/bird/bird.ctl"
-_PID_FILES = {
+PID_FILES = {
     "bird": "/run/bird/bird.pid",
     "bgpd": "/run/frr/bgpd.pid",
     "zebra": "/run/frr/zebra.pid",
@@ -29,13 +29,6 @@ mount --bind "$0/frr" {FRR_PROGRAMS}
 _WITH_PRIVATE_SCRATCH = """
 mount -t tmpfs tmpfs /var/tmp && mount -t tmpfs tmpfs /var/lib && mkdir -m 777 /var/lib/frr || exit
 exec "$@"
-"""
-_STOP = """
-[ -s "$0" ] || exit 0
-pid=$(cat "$0")
-kill "$pid" 2>/dev/null
-while grep -qs '^State:.[^Z]' "/proc/$pid/status"; do sleep 0.02; done
-rm -f "$0"
 """
 
 
@@ -56,14 +49,14 @@ def start_routing(sandbox: Sandbox, node: Node) -> None:
     for path, text in configs.routing_files(node).items():
         sandbox.path(node.name, path).write_text(text)
     if node.platform == "bird":
-        files = ["-c", configs.BIRD_CONFIG, "-s", BIRD_SOCKET, "-P", _PID_FILES["bird"]]
+        files = ["-c", configs.BIRD_CONFIG, "-s", BIRD_SOCKET, "-P", PID_FILES["bird"]]
         sandbox.spawn(node.name, ["bird", "-f", *files], node.name)
-        _wait_for_file(sandbox, node, _PID_FILES["bird"])
+        _wait_for_file(sandbox, node, PID_FILES["bird"])
         return
     sandbox.path(node.name, "/etc/frr/vtysh.conf").write_text("service integrated-vtysh-config\n")
     prepare = "rm -rf /run/frr; mkdir /run/frr; chown -R frr:frr /run/frr /etc/frr"
     sandbox.run(node.name, ["sh", "-ec", prepare])
-    for daemon in _frr_daemons(sandbox, node):
+    for daemon in frr_daemons(sandbox, node):
         private = ["unshare", "--mount", "sh", "-c", _WITH_PRIVATE_SCRATCH, "sh"]
         command = [f"{FRR_PROGRAMS}/{daemon}", "-P", "0"]
         sandbox.spawn(node.name, [*private, *command], node.name)
@@ -71,13 +64,7 @@ def start_routing(sandbox: Sandbox, node: Node) -> None:
     sandbox.run(node.name, ["vtysh", "--boot"])
 
 
-def stop_routing(sandbox: Sandbox, node: Node) -> None:
-    """Stop a node's routing daemon, which drops its sessions."""
-    for daemon in _frr_daemons(sandbox, node)[::-1] if node.platform == "frr" else ["bird"]:
-        _stop(sandbox, node, daemon)
-
-
-def _frr_daemons(sandbox: Sandbox, node: Node) -> list[str]:
+def frr_daemons(sandbox: Sandbox, node: Node) -> list[str]:
     """In the order of their start. FRR 9 and later configure the others through mgmtd."""
     names = ("mgmtd", "zebra", "bgpd")
     return [each for each in names if sandbox.path(node.name, f"{FRR_PROGRAMS}/{each}").exists()]
@@ -108,19 +95,10 @@ def make_login(sandbox: Sandbox, node: Node, password: str, client_key: str) -> 
 
 def start_sshd(sandbox: Sandbox, node: Node) -> None:
     """Let SSH in, unless it already is."""
-    if not sandbox.path(node.name, _PID_FILES["sshd"]).exists():
+    if not sandbox.path(node.name, PID_FILES["sshd"]).exists():
         command = ["/usr/sbin/sshd", "-D", "-e", "-f", "/run/sshd_config"]
         sandbox.spawn(node.name, command, f"{node.name}-sshd")
-        _wait_for_file(sandbox, node, _PID_FILES["sshd"])
-
-
-def stop_sshd(sandbox: Sandbox, node: Node) -> None:
-    """Refuse new SSH connections."""
-    _stop(sandbox, node, "sshd")
-
-
-def _stop(sandbox: Sandbox, node: Node, daemon: str) -> None:
-    sandbox.run(node.name, ["sh", "-c", _STOP, _PID_FILES[daemon]])
+        _wait_for_file(sandbox, node, PID_FILES["sshd"])
 
 
 def _wait_for_file(sandbox: Sandbox, node: Node, path: str) -> None:

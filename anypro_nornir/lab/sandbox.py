@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from anypro_nornir.core.errors import InputError, Unfinished, nearest_hint
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.lab.relay import start_of
 
 PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
@@ -97,8 +97,7 @@ class Sandbox:
     def save(self) -> None:
         """Record it, for other processes to find."""
         record = {"pid": self.pid, "start": self.start, "nodes": self.nodes}
-        with replace_atomically(self.folder / _RECORD) as stream:
-            stream.write(json.dumps(record).encode())
+        write_atomically(self.folder / _RECORD, json.dumps(record))
 
     def detach(self) -> None:
         """Let it outlive this process."""

@@ -15,7 +15,7 @@ from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.in_force import InForce
-from anypro_nornir.optimize.compare import compare_catchments
+from anypro_nornir.optimize.compare import Comparison
 from anypro_nornir.optimize.objective import load_shares, loads
 from anypro_nornir.optimize.samples import load_weight
 from anypro_nornir.optimize.score import observed
@@ -94,7 +94,7 @@ def check_catchment(
     now = backends.measure(prefix)
     weight = load_weight(problem, [observed(problem.today, now)])
     check = CatchmentCheck(load_shares(site, loads(problem, now.landing, weight)))
-    compared = compare_catchments(problem, planned.catchment or now, now)
+    compared = Comparison(problem, planned.catchment or now, now)
     faults = list(compared.over_capacity)
     if planned.catchment and planned.catchment.replies:
         shift = shift_between(site, clients, planned.catchment, _apart_from(site, now, planned.new))

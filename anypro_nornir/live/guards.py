@@ -11,7 +11,7 @@ from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.measurers.attempts import NoCatchment
-from anypro_nornir.optimize.compare import Comparison, compare_catchments
+from anypro_nornir.optimize.compare import Comparison
 from anypro_nornir.system.process import CommandFailed, run_command
 
 log = logging.getLogger(__name__)
@@ -88,7 +88,7 @@ class Guard:
     def _fault_of(self, prefix: Prefix, final: bool) -> str:
         site = self._site
         problem = Problem(site, self._backends.clients, site.setting({}))
-        compared = compare_catchments(problem, self._before[prefix], self._backends.measure(prefix))
+        compared = Comparison(problem, self._before[prefix], self._backends.measure(prefix))
         if 100 * compared.cut_off > site.guards.max_unreachable:
             return (
                 f"{compared.cut_off:.1%} of the weight is no longer reachable "

@@ -1,12 +1,12 @@
 """A run as it bears on today: its evidence, starting from what is in force. It needs no router."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import format_time
 from anypro_nornir.live.record import Record, read_record
 from anypro_nornir.store.journal import Entry, Journal
 from anypro_nornir.store.open_run import OpenRun, open_run
@@ -35,7 +35,7 @@ def open_for_today(site: Site, folder: Path, scope: Scope | None = None) -> RunT
         basis = f"{site.state} has no record of what is in force, so it is taken to be {assumed}."
         return RunToday(opened, then.baseline, basis)
     last = record.entries[-1]
-    basis = f"In force is what the {last.kind} of {_moment(last.time)} left, by the journal."
+    basis = f"In force is what the {last.kind} of {format_time(last.time)} left, by the journal."
     # A run of imports knows no bases, so its counts must not be put on any.
     bases = {name: record.bases.get(name, base) for name, base in then.bases.items()}
     now = replace(then, baseline=then.baseline.replace(_counts(record)), bases=bases)
@@ -64,7 +64,3 @@ def _began_after(opened: OpenRun, entry: Entry) -> bool:
     times = [each.label.time for each in run.rounds if each.label.source == "measured"]
     round_s = opened.problem.site.settle + run.manifest.measure_s
     return bool(times) and min(times) - round_s > entry.time
-
-
-def _moment(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M UTC")

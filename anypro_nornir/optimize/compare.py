@@ -73,8 +73,3 @@ def moved_share(problem: Problem, before: Landings, after: Landings) -> float:
     """The share of the weight heard both times that landed elsewhere."""
     weight = problem.clients.weight * ((before != SILENT) & (after != SILENT))
     return float(weight[before != after].sum() / (weight.sum() or 1))
-
-
-def compare_catchments(problem: Problem, before: Catchment, after: Catchment) -> Comparison:
-    """Compare reachability, loads and the objective."""
-    return Comparison(problem, before, after)

@@ -154,6 +154,10 @@ class TypingCommitter(Committer):
     def load(self, candidate: str) -> None:
         self._lines = candidate.splitlines()
 
+    def save(self) -> None:
+        with self._calling("save") as driver:
+            self._require_taken("save", driver.device.save_config())
+
     def _type(self, **options: str) -> None:
         """Type over SSH, and stop at the first complaint."""
         with self._calling("commit") as driver:

@@ -119,12 +119,6 @@ def word_filtered(command: str, prefix: Prefix) -> Query[bool]:
 def _classful(address: str) -> str:
     """IOS leaves out a length that is the network's class."""
     first = address.split(".")[0]
-    return (
-        ""
-        if not first.isdigit()
-        else "/8"
-        if int(first) < 128
-        else "/16"
-        if int(first) < 192
-        else "/24"
-    )
+    if not first.isdigit():
+        return ""
+    return "/8" if int(first) < 128 else "/16" if int(first) < 192 else "/24"

@@ -1,11 +1,11 @@
 """The journal, for people."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any
 
 from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.values import iso_time, printable
 from anypro_nornir.store.journal import Entry
 
 _OUTCOMES = {"done": "", "undone": " (undone)", "open": " (unfinished)"}
@@ -13,7 +13,7 @@ _OUTCOMES = {"done": "", "undone": " (undone)", "open": " (unfinished)"}
 
 def entry_data(entry: Entry) -> dict[str, Any]:
     """An entry as `--json` gives it."""
-    return entry.data() | {"time": _when(entry)}
+    return entry.data() | {"time": iso_time(entry.time)}
 
 
 def history_text(entries: Sequence[Entry], *, each_experiment: bool) -> str:
@@ -38,14 +38,14 @@ def _campaign(entry: Entry) -> tuple[str, str, str] | None:
 def _heading(entry: Entry, action: str) -> str:
     ticket = entry.ticket and f"ticket {entry.ticket}"
     parts = [
-        _when(entry),
+        iso_time(entry.time),
         action + _OUTCOMES[entry.status],
         entry.who,
         entry.source,
         ticket,
         entry.note,
     ]
-    return "  ".join("".join(filter(str.isprintable, part)) for part in parts if part)
+    return "  ".join(printable(part) for part in parts if part)
 
 
 def _changes(entry: Entry) -> list[str]:
@@ -58,7 +58,3 @@ def _changes(entry: Entry) -> list[str]:
     if entry.kind in ("drain", "undrain"):
         lines.append(f"drained now: {', '.join(entry.drained) or 'nothing'}")
     return lines
-
-
-def _when(entry: Entry) -> str:
-    return datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="seconds")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.live.verify import Verification
 from anypro_nornir.system import clock
 
@@ -26,8 +26,7 @@ def write_metrics(path: Path, sites: Mapping[str, Verification | None]) -> None:
         if own := [(labels, value) for name, labels, value in samples if name == metric]:
             lines += [f"# HELP anypro_{metric} {meaning}", f"# TYPE anypro_{metric} gauge"]
             lines += [f"anypro_{metric}{{{_labels(labels)}}} {value:.12g}" for labels, value in own]
-    with replace_atomically(path) as stream:
-        stream.write("".join(f"{line}\n" for line in lines).encode())
+    write_atomically(path, "".join(f"{line}\n" for line in lines))
 
 
 def _samples(label: str, found: Verification | None) -> Iterator[tuple[str, dict[str, str], float]]:

@@ -1,11 +1,10 @@
 """What is in force, as plain data and as a table."""
 
-from datetime import UTC, datetime
 from typing import Any
 
 from anypro_nornir.core.backends import IngressState, Reading
 from anypro_nornir.core.setting import format_count
-from anypro_nornir.core.values import Prefix
+from anypro_nornir.core.values import Prefix, iso_time, printable
 from anypro_nornir.live.status import SiteStatus
 from anypro_nornir.report.columns import columns
 from anypro_nornir.store.journal import Entry
@@ -45,11 +44,11 @@ def status_text(status: dict[str, Any]) -> str:
     if applied := status["applied"]:
         ticket = f", ticket {applied['ticket']}" if applied["ticket"] else ""
         line = f"Last applied: {applied['source'] or 'a plan'} ({applied['time']}{ticket})"
-        lines.append("".join(filter(str.isprintable, line)))
+        lines.append(printable(line))
     lines += [f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]]
     lines += [f"Not saved: {warning}." for warning in status["unsaved"]]
     if run := status["live_run"]:
-        folder = "".join(filter(str.isprintable, run))
+        folder = printable(run)
         lines.append(
             f"The live counts are a step of `tune --live --run {folder}`. "
             "That command resumes, and `rollback` returns to its start."
@@ -71,7 +70,7 @@ def _prefix(found: Reading, prefix: Prefix) -> dict[str, Any]:
 def _applied(entry: Entry | None) -> dict[str, str] | None:
     if entry is None:
         return None
-    time = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="seconds")
+    time = iso_time(entry.time)
     return {"source": entry.source, "time": time, "ticket": entry.ticket, "who": entry.who}
 
 

@@ -20,7 +20,7 @@ from anypro_nornir.routers.push import Push
 from anypro_nornir.routers.review import RouterPlan, describe_plan, plan_router
 from anypro_nornir.routers.snapshot import Snapshot, reread_routes, take_snapshot
 from anypro_nornir.routers.startup import lost_at_restart
-from anypro_nornir.routers.transaction import commit_all, commit_each, undo_all
+from anypro_nornir.routers.transaction import commit_all, commit_each
 from anypro_nornir.routers.witnesses import Witnesses
 
 log = logging.getLogger(__name__)
@@ -125,11 +125,6 @@ class NornirAnnouncer:
                 self._snapshots |= {name: push.after} if push.after else {}
         return self._by_ingress(failures, {name for own in proposal.after.values() for name in own})
 
-    def undo(self, proposal: Proposal) -> None:
-        """Reverse a committed proposal, any hook that it installed included."""
-        self._snapshots, self._last_reading = {}, None
-        undo_all(self._fleet, self._prepared(proposal).pushes)
-
     def unsaved(self) -> Sequence[str]:
         """A warning for each router just read whose live counts a restart would change."""
         results = self._fleet.run(
@@ -149,7 +144,7 @@ class NornirAnnouncer:
 
     def _prepared(self, proposal: Proposal) -> _Prepared:
         if not isinstance(proposal, _Prepared):
-            raise TypeError("only the announcer that prepared a change can commit or undo it")
+            raise TypeError("only the announcer that prepared a change can commit it")
         if proposal.pushes and self._fleet.dry_run:
             raise Refused("Nornir's global dry_run is on, so nothing is committed")
         return proposal

@@ -121,10 +121,6 @@ class CommandAnnouncer:
             ) from error
         return {}
 
-    def undo(self, proposal: Proposal) -> None:
-        """Announce the previous settings again."""
-        self._put_back(_changed(proposal), proposal.before.settings, "a change had to be undone")
-
     def unsaved(self) -> Sequence[str]:
         """Only the user's command could know."""
         return ()

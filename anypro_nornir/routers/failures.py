@@ -10,6 +10,7 @@ from nornir.core.inventory import Host
 from nornir.core.task import Result, Task
 
 from anypro_nornir.core.errors import AnyProError, Unfinished, UnknownState
+from anypro_nornir.core.values import printable
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +72,7 @@ def describe_failure(error: BaseException, host: Host, *, quote: bool = True) ->
     text = str(error) if quote else ""
     for secret in _secrets(host):
         text = text.replace(secret, "***")
-    text = " ".join(_AFTER_SECRET_WORD.sub(r"\1 ***", text).split())
-    text = "".join(letter for letter in text if letter.isprintable())
+    text = printable(" ".join(_AFTER_SECRET_WORD.sub(r"\1 ***", text).split()))
     if len(text) > _LONGEST:
         text = text[:_LONGEST] + "..."
     return f"{type(error).__name__}: {text}" if text else type(error).__name__

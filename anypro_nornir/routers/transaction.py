@@ -56,12 +56,6 @@ def commit_each(
     return failures
 
 
-def undo_all(fleet: Fleet, pushes: Mapping[str, Push]) -> None:
-    """Reverse a change that was committed."""
-    if stuck := _undo(fleet, pushes):
-        raise after_undo(Unfinished("the change could not be undone everywhere"), stuck)
-
-
 def _apply(fleet: Fleet, wave: Mapping[str, Push]) -> None:
     stop = threading.Event()
     outcome = fleet.run(

@@ -6,7 +6,7 @@ from anypro_nornir.core.backends import Leeway, Proposal, Reading, RouterChange,
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.sim.internet import Counts, Internet
+from anypro_nornir.sim.internet import Internet
 
 
 class SimulatedNetwork:
@@ -16,28 +16,14 @@ class SimulatedNetwork:
         settings: What each prefix carries now.
         down: Ingresses whose sessions are down.
         announced: Every change made, in order.
-        measured: Every measurement taken, in order.
     """
 
-    def __init__(
-        self,
-        internet: Internet,
-        *,
-        live: Counts | None = None,
-        test: Counts | None = None,
-        measures_live: bool = True,
-    ) -> None:
-        """Start the `live` and `test` prefixes on these counts; by default, all 0."""
-        site = internet.site
+    def __init__(self, internet: Internet) -> None:
+        """Every count starts at 0."""
         self.internet = internet
-        self.settings: dict[Prefix, Setting] = {
-            **dict.fromkeys(site.prefixes.test, site.setting(test or {})),
-            **dict.fromkeys(site.prefixes.live, site.setting(live or {})),
-        }
+        self.settings = dict.fromkeys(internet.site.prefixes.all, internet.site.setting({}))
         self.down: set[str] = set()
         self.announced: list[tuple[Prefix, Setting]] = []
-        self.measured: list[tuple[Prefix, Setting]] = []
-        self._measurable = site.prefixes.all if measures_live else site.prefixes.test
 
     def read(
         self,
@@ -84,37 +70,29 @@ class SimulatedNetwork:
 
     def commit(self, proposal: Proposal, *, just_read: bool = False) -> Mapping[str, str]:
         """Put the wish in force."""
-        self._announce(proposal, proposal.after)
+        moves = proposal.moves()
+        for prefix, wanted in proposal.after.items():
+            found = self.settings[prefix]
+            setting = found.replace({name: wanted[name] for each, name in moves if each == prefix})
+            if setting != found:
+                self.settings[prefix] = setting
+                self.announced.append((prefix, setting))
         return {}
 
     def unsaved(self) -> Sequence[str]:
         """Nothing here restarts."""
         return ()
 
-    def undo(self, proposal: Proposal) -> None:
-        """Put back what the proposal found."""
-        self._announce(proposal, proposal.before.settings)
-
     def can_measure(self, prefix: Prefix) -> bool:
         """Whether the prefix can be measured."""
-        return prefix in self._measurable
+        return prefix in self.settings
 
     def measure(
         self, prefixes: Sequence[Prefix], *, since: float = 0.0
     ) -> Mapping[Prefix, Catchment | Void]:
         """A noisy catchment for each prefix."""
-        self.measured += [(prefix, self.settings[prefix]) for prefix in prefixes]
         out = dict.fromkeys(self.down)
         return {
             prefix: self.internet.catchment(self.settings[prefix].replace(out))
             for prefix in prefixes
         }
-
-    def _announce(self, proposal: Proposal, wish: Wish) -> None:
-        moves = proposal.moves()
-        for prefix, wanted in wish.items():
-            found = self.settings[prefix]
-            setting = found.replace({name: wanted[name] for each, name in moves if each == prefix})
-            if setting != found:
-                self.settings[prefix] = setting
-                self.announced.append((prefix, setting))

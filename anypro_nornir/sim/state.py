@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.sim import testbed
 
 SITE_FILE = "anypro.yaml"
@@ -58,5 +58,4 @@ def _fact_path(folder: Path, prefix: IPv4Network | IPv6Network, name: str) -> Pa
 def write_text(path: Path, text: str) -> None:
     """Replace a file in one step, and make its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with replace_atomically(path) as stream:
-        stream.write(text.encode())
+    write_atomically(path, text)

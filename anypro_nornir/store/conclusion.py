@@ -10,7 +10,7 @@ from typing import Any
 
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.plan import load_plan, plan_data, save_plan
 from anypro_nornir.formats.yaml_file import dump_yaml
 from anypro_nornir.store.manifest import Conclusion
@@ -53,8 +53,7 @@ def back_up(path: Path, *, unless: Callable[[Plan], bool] = lambda _: False) -> 
     names = (f"{path.stem}.backup-{number}{path.suffix}" for number in itertools.count(1))
     places = map(path.with_name, names)
     backup = next(each for each in places if not each.exists() or each.read_bytes() == content)
-    with replace_atomically(backup) as stream:
-        stream.write(content)
+    write_atomically(backup, content)
     log.info("the plan that was there is kept as %s", backup)
 
 
@@ -81,8 +80,7 @@ def _unrecorded_plan(run: Run) -> Plan | None:
 def _put_back(run: Run, content: bytes) -> None:
     log.warning("%s was not the plan that this run measured, which is put back", run.plan_path)
     back_up(run.plan_path)
-    with replace_atomically(run.plan_path) as stream:
-        stream.write(content)
+    write_atomically(run.plan_path, content)
 
 
 def _content(path: Path) -> dict[str, Any] | None:

@@ -18,7 +18,7 @@ from anypro_nornir.core.backends import Wish
 from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.store.locks import hold_folder
 
 log = logging.getLogger(__name__)
@@ -188,8 +188,9 @@ class Journal:
     def _execute(self, statement: str, values: tuple[object, ...]) -> int:
         with self._connection() as database:
             if not self._tolerant and not self._reserve.exists():
-                with replace_atomically(self._reserve) as stream:
-                    stream.write(os.urandom(_RESERVE_BYTES))  # Zeros might take no space.
+                write_atomically(
+                    self._reserve, os.urandom(_RESERVE_BYTES)
+                )  # Zeros might take no space.
             return database.execute(statement, values).lastrowid or 0
 
     @contextmanager
@@ -228,8 +229,7 @@ class Journal:
         with hold_folder(self.path.parent), closing(sqlite3.connect(":memory:")) as fresh:
             if not self.path.exists():
                 fresh.executescript(_SCHEMA)
-                with replace_atomically(self.path) as stream:
-                    stream.write(fresh.serialize())
+                write_atomically(self.path, fresh.serialize())
 
 
 def _is_damaged(path: Path) -> bool:

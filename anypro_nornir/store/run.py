@@ -15,7 +15,7 @@ from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.site import Site
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import replace_atomically, write_atomically
 from anypro_nornir.formats.clients import load_clients, write_clients
 from anypro_nornir.store.locks import hold_lock
 from anypro_nornir.store.manifest import FORMAT_VERSION, Manifest, NetworkFacts
@@ -140,5 +140,4 @@ def _read_manifest(path: Path) -> Manifest:
 
 
 def _write_manifest(folder: Path, manifest: Manifest) -> None:
-    with replace_atomically(folder / _MANIFEST) as stream:
-        stream.write(manifest.model_dump_json(indent=1).encode())
+    write_atomically(folder / _MANIFEST, manifest.model_dump_json(indent=1))

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.setting import Setting
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.store.rounds import naming_damage
 
 DIFF_FILE = "diff.json"
@@ -18,8 +18,7 @@ DIFF_FILE = "diff.json"
 def save_diff(folder: Path, setting: Setting, routers: Sequence[RouterChange]) -> None:
     """Keep the changes that would put a setting on the live prefixes."""
     data = {"prepends": dict(setting), "routers": [asdict(change) for change in routers]}
-    with replace_atomically(folder / DIFF_FILE) as stream:
-        stream.write(json.dumps(data, indent=1).encode())
+    write_atomically(folder / DIFF_FILE, json.dumps(data, indent=1))
 
 
 def load_diff(folder: Path, setting: Setting) -> list[RouterChange]:

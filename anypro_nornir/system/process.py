@@ -12,7 +12,7 @@ from tempfile import TemporaryFile
 from typing import IO
 
 from anypro_nornir.core.errors import InputError, Unfinished
-from anypro_nornir.core.values import format_duration
+from anypro_nornir.core.values import format_duration, printable
 from anypro_nornir.system import clock
 
 _STDERR_TAIL = 300
@@ -128,4 +128,4 @@ def _wait(process: "subprocess.Popen[bytes]", timeout_s: float, files: list[IO[b
 def _last_words(errors: IO[bytes]) -> str:
     errors.seek(max(0, errors.seek(0, os.SEEK_END) - _STDERR_TAIL))
     lines = errors.read().decode(errors="replace").strip().splitlines()
-    return f": {''.join(filter(str.isprintable, lines[-1]))}" if lines else ""
+    return f": {printable(lines[-1])}" if lines else ""

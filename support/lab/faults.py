@@ -4,6 +4,7 @@ import shlex
 from contextlib import contextmanager
 
 from anypro_nornir.lab import daemons, topology
+from support.lab import stopping
 
 # Ends the sshd that serves this connection: the nearest such ancestor.
 CUT_SSH = """
@@ -39,7 +40,7 @@ def fired(lab, router):
 
 
 def take_offline(lab, router):
-    daemons.stop_sshd(lab.sandbox, topology.NODES[router])
+    stopping.stop_sshd(lab.sandbox, topology.NODES[router])
 
 
 def bring_online(lab, router):

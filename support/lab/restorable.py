@@ -7,6 +7,7 @@ from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.lab import configs, daemons, topology
 from anypro_nornir.lab.lab import Lab
 from anypro_nornir.platforms.frr import lines as frr_lines
+from support.lab import stopping
 
 
 class RestorableLab(Lab):
@@ -36,7 +37,7 @@ class RestorableLab(Lab):
 
     def restart(self, router):
         """Bring a router back on its first configuration, as after a reboot."""
-        daemons.stop_routing(self.sandbox, router)
+        stopping.stop_routing(self.sandbox, router)
         self.run(router.name, "sh", "-c", "rm -f /etc/bird/.anypro.* /etc/bird/*")
         daemons.start_routing(self.sandbox, router)
 

@@ -13,6 +13,7 @@ from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.inventory import open_nornir
 from anypro_nornir.routers.snapshot import carrying_sessions, take_snapshot
 from anypro_nornir.routers.startup import lost_at_restart
+from support.lab import stopping
 from support.lab.sites import site_with
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab-routers")]
@@ -20,7 +21,7 @@ pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab-routers")]
 
 def restart(lab, monkeypatch):
     """Start the daemons again on whatever is in their files."""
-    daemons.stop_routing(lab.sandbox, NODES["iad1"])
+    stopping.stop_routing(lab.sandbox, NODES["iad1"])
     with monkeypatch.context() as patch:
         patch.setattr(configs, "routing_files", lambda _: {})
         daemons.start_routing(lab.sandbox, NODES["iad1"])

@@ -7,7 +7,7 @@ import pytest
 
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.optimize.absence import quiet_pops
-from anypro_nornir.optimize.compare import compare_catchments
+from anypro_nornir.optimize.compare import Comparison
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.score import Scorer, observed
 from anypro_nornir.optimize.verdict import judge
@@ -40,7 +40,7 @@ def history_of(world, count):
 def test_the_time_of_day_is_no_gain_and_no_loss_of_clients(world, night):
     problem = world[1]
     east, west = (sample(world, problem.today, noon, night=night) for noon in (60, -100))
-    compared = compare_catchments(problem, east, west)
+    compared = Comparison(problem, east, west)
     assert compared.gain == 0
     assert compared.cut_off == 0
 
@@ -97,5 +97,5 @@ def test_a_network_that_vanishes_among_busy_neighbours_is_unreachable(world):
     networks = (np.arange(len(problem.clients)) % 4 + 64500).astype(np.uint32)
     problem = replace(problem, clients=replace(problem.clients, asn=networks))
     before, after = sample(world, problem.today, 0), sample(world, problem.today, 10)
-    compared = compare_catchments(problem, before, only(after, after.covered & (networks != 64500)))
+    compared = Comparison(problem, before, only(after, after.covered & (networks != 64500)))
     assert compared.cut_off == pytest.approx(0.25, abs=0.1)

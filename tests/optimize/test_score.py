@@ -6,7 +6,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Scope
-from anypro_nornir.optimize.compare import compare_catchments
+from anypro_nornir.optimize.compare import Comparison
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, load_shares
 from anypro_nornir.optimize.score import Scorer
 from tests.optimize.toy import catchment, lengths, seen, toy_problem
@@ -117,13 +117,13 @@ def test_landings_known_only_by_pop():
 def test_comparing_two_catchments():
     problem = toy_problem("B" * 3000, site={"pops": {"A": {}, "B": {"capacity": 1500}}})
     before = catchment(lossy([0] * 2000 + [1] * 1000, 0.02, 0))
-    same = compare_catchments(problem, before, catchment(lossy([0] * 2000 + [1] * 1000, 0.02, 1)))
+    same = Comparison(problem, before, catchment(lossy([0] * 2000 + [1] * 1000, 0.02, 1)))
     assert same.cut_off == 0
     assert same.moved == 0
     assert same.gain == 0
     assert same.over_capacity == []
     after = catchment(lossy([SILENT] * 600 + [1] * 2400, 0.02, 1))
-    changed = compare_catchments(problem, before, after)
+    changed = Comparison(problem, before, after)
     assert changed.cut_off == pytest.approx(0.2, abs=0.015)
     assert changed.gain == pytest.approx(1400 / 3000, abs=0.015)
     assert changed.noise < 0.01
@@ -132,4 +132,4 @@ def test_comparing_two_catchments():
 
 def test_a_catchment_gone_silent_is_wholly_cut_off():
     problem = toy_problem("B" * 50)
-    assert compare_catchments(problem, catchment("a" * 50), catchment("." * 50)).cut_off == 1
+    assert Comparison(problem, catchment("a" * 50), catchment("." * 50)).cut_off == 1

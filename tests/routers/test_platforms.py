@@ -11,7 +11,17 @@ from tests.platforms.routemap import test_peer_groups as groups
 from tests.platforms.samples import Operator
 from tests.platforms.simulators import Rejected
 from tests.routers.devices.box import SECRET, Line
-from tests.routers.devices.network import LIVE, PASSWORD, PLATFORMS, TEST, TRANSPORTS, USER, A, B
+from tests.routers.devices.network import (
+    LIVE,
+    PASSWORD,
+    PLATFORMS,
+    TEST,
+    TRANSPORTS,
+    USER,
+    A,
+    B,
+    undo,
+)
 from tests.routers.devices.rpc import ConfigSession
 
 every_platform = pytest.mark.parametrize("platform", PLATFORMS)
@@ -75,8 +85,8 @@ def test_five_platforms_change_as_one_and_go_back(network):
     found = net.announcer.read([LIVE])
     assert found.settings == proposal.after
     assert not found.strays(proposal.after)
-    net.announcer.undo(proposal)
-    net.announcer.undo(hooking)
+    undo(proposal)
+    undo(hooking)
     net.assert_as_it_began()
 
 

@@ -14,7 +14,7 @@ from anypro_nornir.tasks import read_prepends
 from tests.lab.fixtures import lab, shared_lab  # noqa: F401
 from tests.platforms.samples import Operator, Rule
 from tests.platforms.simulators import simulate
-from tests.routers.devices.network import LIVE, PLATFORMS, TEST, A, B
+from tests.routers.devices.network import LIVE, PLATFORMS, TEST, A, B, undo
 from tests.routers.servers import old_ssh_server, reach
 
 STRANGER = "198.19.0.0/16"
@@ -86,7 +86,7 @@ def test_04_at_the_receiving_peer_the_route_differs_in_path_length_only(real):
     announcer.commit(proposal)
     lab.settle()
     after = lab.routes(TEST)
-    announcer.undo(proposal)
+    undo(proposal)
     (old,), (new,) = before.pop("fra-64501"), after.pop("fra-64501")
     assert new.path == (site.asn,) * 3 + old.path
     assert new.communities == old.communities
@@ -118,7 +118,7 @@ def test_06_undoing_on_eos_keeps_somebodys_unsaved_work_and_warns_before_saving_
     proposal = net.put(r1_a=2)
     assert any("unsaved changes (2 lines)" in note for note in proposal.routers[0].notes)
     assert "r1: the running configuration has unsaved changes" in caplog.text
-    net.announcer.undo(proposal)
+    undo(proposal)
     assert "shutdown" in net.r1.text
     assert net.copies("r1") == 0
     assert not [each for each in net.r1.log if "configure replace" in each]
@@ -169,8 +169,8 @@ def test_10_junos_deletes_only_what_was_just_read_so_cleanup_can_run_twice(netwo
     assert not net.announcer.prepare_unhook().changes_anything
     net.assert_as_it_began()
     proposal = net.hook().put(r1_a=2)
-    net.announcer.undo(proposal)
-    net.announcer.undo(proposal)
+    undo(proposal)
+    undo(proposal)
     net.assert_as_it_began()
 
 

@@ -7,7 +7,7 @@ import pytest
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.snapshot import take_snapshot
 from anypro_nornir.routers.startup import lost_at_restart
-from tests.routers.devices.network import LIVE, A
+from tests.routers.devices.network import LIVE, A, undo
 
 SAVING = {"nornir": "config.yaml", "save": True}
 
@@ -44,7 +44,7 @@ def test_an_experiment_is_neither_saved_nor_warned_of(network):
 @pytest.mark.parametrize("transport", ["frr", "ios", "nxos"])
 def test_the_undoing_of_a_saved_change_is_saved(network, transport):
     net = network(transport, announce=SAVING)
-    net.announcer.undo(net.put(LIVE, r1_a=None))
+    undo(net.put(LIVE, r1_a=None))
     assert net.r1.startup == net.r1.first
 
 

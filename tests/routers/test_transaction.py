@@ -10,7 +10,7 @@ from anypro_nornir.core.errors import InputError, Refused, Unfinished, UnknownSt
 from anypro_nornir.routers.announcer import NornirAnnouncer
 from tests.platforms.samples import Operator, Rule
 from tests.routers.devices.box import SECRET, Box
-from tests.routers.devices.network import LIVE, TEST, A, B
+from tests.routers.devices.network import LIVE, TEST, A, B, undo
 
 BOTH = (str(TEST), str(LIVE))
 HAND_SET = Operator((Rule(prefixes=BOTH[1:], prepend=(64500, 64500)), Rule(prefixes=BOTH)))
@@ -106,7 +106,7 @@ def test_an_undoing_that_does_not_take_is_an_unknown_state(network):
     proposal = net.put(r1_a=3)
     net.r1.swallow = "."
     with pytest.raises(UnknownState, match=r"(?s)still has the change.*no set as-path prepend"):
-        net.announcer.undo(proposal)
+        undo(proposal)
 
 
 def test_a_down_session_is_reported_left_alone_and_blocks_nothing(network, caplog):

@@ -119,7 +119,7 @@ def test_the_network_changes_only_on_commit_and_undoes_it():
     network.commit(proposal)
     assert not network.prepare(wish).changes_anything
     assert (network.measure([test])[test].landing == internet.truth(wish[test]).landing).all()
-    network.undo(proposal)
+    network.commit(network.prepare({test: start}))
     assert network.announced == [(test, wish[test]), (test, start)]
 
 

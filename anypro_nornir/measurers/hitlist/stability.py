@@ -5,7 +5,6 @@ import logging
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.site import Site
-from anypro_nornir.core.values import Prefix, format_duration
+from anypro_nornir.core.values import Prefix, format_duration, format_time
 from anypro_nornir.formats.atomic import replace_atomically
 from anypro_nornir.measurers.attempts import NoCatchment, collapsed, measure_with_retries
 from anypro_nornir.store.locks import hold_lock
@@ -87,7 +86,7 @@ def take_attendance(
 
 def _await(due: float, done: int, rounds: int, wait: bool) -> None:
     if due > clock.now() and not wait:
-        when = datetime.fromtimestamp(due, UTC).strftime("%Y-%m-%d %H:%M UTC")
+        when = format_time(due)
         raise Unfinished(f"{done} of {rounds} rounds are done; run this again after {when}")
     clock.sleep_until(due)
 

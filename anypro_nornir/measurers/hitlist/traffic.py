@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.addresses import Addresses, locate, version_of
+from anypro_nornir.core.addresses import blocks_of, locate, version_of
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.formats.client_rows import IP_HEADINGS, read_weights
 from anypro_nornir.formats.source import Source
@@ -16,7 +16,6 @@ from anypro_nornir.formats.table.reader import open_table
 from anypro_nornir.measurers.hitlist.prefixes import (
     BLOCK_LENGTH,
     PrefixColumns,
-    masked,
     parse_prefixes,
 )
 
@@ -73,7 +72,7 @@ def weigh_clients(
     sharers = np.bincount(match[match >= 0], minlength=len(traffic))
     weight = np.where(match < 0, 0, traffic[match] / np.maximum(sharers[match], 1))
     left = np.flatnonzero((sharers == 0) & (prefixes.length >= BLOCK_LENGTH[version]))
-    neighbour = _in_same_block(clients.address, prefixes.first[left])
+    neighbour = locate(blocks_of(clients.address), blocks_of(prefixes.first[left]))
     np.add.at(weight, neighbour[neighbour >= 0], traffic[left[neighbour >= 0]])
     if not weight.any():
         raise source.error("none of its traffic is from a prefix that holds a client")
@@ -85,11 +84,6 @@ def weigh_clients(
         unplaced=float(traffic[sharers == 0].sum()),
         without_traffic=int(np.count_nonzero(weight == 0)),
     )
-
-
-def _in_same_block(clients: Addresses, others: Addresses) -> NDArray[np.intp]:
-    length = BLOCK_LENGTH[version_of(clients)]
-    return locate(masked(clients, length), masked(others, length))
 
 
 def _read(

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from anypro_nornir.core.errors import Unfinished
+from anypro_nornir.core.values import printable
 from anypro_nornir.measurers.icmp import bundle
 from anypro_nornir.measurers.ssh import Launch
 from anypro_nornir.probe.cache import HAVE, NEED
@@ -142,4 +143,4 @@ class Link:
 def _last_line(text: str) -> str:
     lines = [line.strip() for line in text.splitlines()]
     telling = [line for line in lines if line and not line.startswith(_NO_NEWS)]
-    return "".join(filter(str.isprintable, telling[-1]))[:_QUOTE_SIZE] if telling else ""
+    return printable(telling[-1])[:_QUOTE_SIZE] if telling else ""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.addresses import unpack
 from anypro_nornir.core.catchment import Landings
 from anypro_nornir.core.icmp_config import ProbeHost
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.measurers.icmp.bundle import start_command
 from anypro_nornir.measurers.icmp.link import Link, ProberFailed
 from anypro_nornir.measurers.icmp.setup import ProbeSetup, RoundKey
@@ -124,8 +124,7 @@ class Prober:
         if keep_pcap and (folder := self._setup.icmp.pcap):
             name = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{quote(self.name, safe='')}.pcap"
             folder.mkdir(parents=True, exist_ok=True)
-            with replace_atomically(folder / name) as stream:
-                stream.write(pcap)
+            write_atomically(folder / name, pcap)
         return HostReport(
             *self._landings(answer),
             rtt_ms=np.frombuffer(rtt_ms, "<f4"),

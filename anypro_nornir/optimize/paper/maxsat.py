@@ -43,11 +43,11 @@ class LengthModel:
         return self.literals[lever, rival, gap]
 
 
-def new_solver(effort: float, seed: int = 0) -> cp_model.CpSolver:
+def new_solver(effort: float) -> cp_model.CpSolver:
     """A solver that gives the same answer on any machine. `effort` is roughly in seconds."""
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
-    solver.parameters.random_seed = seed
+    solver.parameters.random_seed = 0
     solver.parameters.max_deterministic_time = effort
     solver.parameters.linearization_level = 0
     solver.parameters.cp_model_probing_level = 0

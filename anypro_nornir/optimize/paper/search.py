@@ -24,7 +24,7 @@ class Search:
     """Scores and improves settings, for one choice of gaps."""
 
     def __init__(self, problem: Problem, constraints: Constraints, gaps: Gaps) -> None:
-        self._problem, self._constraints = problem, constraints
+        self._problem = problem
         low, high = problem.bounds
         self._options = np.flatnonzero((gaps <= high - low[constraints.lever, None]).all(axis=1))
         gaps = gaps[self._options]

@@ -7,7 +7,7 @@ from typing import Any
 
 from napalm.base.exceptions import CommandErrorException, CommitError, MergeConfigException
 
-from anypro_nornir.platforms.frr import lines as frr_lines
+from anypro_nornir.platforms.frr.lines import additions, merge_diff, removals
 from anypro_nornir.platforms.linux.driver import LinuxDriver
 from anypro_nornir.platforms.linux.ssh import Reply
 
@@ -40,7 +40,7 @@ class FrrDriver(LinuxDriver):
         """The candidate's lines that would change something, under their sections."""
         if not self._candidate:
             return ""
-        return frr_lines.merge_diff(self._running(), self._candidate)
+        return merge_diff(self._running(), self._candidate)
 
     def commit_config(self, message: str = "", revert_in: int | None = None) -> None:
         """Apply the candidate. If a line fails, those before it stay; `rollback` removes them."""
@@ -66,7 +66,7 @@ class FrrDriver(LinuxDriver):
         if self._before_commit is None:
             return
         # What was replaced comes back first, so that no session is ever left without its policy.
-        for step in (frr_lines.additions, frr_lines.removals):
+        for step in (additions, removals):
             if lines := step(self._running(), self._before_commit):
                 self._configure(lines)
         self._before_commit = None

@@ -38,10 +38,6 @@ class IosCommitter(TypingCommitter):
         # If the timer has just run out, the driver's rollback would load some old file instead.
         self._send("revert the pending commit", "configure revert now")
 
-    def save(self) -> None:
-        with self._calling("save") as driver:
-            self._require_taken("save", driver.device.save_config())
-
     def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
         # A timer left running would later undo other people's work too.
         stop_timer = ["configure confirm"] if timed else []

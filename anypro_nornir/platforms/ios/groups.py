@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from anypro_nornir.core.neighbors import NeighborAddress
+from anypro_nornir.platforms.policy.bgp_section import neighbor_statements
 from anypro_nornir.platforms.policy.names import OURS, digest, hook_name, read_address
 from anypro_nornir.platforms.policy.outline import Block, Words
 from anypro_nornir.platforms.policy.peering import Peering
@@ -69,12 +70,9 @@ class PeerGroups:
             for block in (bgp, *bgp.find("address-family")):
                 heading = () if block is bgp else _heading_of(block)
                 vrf = heading[-1] if heading[-2:-1] == ("vrf",) else None
-                for words in block.statements:
-                    negation = words[:1] if words[0] == "no" else ()
-                    keyword, who, *rest = (*words[len(negation) :], "", "")
-                    if keyword == "neighbor" and rest[:-2]:
-                        key = (address, vrf) if (address := read_address(who)) else who
-                        self._lines[key].append((heading, (*negation, *rest[:-2])))
+                for who, words in neighbor_statements(block):
+                    key = (address, vrf) if (address := read_address(who)) else who
+                    self._lines[key].append((heading, words))
 
     def origin(self, address: NeighborAddress, vrf: str | None) -> str | None:
         """The group that ours is a copy of, if the neighbor is in ours or on its way out."""

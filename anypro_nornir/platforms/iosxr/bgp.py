@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.platforms.iosxr.groups import IosxrGroups
-from anypro_nornir.platforms.policy.bgp_section import bgp_sections
-from anypro_nornir.platforms.policy.names import read_neighbor
+from anypro_nornir.platforms.policy.bgp_section import bgp_sections, neighbor_blocks, vrf_blocks
 from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound
 
@@ -55,15 +54,11 @@ def _obstacle(bgp: Block, groups: IosxrGroups, peering: Peering, rival: Peering)
 
 def _neighbors(bgp: Block) -> dict[tuple[str | None, NeighborAddress], Block]:
     """By VRF and address. A saved file may open a neighbor several times."""
-    found: dict[tuple[str | None, NeighborAddress], Block] = {}
-    for scope in (bgp, *bgp.find("vrf")):
-        vrf = None if scope is bgp else "".join(scope.words[1:2])
-        for block in scope.find("neighbor"):
-            if address := read_neighbor("".join(block.words[1:2])):
-                on_first_line = [Block(block.words[2:])] if block.words[2:] else []
-                whole = found.setdefault((vrf, address), Block(block.words))
-                whole.children += on_first_line + block.children
-    return found
+    return {
+        (vrf, address): block
+        for vrf, scope in vrf_blocks(bgp)
+        for address, block in neighbor_blocks(scope)
+    }
 
 
 def _peerings(

@@ -13,7 +13,7 @@ class IosxrGroups:
     """A configuration's `group` blocks.
 
     Attributes:
-        missing: IosxrGroups that are applied within `router bgp`, but not shown.
+        missing: Groups that are applied within `router bgp`, but not shown.
     """
 
     def __init__(self, root: Block) -> None:

@@ -13,10 +13,6 @@ class NxosSshCommitter(TypingCommitter):
     def commit(self, timer_s: int | None) -> None:
         self._type()
 
-    def save(self) -> None:
-        with self._calling("save") as driver:
-            self._require_taken("save", driver.device.save_config())
-
     def script(self, commands: Sequence[str], refresh: Sequence[str], *, timed: bool) -> list[str]:
         saving = "copy running-config startup-config"
         return [*super().script(commands, refresh, timed=timed), saving]

@@ -14,17 +14,13 @@ class NeighborLines:
     def __init__(self, *blocks: Block) -> None:
         self._lines: dict[NeighborAddress | str, list[Words]] = defaultdict(list)
         self._unnumbered: dict[str, None] = {}
-        for words in (each for block in blocks for each in block.statements):
-            negation = words[:1] if words[0] == "no" else ()
-            keyword, who, *rest = (*words[len(negation) :], "", "")
-            if keyword != "neighbor" or not (rest := rest[:-2]):
-                continue
+        for who, words in (each for block in blocks for each in neighbor_statements(block)):
             address = read_address(who)
-            if rest[0] == "interface" and not address and not negation:
+            if words[0] == "interface" and not address:
                 # FRR's `neighbor swp1 interface v6only peer-group G` says two things.
                 self._unnumbered[who] = None
-                rest = [word for word in rest[1:] if word != "v6only"] or rest
-            self._lines[address or who].append((*negation, *rest))
+                words = tuple(word for word in words[1:] if word != "v6only") or words
+            self._lines[address or who].append(words)
 
     def of(self, who: NeighborAddress | str | None, version: int = 4) -> list[Words]:
         """One neighbor's or group's statements. Of two about one thing the later comes first.
@@ -102,3 +98,12 @@ def neighbor_blocks(scope: Block) -> Iterator[tuple[NeighborAddress, Block]]:
             on_first_line = [Block(block.words[2:])] if block.words[2:] else []
             found.setdefault(address, Block(block.words)).children += on_first_line + block.children
     return iter(found.items())
+
+
+def neighbor_statements(block: Block) -> Iterator[tuple[str, Words]]:
+    """Each `neighbor` line directly in a block: whom it is about, and its other words."""
+    for words in block.statements:
+        negation = words[:1] if words[0] == "no" else ()
+        rest = words[len(negation) :]
+        if rest[:1] == ("neighbor",) and rest[2:]:
+            yield rest[1], (*negation, *rest[2:])

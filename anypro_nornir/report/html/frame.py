@@ -10,9 +10,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Site
-from anypro_nornir.formats.atomic import replace_atomically
+from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.report.html import wording
-from anypro_nornir.sim.folder import MODULE as SIMULATOR
+from anypro_nornir.sim import folder
 
 REPORT_FILE = "report.html"
 _ASSETS = Path(__file__).with_name("assets")
@@ -26,13 +26,12 @@ def write_page(
     page = _environment(site.objective).get_template(template)
     html = page.render(
         site=site,
-        simulated=SIMULATOR in (site.measure.command or ()),
+        simulated=folder.MODULE in (site.measure.command or ()),
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **values,
     )
-    with replace_atomically(path) as stream:
-        stream.write(html.encode())
+    write_atomically(path, html)
 
 
 def _environment(metric: str) -> Environment:

@@ -157,3 +157,9 @@ def network(tmp_path, monkeypatch):
 def _light_context():
     """Loading the system's CAs for each connection would be most of these tests' time."""
     return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
+def undo(proposal):
+    """Take a committed change back, as a transaction does if a later router fails to confirm."""
+    for each in proposal.pushes.values():
+        each.undo()
