@@ -93,6 +93,7 @@ def execute(
     rules = RULES[purpose]
     if not consent.commit:
         return prepare(rules.leeway)
+    backends.has_changed = False  # An earlier part's success must not excuse this one's failure.
     # The last notifications come after the lock: an emergency must not wait for them.
     with ExitStack() as afterwards, _locked(backends, purpose):
         order = prepare(rules.leeway)
@@ -216,7 +217,8 @@ def _journaled(
     if Leeway.PARTIAL not in RULES[purpose].leeway:
         left.clear()  # Only what is down, and the diff has said so.
     if entry and purpose not in (Purpose.EXPERIMENT, Purpose.RESTORE):
-        backends.has_changed = not (left or entry.extras.unmatched)
+        is_change = order.proposal.changes_anything or entry.before != entry.after
+        backends.has_changed = is_change and not (left or entry.extras.unmatched)
     if entry and (left or entry.extras.unmatched):
         journal.amend(entry, owed=[*left, *entry.extras.unmatched])
     elif entry:

@@ -61,6 +61,11 @@ class Reading:
     advertised: Mapping[Prefix, frozenset[str]] | None = None
     assumed: bool = False
 
+    @property
+    def failures(self) -> list[str]:
+        """Why routers could not be read."""
+        return list(dict.fromkeys(filter(None, self.unread.values())))
+
     def base(self, prefix: Prefix, ingress: str) -> int:
         """What the operator prepends to one prefix at one ingress."""
         return self.bases.get(prefix, {}).get(ingress, 0)

@@ -43,6 +43,7 @@ def prepare_change(
     leeway: Leeway,
     *,
     drained: Collection[str] | None = None,
+    is_news: bool = False,
 ) -> LiveChange:
     """The dry run of any change to the live prefixes.
 
@@ -53,18 +54,24 @@ def prepare_change(
         counts: The ingresses that it is about. The others, and their routers, are left alone.
         leeway: That of its purpose.
         drained: What is to be held out afterwards, if that changes.
+        is_news: It gets an entry in the journal, even if it changes nothing.
     """
-    record, names = state.record, {name for setting in counts.values() for name in setting}
+    record = state.record
     today = {each.name for each in state.site.transits}
     held = {*state.drained, *record.unmatched_drains}
     out = tuple(sorted(held if drained is None else drained))
+    if state.found.advertised is None and not backends.config("live").status:
+        counts = _with_unfinished_drains(state, counts, out)
+    names = {name for setting in counts.values() for name in setting}
     settings = {
         prefix: now.replace(counts.get(prefix, {})) for prefix, now in state.settings.items()
     }
-    wish = state.on_routers(counts, out)
     if kind == "rollback":
+        # A drain that somebody has lifted stays on record, but is not made again on the way.
+        wish = state.on_routers(counts, {*out} - state.lifted)
         proposal = prepare_way_back(backends, state.found, wish, leeway, bool(record.unfinished))
     else:
+        wish = state.on_routers(counts, out)
         proposal = backends.announcer("live").prepare(
             wish, repair=bool(record.unfinished), leeway=leeway, reading=state.found
         )
@@ -79,11 +86,9 @@ def prepare_change(
     owed = {name for _, name in proposal.moves()} | names & record.pending.keys()
     owed |= {name for p, own in settings.items() for name in own.changes_from(state.settings[p])}
     owed |= proposal.blocked.keys()
-    is_news = proposal.changes_anything or bool(owed or supersedes) or {*out} != held
-    # A plan that is in force already is still what `verify` has to know of.
-    is_news = is_news or (kind == "apply" and not _is_recorded(state, counts))
-    # With nothing left to change, the next rollback must still not take that apply up again.
-    is_news = is_news or (kind == "rollback" and record.last_apply is not None)
+    is_news |= proposal.changes_anything or bool(owed or supersedes) or {*out} != held
+    # Counts that are in force already are still what `verify` has to know of.
+    is_news |= kind == "apply" and not _is_recorded(state, counts)
     entry = live_entry(state, kind, settings, out, Extras(wished=sorted(names), owed=sorted(owed)))
     return LiveChange(
         side="live",
@@ -122,12 +127,19 @@ def only(wish: Wish, names: Collection[str]) -> Wish:
 
 def warn_of_the_rest(change: LiveChange) -> None:
     """Say what a change leaves as it is, though it may not be as it should."""
-    for reason in dict.fromkeys(change.state.found.unread.values()):
-        if reason:
-            log.warning("%s", reason)
+    for reason in change.state.found.failures:
+        log.warning("%s", reason)
     for entry in change.state.record.unfinished:
         if entry not in change.supersedes:
             log.warning("an earlier %s is unfinished; run it again, or roll back", entry.kind)
+
+
+def _with_unfinished_drains(state: InForce, counts: Wish, out: Collection[str]) -> Wish:
+    """A command gets whole settings. One that failed may have taken a drain all the same."""
+    drains = only(state.settings, state.record.pending.keys() & {*out})
+    more = {prefix: own.replace(counts.get(prefix, {})) for prefix, own in drains.items()}
+    wish = state.on_routers(more, out)
+    return more if all(state.found.would_carry(*each) for each in wish.items()) else counts
 
 
 def _is_recorded(state: InForce, counts: Wish) -> bool:
@@ -158,12 +170,11 @@ def live_entry(
         }
 
     ingresses = known_ingresses(state.site) | {n: [*record.sessions_of(n)] for n in strangers}
-    bases = {name: n for name, n in state.bases().items() if name not in state.found.unread}
     return Entry(
         kind,
         0,
         stored(state.settings),
         stored(settings),
         drained,
-        extras=replace(extras, ingresses=ingresses, bases=bases),
+        extras=replace(extras, ingresses=ingresses, bases=state.seen_bases()),
     )

@@ -38,6 +38,18 @@ class InForce:
     unrecorded: tuple[str, ...]
     lapsed: tuple[str, ...]
 
+    @property
+    def lifted(self) -> set[str]:
+        """The drained ingresses of which no session withdraws any prefix any longer."""
+        found = self.found
+        return {
+            name
+            for name in self.lapsed
+            if name not in self.record.pending and name not in found.unread
+            if all(own[name] is not None for own in found.settings.values())
+            if not any(name in mixed for mixed in found.mixed.values())
+        }
+
     def on_routers(self, settings: Wish, drained: Collection[str] | None = None) -> Wish:
         """Settings with the drained ingresses among them withdrawn."""
         out = self.drained if drained is None else drained
@@ -59,8 +71,7 @@ class InForce:
         """Refuse a change after which no ingress is known to announce a prefix."""
         for prefix, setting in wish.items():
             if not self.found.would_carry(prefix, setting):
-                failures = dict.fromkeys(filter(None, self.found.unread.values()))
-                reasons = "".join(f"\n{each}" for each in failures)
+                reasons = "".join(f"\n{each}" for each in self.found.failures)
                 raise Refused(
                     f"this would leave {prefix} with no transit that is known to announce it; "
                     f"{advice}{reasons}"
@@ -71,6 +82,14 @@ class InForce:
         return {
             ingress.name: max(self.found.base(prefix, ingress.name) for prefix in self.settings)
             for ingress in self.site.transits
+        }
+
+    def seen_bases(self) -> dict[str, int]:
+        """The same where it is sure: what is prepended before the export shows only in a route."""
+        return {
+            name: base
+            for name, base in self.bases().items()
+            if all(self.found.state(each, name) is IngressState.ANNOUNCED for each in self.settings)
         }
 
     def baseline(self, settings: Wish | None = None) -> Setting:
@@ -116,7 +135,7 @@ def read_in_force(
 
     def count(prefix: Prefix, name: str, default: int) -> int | None:
         configured = found.settings[prefix][name]
-        if name in drained and configured is None:
+        if name in drained and not configured:  # A router that has lost our lines shows 0.
             return record.settings[prefix].get(name, default)
         if name in record.pending or name in found.unread:
             return record.settings[prefix].get(name, configured)

@@ -7,7 +7,7 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Consent, execute
 from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.core.backends import Leeway, Wish
-from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.core.errors import CheckFailed, Unfinished
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.live.change import LiveChange, only, prepare_change, warn_of_the_rest
 from anypro_nornir.live.in_force import InForce, read_in_force
@@ -60,16 +60,14 @@ def prepare_rollback(
 ) -> LiveChange:
     """The dry run of going back to some counts."""
     record = state.record
-    # A drain that somebody has lifted is not made again on the way.
-    lifted = {name for name in state.lapsed if name not in record.pending}
-    drained = {*state.drained, *record.unmatched_drains} - lifted
-    is_idle = not any(counts.values()) and not record.unfinished
-    change = prepare_change(
-        backends, state, "rollback", counts, leeway, drained=None if is_idle else drained
-    )
+    last = record.last_apply
+    # With nothing left to change, the next rollback must still not take that apply up again.
+    change = prepare_change(backends, state, "rollback", counts, leeway, is_news=last is not None)
     warn_of_the_rest(change)
     if entry := change.entry:
-        earlier = record.applied_before(record.last_apply)
+        # After a rollback, an undo plan can still take back the apply that it has restored.
+        undone = last or (record.applied if changed_by(entry) else None)
+        earlier = record.applied_before(undone)
         entry = replace(entry, extras=replace(entry.extras, restores=earlier.id if earlier else 0))
     return replace(change, entry=entry, summary="the last apply is undone")
 
@@ -120,6 +118,8 @@ def _require_a_record(backends: Backends, state: InForce) -> None:
     advice = "apply the undo plan (PLAN.undo.yaml), or use `set` or `undrain`"
     if foreign:
         raise CheckFailed(f"{no_record}, yet {', '.join(sorted(foreign))} is in force; {advice}")
+    if not has_history and found.unread:
+        raise Unfinished("\n".join([f"{no_record}, and not all can be read:", *found.failures]))
     if not has_history and found.assumed and backends.journal.was_damaged:
         raise CheckFailed(
             f"{no_record}, and with no `status` command nothing can be read; {advice}"

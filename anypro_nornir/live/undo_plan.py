@@ -67,6 +67,8 @@ def prepare_undo(backends: Backends, plan: Plan, leeway: Leeway) -> LiveChange:
         names = {*recorded[first]}
     elif forward and not _is_on_record(state) and _is_between(state, target, forward):
         names = {name for p, own in target.items() for name in own.changes_from(forward[p])}
+        if state.found.assumed:  # The plan knows the other counts better than a guess does.
+            names = {*target[first]}
     else:
         raise NotAnUndo(f"{plan.source or 'this plan'} does not undo what is in force")
     if forward:  # What the apply itself withdrew is no drain.
@@ -81,7 +83,7 @@ def _undoes_the_record(state: InForce, target: Wish, recorded: Wish) -> bool:
     first = state.site.prefixes.live[0]
     expected = state.record.settings[first].replace(recorded[first])
     same = all(expected.get(name, count) == count for name, count in target[first].items())
-    return same and bool(recorded[first])
+    return same and any(name in target[first] for name in recorded[first])
 
 
 def _is_on_record(state: InForce) -> bool:

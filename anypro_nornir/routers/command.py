@@ -188,7 +188,11 @@ class CommandAnnouncer:
         counts = self._journal.recall(prefix, "announced")
         if counts is None and not self._config.status and prefix not in self._assumed:
             self._assumed.add(prefix)
-            log.warning("%s: no `status` command and no journal yet; taking it as all 0", prefix)
+            log.warning(
+                "%s: no `status` command and no journal yet; taking it as all 0, so a change "
+                "clears any other count or drain that is in force",
+                prefix,
+            )
         found = self._in_todays_names(counts or {}, self._journal.recall(prefix, "announced_to"))
         return Setting({each.name: found.get(each.name, 0) for each in self._site.transits})
 

@@ -298,3 +298,23 @@ def test_a_configuration_is_read_once_before_a_change_and_once_after(estate, wor
     site.net.mark()
     site.do(*words)
     assert site.net.r1.log.count("show running-config") == 2
+
+
+def test_with_no_record_rollback_does_not_vouch_for_a_router_that_it_cannot_read(estate):
+    site = estate()
+    site.apply({"sin-b": 3})
+    site.lose_state()
+    site.net.r3.reachable = False
+    outcome = site.run("rollback", "--commit")
+    assert outcome.code == 3
+    assert "no record" in outcome.err
+
+
+def test_unhook_fails_if_the_live_side_does_after_the_test_side_is_done(estate):
+    site = estate()
+    site.net.write("live.yaml", {"inventory": {"plugin": "SimpleInventory"}})
+    site.edit(announce={"test": {"nornir": "config.yaml"}, "live": {"nornir": "live.yaml"}})
+    site.do("hook")
+    site.net.put(r1_a=1)
+    site.apply({"fra-a": None})
+    assert site.run("unhook", "--commit").code == 2

@@ -151,3 +151,11 @@ def test_a_command_changes_nothing_that_the_callers_filter_leaves_out(toy, data)
         apply_plan(nr.filter(name="edge-fra"), toy.file, plan, commit=True)
     assert toy.logged() == []
     assert apply_plan(nr, toy.file, plan, commit=True).changed
+
+
+def test_an_undo_plan_gives_a_blind_command_all_its_counts_without_a_record(anypro, toy):
+    anypro("set", toy.file, "sin-3=2", "--commit")
+    anypro("apply", toy.file, toy.plan(GOOD | {"sin-3": 2}), "--commit")
+    toy.edit(state="elsewhere")
+    assert anypro("apply", toy.file, toy.folder / "plan.undo.yaml", "--commit").code == 0
+    assert toy.in_force(LIVE) == ALL_ZERO | {"sin-3": 2}

@@ -1,0 +1,65 @@
+"""A drain that is on record, but that the routers may not, or no longer, hold."""
+
+import json
+from ipaddress import ip_network
+
+from support.toy_site import ALL_ZERO, LIVE
+
+OTHER_LIVE = "192.0.2.0/24"
+
+
+def test_a_rollback_keeps_a_drain_on_record_that_a_router_has_lost(estate):
+    site = estate()
+    site.apply({"fra-a": 2, "iad-a": 1})
+    site.do("drain", "fra")
+    site.net.put(ip_network(LIVE), r1_a=2, r2_a=1)
+    site.do("rollback")
+    assert site.changed() == {}
+    assert site.status()["drain_not_in_force"] == ["fra-a", "fra-b"]
+
+
+def test_a_rollback_does_not_end_a_drain_that_one_router_of_two_has_lost(estate):
+    site = estate()
+    sessions = [{"router": r, "neighbor": site.links["fra-a"][1]} for r in ("r1", "r2")]
+    both = {"name": "fra-a", "pop": "fra", "sessions": sessions}
+    other = {"name": "sin-a", "pop": "sin", "router": "r3", "neighbor": site.links["sin-a"][1]}
+    site.edit(ingresses=[both, other])
+    site.do("set", "fra-a=2")
+    site.do("drain", "fra-a")
+    site.net.put(ip_network(LIVE), r1_a=None)
+    site.do("rollback")
+    assert site.seen("fra-a") is None
+
+
+def test_a_rollback_does_not_end_a_drain_after_a_live_prefix_was_added(anypro, toy_with_status):
+    toy = toy_with_status
+    anypro("set", toy.file, "fra-1=2", "--commit")
+    anypro("drain", toy.file, "fra", "--commit")
+    toy.edit(prefixes=toy.data["prefixes"] | {"live": [LIVE, OTHER_LIVE]})
+    assert anypro("rollback", toy.file, "--commit").code == 0
+    assert toy.in_force(LIVE) == ALL_ZERO | {"fra-1": None}
+
+
+def test_an_ingress_keeps_its_count_through_a_restart_during_its_drain(anypro, toy_with_status):
+    toy = toy_with_status
+    anypro("set", toy.file, "fra-1=2", "--commit")
+    anypro("drain", toy.file, "fra", "--commit")
+    toy.put("routers.json", {})
+    anypro("drain", toy.file, "fra", "--commit")
+    anypro("undrain", toy.file, "fra", "--commit")
+    assert toy.in_force(LIVE) == ALL_ZERO | {"fra-1": 2}
+
+
+def test_a_blind_command_is_not_told_to_end_a_drain_that_it_may_have_taken(anypro, toy):
+    toy.fail("announce live", "fail late")
+    assert anypro("drain", toy.file, "fra", "--commit").code == 4
+    assert anypro("drain", toy.file, "iad", "--commit").code == 0
+    assert toy.in_force(LIVE) == {"fra-1": None, "iad-2": None, "sin-3": 0}
+    assert json.loads(anypro("status", toy.file, "--json").out)["unfinished"] == []
+
+
+def test_finishing_such_a_drain_never_takes_the_last_route(anypro, toy):
+    toy.fail("announce live", "fail")
+    anypro("drain", toy.file, "fra", "--commit")
+    anypro("drain", toy.file, "iad,sin", "--commit")
+    assert toy.in_force(LIVE) == {"fra-1": 0, "iad-2": None, "sin-3": None}
