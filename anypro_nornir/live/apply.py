@@ -11,7 +11,6 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.outputs import require_replaceable
-from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.live.change import LiveChange, prepare_change, warn_of_the_rest
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.limits import require_within_limits
@@ -23,6 +22,7 @@ from anypro_nornir.live.prepare import (
     settings_for,
     warn_about,
 )
+from anypro_nornir.live.record import as_recorded
 from anypro_nornir.live.rollout import Rollout, RolloutOptions
 from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.live.undo_plan import NotAnUndo, prepare_undo
@@ -103,8 +103,7 @@ def _rolled_out(
         log.warning(
             "a `tune` is running, or was cut off; it cannot go on from another live setting"
         )
-    evidence = {key: value for key, value in plan.evidence.items() if key != "reviewed"}
-    extras = replace(change.entry.extras, plan=plan_data(replace(plan, evidence=evidence)))
+    extras = replace(change.entry.extras, plan=as_recorded(plan))
     entry = replace(change.entry, source=source, extras=extras)
     rollout = Rollout(backends, plan, replace(change, entry=entry), options, consent, leeway)
     # After the rollout is made: if this gives up the turn, the rollout reads the routers again.

@@ -15,6 +15,7 @@ from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.change import LiveChange, only, prepare_change
 from anypro_nornir.live.in_force import InForce, read_in_force
+from anypro_nornir.live.record import as_recorded
 from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,10 @@ def prepare_plan(backends: Backends, plan: Plan, *, allow_announce: bool = False
     others = only(state.settings, {*state.record.pending, *state.lapsed})
     counts = {p: others[p].replace(own) for p, own in settings_for(state, plan).items()}
     state.require_a_route(state.on_routers(counts))
-    return prepare_change(backends, state, "apply", counts, Leeway.NONE)
+    # A new campaign may confirm the counts in force. Its catchment is then the one to verify.
+    applied = state.record.applied
+    is_news = applied is None or applied.extras.plan != as_recorded(plan)
+    return prepare_change(backends, state, "apply", counts, Leeway.NONE, is_news=is_news)
 
 
 def settings_for(

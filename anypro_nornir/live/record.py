@@ -1,8 +1,9 @@
 """What the journal says of the live prefixes, in today's names. It contacts nothing."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from anypro_nornir.core.backends import Wish
 from anypro_nornir.core.lineup import stored_names
@@ -10,6 +11,7 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.store.journal import Entry, Journal
 
 T = TypeVar("T")
@@ -115,6 +117,12 @@ def read_record(site: Site, journal: Journal) -> Record:
         }
     settings = {prefix: Setting(own) for prefix, own in counts.items()}
     return Record(site, entries, settings, frozenset().union(*held.values()), pending, bases)
+
+
+def as_recorded(plan: Plan) -> dict[str, Any]:
+    """A plan as the journal keeps it."""
+    evidence = {key: value for key, value in plan.evidence.items() if key != "reviewed"}
+    return dict(json.loads(json.dumps(plan_data(replace(plan, evidence=evidence)))))
 
 
 def changed_by(entry: Entry) -> list[str]:

@@ -16,6 +16,7 @@ from anypro_nornir.live.change import only
 from anypro_nornir.live.in_force import InForce, read_in_force
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import settings_for
+from anypro_nornir.live.record import read_record
 from anypro_nornir.measurers.attempts import NoCatchment
 
 log = logging.getLogger(__name__)
@@ -46,7 +47,10 @@ def find_drift(
     """Compare the live prefixes with a plan, or with what was last applied. It changes nothing."""
     site = backends.site
     if plan is None:
-        state = read_in_force(backends)
+        recorded = read_record(site, backends.journal).settings.values()
+        known = {name for setting in recorded for name in setting}
+        state = read_in_force(backends, needed=known)
+        state.found.require(known)
         plan, found = _last_applied(state), Verification(_drift_from_record(backends, state))
     else:
         plan = lined_up(site, plan, lenient=True, any_count=True)
@@ -97,8 +101,8 @@ def _drift_from_record(backends: Backends, state: InForce) -> list[str]:
     drift = [f"an earlier {entry.kind} is unfinished" for entry in record.unfinished]
     drift += [
         f"{name}: your policy prepended {record.bases[name]} by itself, and now {base}"
-        for name, base in state.bases().items()
-        if record.bases.get(name, base) != base and name not in {*state.found.down, *state.drained}
+        for name, base in state.seen_bases().items()
+        if record.bases.get(name, base) != base
     ]
     wish = state.on_routers(only(record.settings, names), record.drained)
     return drift + _router_drift(backends, state, wish)
@@ -118,7 +122,8 @@ def _router_drift(backends: Backends, state: InForce, wish: Wish) -> list[str]:
         count = state.found.settings[prefix][name]
         has = "no single count" if count == wish[prefix][name] else format_count(count)
         drift.append(f"{name} on {prefix}: planned {format_count(wish[prefix][name])}, found {has}")
-    drift += [f"{name} is down" for name in sorted(state.found.down - {*state.drained})]
+    down = state.found.down & {name for setting in wish.values() for name in setting}
+    drift += [f"{name} is down" for name in sorted(down - {*state.drained})]
     if not drift:
         try:
             backends.announcer("live").prepare(wish, reading=state.found)

@@ -120,6 +120,8 @@ def _traffic_text(traffic: Traffic | None) -> Iterator[str]:
         width = max(len(name) for name, _, _ in traffic.shifts())
         lines = [f"{name:{width}}  {was:6.1%} → {now:6.1%}" for name, was, now in traffic.shifts()]
         yield "\n  ".join([f"Share of traffic ({traffic.basis})", *lines])
+    elif traffic:
+        yield f"No noticeable share of traffic moves ({traffic.basis})."
 
 
 def _traffic_table(traffic: Traffic | None) -> Iterator[str]:

@@ -6,6 +6,7 @@ from ipaddress import ip_network
 import pytest
 
 from anypro_nornir import set_live
+from anypro_nornir.routers.snapshot import SessionView
 from support.toy_site import ALL_ZERO, LIVE
 
 SPREAD = {"fra-a": 2, "iad-a": 1, "sin-b": 3}
@@ -196,3 +197,66 @@ def test_set_has_a_forecast_and_guards(anypro, toy):
 def test_set_refuses_what_makes_no_sense(anypro, toy, text):
     assert anypro("set", toy.file, text, "--commit").code == 2
     assert toy.logged() == []
+
+
+def test_a_new_plan_with_the_counts_in_force_becomes_the_last_applied(estate):
+    site = estate()
+    site.apply(SPREAD)
+    counts = dict.fromkeys(site.links, 0) | SPREAD
+    again = site.net.write("february.yaml", {"prepends": counts, "evidence": {"seed": 2}})
+    for _ in range(2):
+        site.do("apply", again)
+    assert site.status()["applied"]["source"] == str(again)
+    assert len(json.loads(site.run("history", "--json").out)) == 2
+    site.do("rollback")
+    assert site.changed() == {}
+
+
+def test_a_plan_is_not_the_last_applied_once_its_undo_plan_has_followed_a_rollback(estate):
+    site = estate()
+    site.apply(SPREAD)
+    site.do("set", "fra-b=1")
+    site.do("rollback")
+    site.do("apply", site.net.folder / "plan.undo.yaml")
+    assert site.changed() == {}
+    assert site.status()["applied"] is None
+
+
+def test_a_spent_undo_plan_does_not_use_up_the_rollback_of_a_new_ingress(estate):
+    site = estate()
+    site.drop("sin-a")
+    site.apply({"fra-a": 2})
+    site.do("rollback")
+    site.add("sin-a")
+    site.do("set", "sin-a=3")
+    site.do("apply", site.net.folder / "plan.undo.yaml")
+    site.do("rollback")
+    assert site.changed() == {}
+
+
+@pytest.mark.parametrize("fault", ["unreachable", "down"])
+@pytest.mark.parametrize("with_plan", [True, False])
+def test_verify_goes_on_without_a_new_pop_that_is_not_up_yet(estate, fault, with_plan):
+    site = estate()
+    site.drop("sin-a")
+    site.drop("sin-b")
+    site.apply({"fra-a": 2})
+    site.add("sin-a")
+    site.net.r3.reachable = fault != "unreachable"
+    site.net.r3.down.add(site.links["sin-a"][1])
+    outcome = site.run("verify", *[site.net.folder / "plan.yaml"] * with_plan)
+    assert outcome.code == 0, outcome.out + outcome.err
+
+
+@pytest.mark.parametrize(
+    "steps", [[["set", "fra-a=off"]], [["drain", "fra"], ["undrain", "fra"]]], ids=["off", "drain"]
+)
+def test_a_base_that_shows_only_in_the_route_is_no_drift_for_a_withdrawal(
+    estate, monkeypatch, steps
+):
+    site = estate()
+    monkeypatch.setattr(SessionView, "base", lambda view, prefix: 1)
+    site.do("set", "iad-a=1")
+    for words in steps:
+        site.do(*words)
+    assert site.run("verify").out == "The routers are as planned.\n"
