@@ -24,21 +24,7 @@ if TYPE_CHECKING:
         undrain_sites,
         verify_sites,
     )
-    from anypro_nornir.api.live import (
-        History,
-        Status,
-        Verified,
-        apply_plan,
-        drain,
-        history,
-        hook,
-        rollback,
-        set_live,
-        status,
-        undrain,
-        unhook,
-        verify,
-    )
+    from anypro_nornir.api.live import apply_plan, drain, hook, rollback, set_live, undrain, unhook
     from anypro_nornir.api.plans import Exported, Rendered, export, render
     from anypro_nornir.api.result import Result
     from anypro_nornir.api.runs import (
@@ -54,6 +40,7 @@ if TYPE_CHECKING:
         write_report,
     )
     from anypro_nornir.api.sites import Checked, Discovered, check, discover
+    from anypro_nornir.api.status import History, Status, Verified, history, status, verify
     from anypro_nornir.api.survey import Surveyed, survey
     from anypro_nornir.core.errors import (
         AnyProError,
@@ -136,8 +123,8 @@ _HOMES = {
     "api.change": "Change",
     "api.diff": "Diff diff",
     "api.folders": "PerSite drain_sites status_sites undrain_sites verify_sites",
-    "api.live": "History Status Verified apply_plan drain history hook rollback status undrain "
-    "set_live unhook verify",
+    "api.live": "apply_plan drain hook rollback set_live undrain unhook",
+    "api.status": "History Status Verified history status verify",
     "api.plans": "Exported Rendered export render",
     "api.result": "Result",
     "api.runs": "Compared Explained Predicted Solved WrittenReport compare explain predict solve "

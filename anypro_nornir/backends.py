@@ -63,6 +63,12 @@ class Backends:
     def __exit__(self, *_: object) -> None:
         self._opened.close()
 
+    def for_part(self, site: Site) -> "Backends":
+        """The back ends for another view of the site. They share its connections, and its end."""
+        part = Backends(site, nr=self._nr)
+        part._nornirs, part._opened = self._nornirs, self._opened
+        return part
+
     @property
     def clients(self) -> Clients:
         """The site's clients: those of its file, else those whose requests have been seen."""

@@ -5,7 +5,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, as_site, commits
+from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, commits
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign import validate as validating
@@ -77,6 +78,7 @@ def tune(
     ticket: str = "",
     live: bool = False,
     commit: bool = False,
+    family: Family = None,
 ) -> Campaign:
     """Experiment on the test prefix, put it back, and write a plan. The same call resumes.
 
@@ -97,12 +99,13 @@ def tune(
         wait: Sleep through closed windows, instead of raising `Unfinished`.
         ticket: Recorded in the history.
         live: Experiment on the live prefixes instead, in small steps, and leave the best in force.
+        family: 4 or 6, where the site has both. A run that is resumed knows its own.
         commit: Without it, no router changes.
     """
     if envelope and commit:
         raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")
     require_replaceable(as_path(envelope), "an envelope")
-    site = as_site(site)
+    site = one_family(site, family, run=run)
     scope = scope_from(
         pops=",".join(as_names(pops)),
         clients=",".join(as_names(clients)),
@@ -142,7 +145,7 @@ def validate(
     commit: bool = False,
 ) -> Validation:
     """Test a run on the test prefix: predict `random` settings, and measure some `again`."""
-    site = as_site(site)
+    site = one_family(site, run=run)
     if min(random, again, seed) < 0:
         raise InputError("`random`, `again` and `seed` are whole numbers from 0")
     if not commits(nr, commit):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
+from anypro_nornir.api.families import Family, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnySetting,
@@ -14,7 +15,6 @@ from anypro_nornir.api.inputs import (
     AnyTime,
     as_period,
     as_setting,
-    as_site,
 )
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
@@ -84,6 +84,7 @@ def measure(
     *,
     since: AnyTime = None,
     until: AnyTime = None,
+    family: Family = None,
 ) -> Measurement:
     """Measure a prefix as it is now or, with logs, as it was over a time.
 
@@ -93,8 +94,9 @@ def measure(
         prefix: `test`, `live` or one of the site's prefixes; by default a test one.
         since: A time, or how long ago, such as `2h`; by default the start of the logs.
         until: Likewise; by default their end.
+        family: 4 or 6, where the site has both.
     """
-    site = as_site(site)
+    site = one_family(site, family, prefix=prefix)
     chosen = site.select_prefixes(prefix)[0]
     start, end = as_period(since, until, site)
     with Backends(site, nr=nr) as backends:
@@ -107,7 +109,13 @@ def measure(
 
 
 def import_catchment(
-    site: AnySite, file: AnyPath, run: AnyPath, setting: AnySetting, *, origin: str | None = None
+    site: AnySite,
+    file: AnyPath,
+    run: AnyPath,
+    setting: AnySetting,
+    *,
+    origin: str | None = None,
+    family: Family = None,
 ) -> ImportedCatchment:
     """Add a catchment that was measured elsewhere to a run.
 
@@ -118,7 +126,7 @@ def import_catchment(
         setting: The counts that were in force; an ingress left out had 0.
         origin: Which probed prefix, if the file has several.
     """
-    site, file = as_site(site), Path(file)
+    site, file = one_family(site, family, run=run), Path(file)
     counts = as_setting(setting, site)
     known = load_clients(site) if site.clients else kept_clients(site, Path(run))
     imported = read_import(file, site, known, origin=origin)

@@ -1,6 +1,6 @@
 """The result of every function that changes routers, or shows how it would."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -32,6 +32,30 @@ class Change(Result):
     ingresses: tuple[IngressChange, ...] = field(default=(), kw_only=True)
     routers: tuple[RouterChange, ...] = field(default=(), kw_only=True)
     traffic: Traffic | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Change"]) -> "Change":
+        """One result for a change that was made in parts."""
+        if len(parts) == 1:
+            return parts[0]
+        text = "\n\n".join(each.diff for each in parts if each.changed) or parts[0].diff
+        commands: dict[str, tuple[str, ...]] = {}
+        data: dict[str, Any] = {}
+        for part in parts:
+            commands |= {n: (*commands.get(n, ()), *own) for n, own in part.commands.items()}
+            for key, value in part.data().items():
+                is_list = isinstance(value, list)
+                data[key] = [*data.get(key, ()), *value] if is_list else data.get(key) or value
+        return cls(
+            any(each.changed for each in parts),
+            parts[0].committed,
+            text,
+            commands,
+            ingresses=tuple(each for part in parts for each in part.ingresses),
+            routers=tuple(each for part in parts for each in part.routers),
+            traffic=parts[0].traffic,
+            _view=View(text, data),
+        )
 
     @classmethod
     def of(

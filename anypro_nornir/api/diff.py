@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anypro_nornir.api.change import Change
-from anypro_nornir.api.inputs import AnyPath, AnyPlan, AnySite, as_path, as_plan, as_site
+from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.inputs import AnyPath, AnyPlan, AnySite, as_path, as_plan
 from anypro_nornir.api.result import View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError
@@ -59,6 +60,7 @@ def diff(
     against: AnyPlan | None = None,
     run: AnyPath | None = None,
     out: AnyPath | None = None,
+    family: Family = None,
 ) -> Diff:
     """Show what a plan would change, and which of the site's limits that breaks.
 
@@ -69,8 +71,10 @@ def diff(
         against: Compare with this plan instead of the routers, and contact nothing.
         run: The run to predict loads from; found if left out.
         out: Save the plan with the commands that were reviewed, which `apply` then insists on.
+        family: 4 or 6, where the site has both and the plan does not say.
     """
-    site, run, out = as_site(site), as_path(run), as_path(out)
+    site = one_family(site, family, plan=as_plan(plan, None), run=run)
+    run, out = as_path(run), as_path(out)
     if against is not None and out:
         raise InputError("--out saves the routers' commands, and --against reads no router")
     require_replaceable(out, "a plan")

@@ -13,6 +13,7 @@ from anypro_nornir.api import live
 from anypro_nornir.api.change import Change
 from anypro_nornir.api.inputs import AnyPath, Names, as_names, as_path
 from anypro_nornir.api.result import Result, View
+from anypro_nornir.api.status import Status, Verified, status, verify
 from anypro_nornir.core.errors import (
     AnyProError,
     InputError,
@@ -96,9 +97,9 @@ def undrain_sites(
     return _where_known(_load(folder), as_names(what), undrain, forgotten_too=True)
 
 
-def status_sites(nr: "Nornir | None", folder: AnyPath) -> PerSite[live.Status]:
+def status_sites(nr: "Nornir | None", folder: AnyPath) -> PerSite[Status]:
     """Read what is in force for each site."""
-    return _each(_load(folder), lambda site: live.status(nr, site))
+    return _each(_load(folder), lambda site: status(nr, site))
 
 
 def verify_sites(
@@ -107,18 +108,18 @@ def verify_sites(
     *,
     routers_only: bool = False,
     metrics: AnyPath | None = None,
-) -> PerSite[live.Verified]:
+) -> PerSite[Verified]:
     """Compare each site with what was last applied to it. `metrics` is one file for them all."""
     from anypro_nornir.report.metrics import write_metrics
 
     require_replaceable(path := as_path(metrics), "our metrics")
     sites = _load(folder)
-    found = _each(sites, lambda site: live.verify(nr, site, routers_only=routers_only))
+    found = _each(sites, lambda site: verify(nr, site, routers_only=routers_only))
     if path:
-        verifications = {}
+        verifications: dict[str, Any] = {}
         for name, site in sites.items():
             label = str(site.prefixes.live[0]) if isinstance(site, Site) else name
-            verifications[label] = found.results[name]._found if name in found.results else None
+            verifications |= found.results[name]._found if name in found.results else {label: None}
         write_metrics(path, verifications)
     return found
 
@@ -156,11 +157,11 @@ def _where_known(
     def act_on_its_own(site: Site) -> Change | None:
         for name in what:
             if _kinds(site, name) == {"peer"}:
-                log.warning("%s has only peers here, and peers are never changed", name)
+                log.warning("%s has only peers here, and they list no sessions", name)
         names = [
             name
             for name in what
-            if "transit" in _kinds(site, name) or (forgotten_too and _lost(site, name))
+            if "drainable" in _kinds(site, name) or (forgotten_too and _lost(site, name))
         ]
         return act(site, names) if names else None
 
@@ -169,7 +170,10 @@ def _where_known(
 
 def _kinds(site: Site, name: str) -> set[str]:
     try:
-        return {each.kind for each in site.ingresses_named([name])}
+        named = site.ingresses_named([name])
+        return {
+            "drainable" if each.kind == "transit" or each.sessions else "peer" for each in named
+        }
     except InputError:
         return set()
 

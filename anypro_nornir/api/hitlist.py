@@ -8,7 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from anypro_nornir.api.inputs import as_names, as_seconds, as_site
+from anypro_nornir.api.families import one_family
+from anypro_nornir.api.inputs import as_names, as_seconds
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.clients import Clients
@@ -71,7 +72,7 @@ def stable(
     site_file: Path, run: Path, *, prefix: str, rounds: int, period: str, loss: float, wait: bool
 ) -> Hitlist:
     """Probe the site's clients over a period, and keep those that lose under `loss` percent."""
-    period_s, site = as_seconds(period, "--period"), as_site(site_file)
+    period_s, site = as_seconds(period, "--period"), one_family(site_file, prefix=prefix)
     source = site.select_prefixes(prefix)[0]
     clients = load_clients(site, place_countries=False)
     with Backends(site, clients=clients) as backends:

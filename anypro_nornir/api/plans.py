@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import yaml
 
+from anypro_nornir.api.families import Family, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnyPlan,
@@ -15,7 +16,6 @@ from anypro_nornir.api.inputs import (
     as_path,
     as_plan,
     as_setting,
-    as_site,
 )
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
@@ -64,6 +64,7 @@ def export(
     router: str | None = None,
     out: AnyPath | None = None,
     as_json: bool = False,
+    family: Family = None,
 ) -> Exported:
     """Give a plan as per-router variables, or as configuration.
 
@@ -80,7 +81,7 @@ def export(
 
     if format not in ("vars", "config"):
         raise InputError(f"the format is `vars` or `config`, not {format!r}")
-    site = as_site(site)
+    site = one_family(site, family, plan=as_plan(plan, None))
     make = exporting.export_variables if format == "vars" else exporting.export_configuration
     with Backends(site, nr=nr) as backends:
         data: dict[str, Any] = make(
@@ -121,6 +122,7 @@ def render(
     config: AnyPath,
     prefix: str | Prefix = "",
     backout: bool = False,
+    family: Family = None,
 ) -> Rendered:
     """One router's configuration lines for a setting, hook included. It contacts nothing.
 
@@ -136,7 +138,7 @@ def render(
     from anypro_nornir.platforms import load_platform, read_policy
     from anypro_nornir.platforms.policy.offline import plan_offline
 
-    site = as_site(site)
+    site = one_family(site, family, prefix=prefix)
     counts, prefixes = as_setting(setting, site), site.select_prefixes(prefix)
     saved = load_platform(platform).read_saved(Path(config))
     here = {s: each for each in site.transits for s in each.sessions if s.router == router}

@@ -7,6 +7,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
+from anypro_nornir.api.families import one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnySetting,
@@ -15,7 +16,6 @@ from anypro_nornir.api.inputs import (
     as_names,
     as_path,
     as_setting,
-    as_site,
 )
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.campaign.compare import compare_runs
@@ -139,7 +139,7 @@ def solve(
         may_withdraw=allow_withdraw,
         without=as_names(without),
     )
-    plan = solve_run(as_site(site), Path(run), scope=scope, out=as_path(out), seed=seed)
+    plan = solve_run(one_family(site, run=run), Path(run), scope=scope, out=as_path(out), seed=seed)
     return Solved(plan, _view=View(solved_text(plan), plan_data(plan)))
 
 
@@ -148,7 +148,7 @@ def predict(site: AnySite, run: AnyPath, setting: AnySetting) -> Predicted:
 
     It is compared with what is in force, and what is drained stays out.
     """
-    site = as_site(site)
+    site = one_family(site, run=run)
     asked = as_setting(setting, site)
     today = open_for_today(site, Path(run))
     opened = today.opened
@@ -177,7 +177,7 @@ def predict(site: AnySite, run: AnyPath, setting: AnySetting) -> Predicted:
 def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
     """Say why addresses, prefixes, ASes or countries land where they do, and what moves them."""
     selector = Selector.parse(",".join(as_names(who)))
-    today = open_for_today(as_site(site), Path(run), Scope())
+    today = open_for_today(one_family(site, run=run), Path(run), Scope())
     opened = today.opened
     found = explaining.explain(opened.problem, opened.history, selector)
     latest = opened.latest(opened.problem.today) if found.basis == "measured" else None
@@ -195,7 +195,7 @@ def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
 
 def compare(site: AnySite, before: AnyPath, after: AnyPath) -> Compared:
     """Say what moved between two runs' baselines, by PoP, country and AS, on today's weights."""
-    first, second, found = compare_runs(as_site(site), Path(before), Path(after))
+    first, second, found = compare_runs(one_family(site, run=before), Path(before), Path(after))
     data = {"before": asdict(first), "after": asdict(second), **asdict(found)}
     view = View(movement_text(first, second, found), plain(data))
     return Compared(found.moved, found.pops, found.countries, found.ases, _view=view)
@@ -210,7 +210,7 @@ def write_report(
     from anypro_nornir.report.html.runs import report_run
 
     require_replaceable(as_path(out) or Path(run) / REPORT_FILE, "a report")
-    site = as_site(site)
+    site = one_family(site, run=run)
     if not plan and (data := report_on_survey(site, Path(run), as_path(out))):
         view = View(data["report"], data)
         return WrittenReport(Path(data["report"]), tuple(data["warnings"]), _view=view)

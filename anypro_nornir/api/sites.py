@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, as_site
+from anypro_nornir.api.families import each_family
+from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import USUAL_CONFIGS, Backends
 from anypro_nornir.core.backends import Finding
@@ -100,15 +101,20 @@ def discover(
 
 def check(nr: "Nornir | None", site: AnySite, *, online: bool = False) -> Checked:
     """Read the site and its clients; if `online`, ask the routers and probe hosts too."""
-    site = as_site(site)
-    with Backends(site, nr=nr) as backends:
-        needs = Needs(backends)
-        findings = check_offline(backends, needs) + (check_online(backends) if online else [])
-        data = site_summary_data(site, backends.clients if site.clients else None)
-        lacks = {command: needs.lacked_by(command) for command in COMMANDS}
-    lines = [f"{each.severity}: {each.place}: {each.message}" for each in findings]
-    text = "\n".join([site_summary_text(data), "", lacks_text(lacks), *lines])
-    data |= {"lacks": lacks, "findings": [*map(asdict, findings)]}
+    summaries, findings = [], []
+    for each in each_family(site):
+        with Backends(each, nr=nr) as backends:
+            needs = Needs(backends)
+            findings += check_offline(backends, needs) + (check_online(backends) if online else [])
+            summary = site_summary_data(each, backends.clients if each.clients else None)
+            summaries.append(
+                summary | {"lacks": {name: needs.lacked_by(name) for name in COMMANDS}}
+            )
+    findings = list(dict.fromkeys(findings))
+    lines = [f"{site_summary_text(each)}\n\n{lacks_text(each['lacks'])}" for each in summaries]
+    lines += [f"{each.severity}: {each.place}: {each.message}" for each in findings]
+    text, data = "\n".join(lines), summaries[0] | {"findings": [*map(asdict, findings)]}
+    data |= {"ipv6": summaries[1]} if summaries[1:] else {}
     return Checked(tuple(findings), _view=View(text, data))
 
 

@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from anypro_nornir.api.inputs import AnyPath, AnySite, AnyTime, as_period, as_site
+from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.inputs import AnyPath, AnySite, AnyTime, as_period
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.overview import Overview
@@ -48,6 +49,7 @@ def survey(
     geofeed: AnyPath | Iterable[AnyPath] = (),
     since: AnyTime = None,
     until: AnyTime = None,
+    family: Family = None,
 ) -> Surveyed:
     """Measure the live prefix as it is, and write a run and a report. No router is contacted.
 
@@ -61,7 +63,7 @@ def survey(
         since: A time, or how long ago, such as `2h`; by default our last change.
         until: Likewise; by default now.
     """
-    site, report = as_site(site), Path(run) / REPORT_FILE
+    site, report = one_family(site, family, run=run), Path(run) / REPORT_FILE
     start, end = as_period(since, until, site)
     require_replaceable(report, "a report")
     own = site.places or Places()

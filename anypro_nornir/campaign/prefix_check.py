@@ -9,6 +9,7 @@ from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import CheckFailed
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.live.record import read_record
 from anypro_nornir.measurers.attempts import NoCatchment
 from anypro_nornir.optimize.shift import shift_between
 from anypro_nornir.store.open_run import OpenRun
@@ -27,7 +28,15 @@ class PrefixCheck:
         site = backends.site
         for warning in site.prefixes.warnings():
             log.warning("%s", warning)
-        for prefix in [*backends.measurable_live()[:1], *site.prefixes.test[1:]]:
+        live, drained = backends.measurable_live()[:1], read_record(site, backends.journal).drained
+        for peers in (
+            each for each in site.ingresses if each.kind == "peer" and each.name in drained
+        ):
+            log.warning(
+                "%s is drained, but still has the test prefix, so live is not compared", peers.name
+            )
+            live = []
+        for prefix in [*live, *site.prefixes.test[1:]]:
             if prefix in site.prefixes.test and not testbed.carries(prefix, opened.problem.today):
                 log.warning("%s is not at the live setting, so it is not compared", prefix)
                 continue

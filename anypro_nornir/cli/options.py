@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -52,4 +52,8 @@ ModelRun = Annotated[
 ]
 AllowWithdraw = Annotated[
     bool, typer.Option("--allow-withdraw", help="Let the plan withdraw ingresses.")
+]
+Family = Annotated[
+    Literal["4", "6"] | None,
+    typer.Option("--family", help="The address family, where the site file has both."),
 ]

@@ -51,6 +51,8 @@ class Reading:
         advertised: By prefix, the ingresses that were seen to send it. `None` if the back end
             cannot see routes, so that the counts are all there is to go by.
         assumed: Nothing could be read or recalled, so the counts are a guess.
+        unused: Those among `down` that have no session for these prefixes, as one of only the
+            other family. There is nothing to change there, and nothing is wrong.
     """
 
     settings: Wish
@@ -60,6 +62,12 @@ class Reading:
     unread: Mapping[str, str] = field(default_factory=dict)
     advertised: Mapping[Prefix, frozenset[str]] | None = None
     assumed: bool = False
+    unused: frozenset[str] = frozenset()
+
+    @property
+    def broken(self) -> frozenset[str]:
+        """The ingresses that are down, and should not be."""
+        return self.down - self.unused
 
     @property
     def failures(self) -> list[str]:
@@ -101,8 +109,8 @@ class Reading:
             (prefix, name)
             for prefix, setting in wish.items()
             for name, count in setting.items()
-            if (name not in self.down or name in down_too)
-            and (self.settings[prefix].get(name) != count or name in self.mixed.get(prefix, ()))
+            if name not in self.down or (name in down_too and name not in self.unused)
+            if self.settings[prefix].get(name) != count or name in self.mixed.get(prefix, ())
         ]
 
 

@@ -9,8 +9,8 @@ KnownIngresses = Mapping[str, Collection[str]]
 
 
 def known_ingresses(site: Site) -> dict[str, list[str]]:
-    """What to store, so that the transit ingresses can be recognized later."""
-    return {each.name: sorted(map(str, each.sessions)) for each in site.transits}
+    """What to store, so that the ingresses can be recognized later."""
+    return {each.name: sorted(map(str, each.sessions)) for each in site.steered}
 
 
 def stored_names(site: Site, known: KnownIngresses) -> dict[str, str]:

@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from ipaddress import ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_network
 from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -61,7 +61,7 @@ class Prefixes(Frozen):
     def _apart(self) -> Self:
         for one, other in combinations(self.all, 2):
             if one.version != other.version:
-                raise ValueError(f"{one} and {other}: one site file is one address family")
+                continue
             # A covering live prefix beside its more-specific is a common design.
             nested_live = one != other and one not in self.test and other not in self.test
             if nested_live or not one.overlaps(other):
@@ -73,6 +73,11 @@ class Prefixes(Frozen):
                     f"{one} overlaps {other}, so experiments would move its traffic; if no "
                     f"address of it is in service, state that with `unused: {one}`"
                 )
+        for test in self.test:
+            if all(live.version != test.version for live in self.live):
+                raise ValueError(
+                    f"{test} is IPv{test.version}, and no live prefix is of that family"
+                )
         if stray := [each for each in self.unused if each not in self.test]:
             raise ValueError(f"{stray[0]} is `unused`, but is not a test prefix")
         return self
@@ -83,7 +88,7 @@ class Prefixes(Frozen):
             f"{test} lies inside {live}. A client that a setting cuts off from it still arrives "
             "by the covering route, so experiments cannot show that loss"
             for test, live in product(self.test, self.live)
-            if test.overlaps(live)
+            if test.version == live.version and test.overlaps(live)
         ]
 
     @property
@@ -107,18 +112,29 @@ class Pop(Frozen):
 
 
 class Session(Frozen):
-    """One BGP session: a host of the inventory and its neighbor."""
+    """One BGP session: a host of the inventory and its neighbor. Peers may name a `group`."""
 
     router: Name
-    neighbor: NeighborKey
+    # A group's stays at this default, until the router says who its members are.
+    neighbor: NeighborKey = Field(default_factory=lambda: IPv4Address(0))
+    group: Name | None = None
     vrf: Name | None = None
 
+    @model_validator(mode="after")
+    def _neighbor_or_group(self) -> Self:
+        if "neighbor" in self.model_fields_set and self.group:
+            raise ValueError("give either `neighbor` or `group`")
+        if "neighbor" not in self.model_fields_set and not self.group:
+            raise ValueError("`neighbor` is missing")
+        return self
+
     def __str__(self) -> str:
-        return f"{self.router} neighbor {self.neighbor}" + (f" vrf {self.vrf}" if self.vrf else "")
+        who = f"group {self.group}" if self.group else f"neighbor {self.neighbor}"
+        return f"{self.router} {who}" + (f" vrf {self.vrf}" if self.vrf else "")
 
 
 class Ingress(Frozen):
-    """One way in: a transit at a PoP, or a PoP's peers, which are measured and never changed."""
+    """One way in: a transit at a PoP, or a PoP's peers, which only a drain changes."""
 
     name: Name
     pop: Name
@@ -169,6 +185,8 @@ class Site(Frozen):
     notify: Argv | None = None
     _folder: Path = PrivateAttr(default=Path())
     _file: Path | None = PrivateAttr(default=None)
+    _one_of_two: bool = PrivateAttr(default=False)
+    _peers: frozenset[str] = PrivateAttr(default=frozenset())
 
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
@@ -229,8 +247,10 @@ class Site(Frozen):
             return "a name cannot hold ',', '=' or '|'"
         if shared := [session for session in ingress.sessions if sessions[session] > 1]:
             return f"{shared[0]} is listed twice"
+        if ingress.kind == "transit" and any(session.group for session in ingress.sessions):
+            return "only peers may name a `group`; list a transit's neighbors"
         if ingress.pinned is not None and ingress.kind == "peer":
-            return "peers are never changed, so they cannot be pinned"
+            return "peers have no count, so they cannot be pinned"
         if (ingress.pinned or 0) > self.cap(ingress):
             return f"pinned at {ingress.pinned}, above its max_prepend of {self.cap(ingress)}"
         for alias in ingress.aliases:
@@ -251,8 +271,58 @@ class Site(Frozen):
 
     @property
     def version(self) -> int:
-        """The address family: 4 or 6."""
+        """The address family: 4 or 6. A site with both has none, but `of_family` has."""
+        if len(self.families) > 1:
+            raise InputError("the site file has both IPv4 and IPv6; choose with --family 4 or 6")
         return self.prefixes.live[0].version
+
+    @cached_property
+    def families(self) -> tuple[int, ...]:
+        """The address families of its live prefixes."""
+        return tuple(sorted({each.version for each in self.prefixes.live}))
+
+    @property
+    def is_one_of_two(self) -> bool:
+        """Whether it is one family of a site file that has both."""
+        return self._one_of_two
+
+    def of_family(self, version: int) -> "Site":
+        """The site with only one family's prefixes. It keeps every ingress and session."""
+        if self.families == (version,):
+            return self
+        own = {key: tuple(p for p in given if p.version == version) for key, given in self.prefixes}
+        view = self._view(prefixes=self.prefixes.model_copy(update=own))
+        view._one_of_two = True
+        return view
+
+    def with_peers(self, names: Iterable[str] | None = None) -> "Site":
+        """The site with these peer ingresses, or all, among the `steered` if they list sessions."""
+        peers = {each.name for each in self.ingresses if each.kind == "peer" and each.sessions}
+        view = self._view()
+        view._peers = frozenset(peers if names is None else peers.intersection(names))
+        return view
+
+    def _view(self, **changes: Any) -> "Site":
+        # Unlike `model_copy`, this carries no cached property over.
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        view = Site.model_construct(self.model_fields_set, **fields | changes)
+        view.__pydantic_private__ = dict(self.__pydantic_private__ or {})
+        return view
+
+    def may_not_carry(self, session: Session, ingress: Ingress) -> bool:
+        """Whether only its router can tell if a session is one for this site's prefixes."""
+        is_native = isinstance(session.neighbor, IPv4Address if self.version == 4 else IPv6Address)
+        return ingress.kind == "peer" or (self._one_of_two and not is_native)
+
+    @cached_property
+    def peers(self) -> tuple[Ingress, ...]:
+        """The peer ingresses that `with_peers` has added to the steered ones."""
+        return tuple(each for each in self.ingresses if each.name in self._peers)
+
+    @cached_property
+    def steered(self) -> tuple[Ingress, ...]:
+        """The ingresses whose sessions are read and changed: the transits, and any `peers`."""
+        return self.transits + self.peers
 
     @cached_property
     def transits(self) -> tuple[Ingress, ...]:
@@ -350,7 +420,7 @@ class Site(Frozen):
             hint = nearest_hint(str(name), (each.name for each in self.transits))
             raise InputError(f"unknown ingress {name!r}{hint}")
         if ingress.kind == "peer":
-            raise InputError(f"{name} is a peer ingress: it is measured and never changed")
+            raise InputError(f"{name} is a peer ingress: it can be drained, but has no count")
         if value is None:
             return None
         try:

@@ -57,7 +57,7 @@ def prepare_change(
         is_news: It gets an entry in the journal, even if it changes nothing.
     """
     record = state.record
-    today = {each.name for each in state.site.transits}
+    today = {each.name for each in state.site.ingresses}
     held = {*state.drained, *record.unmatched_drains}
     out = tuple(sorted(held if drained is None else drained))
     if state.found.advertised is None and not backends.config("live").status:
@@ -153,7 +153,7 @@ def live_entry(
 ) -> Entry:
     """It repeats all that is known, names that match nothing included, and guesses nothing."""
     record = state.record
-    strangers = sorted({*drained} - {each.name for each in state.site.transits})
+    strangers = sorted({*drained} - {each.name for each in state.site.steered})
     guessed = {
         name
         for name in state.found.unread

@@ -25,7 +25,7 @@ def make_drain(
 
     With `force`, no other ingress need be known to announce them, and a session may be reset.
     """
-    names = [each.name for each in _transits_named(backends.site, what)]
+    names = [each.name for each in _drainable(backends.site, what)]
 
     def prepare(leeway: Leeway) -> LiveChange:
         state = read_in_force(backends, needed=names)
@@ -50,7 +50,7 @@ def lift_drain(backends: Backends, what: Sequence[str], consent: Consent) -> Liv
     """Bring drained ingresses back, with the counts of the latest apply or rollback."""
     forgotten = set(what) & {*read_record(backends.site, backends.journal).unmatched_drains}
     rest = [name for name in what if name not in forgotten]
-    ingresses = _transits_named(backends.site, rest) if rest or not forgotten else []
+    ingresses = _drainable(backends.site, rest) if rest or not forgotten else []
     names = {each.name for each in ingresses}
 
     def prepare(leeway: Leeway) -> LiveChange:
@@ -79,8 +79,21 @@ def lift_drain(backends: Backends, what: Sequence[str], consent: Consent) -> Liv
     return execute(backends, Purpose.UNDRAIN, prepare, consent)
 
 
-def _transits_named(site: Site, what: Sequence[str]) -> list[Ingress]:
-    transits = [each for each in site.ingresses_named(what) if each.kind == "transit"]
-    if not transits:
-        raise InputError(f"{','.join(what)!r} has no transit ingress; peers are never changed")
-    return transits
+def drain_parts(families: Sequence[Site], what: Sequence[str], *, by_nornir: bool) -> list[Site]:
+    """The views to drain in turn. Peers come last: there may be hundreds, or one that is stuck."""
+    known = [name for name in what if families[0].present_name(name) in families[0].landing_names]
+    named = families[0].ingresses_named(known)
+    views = [each.with_peers(ingress.name for ingress in named) for each in families]
+    peers = [each for each in views if each.peers and by_nornir]
+    only_peers = peers and len(known) == len(what) and all(each.kind == "peer" for each in named)
+    return peers if only_peers else [*families, *peers]
+
+
+def _drainable(site: Site, what: Sequence[str]) -> list[Ingress]:
+    found = [*site.peers] or [e for e in site.ingresses_named(what) if e.kind == "transit"]
+    if not found:
+        raise InputError(
+            f"{','.join(what)!r} has no transit ingress, and peers can be drained only through "
+            "Nornir, where they list their `sessions`"
+        )
+    return found

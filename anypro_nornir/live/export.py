@@ -9,7 +9,7 @@ from urllib.parse import quote
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.site import Site
+from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.formats import host_vars
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.plan_lineup import lined_up
@@ -61,7 +61,7 @@ def export_variables(
                 for session, ingress in sorted(
                     sessions_on(site, router).items(), key=lambda each: str(each[0])
                 )
-                if ingress.name in setting
+                if ingress.name in setting and not _has_a_native_twin(site, session, ingress)
                 for prefix in sorted(site.prefixes.live, key=str)
             ]
         }
@@ -82,12 +82,13 @@ def export_configuration(backends: Backends, plan: Plan, routers: Sequence[str])
     _warn_of_drains(state.drained)
 
     def generate(router: Router) -> str:
+        policy = read_router_policy(router, site)
         wishes = {
             session: dict.fromkeys(site.prefixes.test, 0)
             | {prefix: setting[ingress.name] for prefix, setting in wish.items()}
-            for session, ingress in sessions_on(site, router.name).items()
+            for session, ingress in policy.sessions_for(site).items()
         }
-        return "\n".join(read_router_policy(router, site).hook_text(wishes))
+        return "\n".join(policy.hook_text(wishes))
 
     return fleet.run("export", routers, generate).require_all()
 
@@ -123,6 +124,14 @@ def _for_today(backends: Backends, plan: Plan) -> Plan:
     """A written plan that lacks an ingress is a slip, unless it was whole when it was applied."""
     record = read_record(backends.site, backends.journal)
     return lined_up(backends.site, plan, lenient=record.has_applied(plan))
+
+
+def _has_a_native_twin(site: Site, session: Session, ingress: Ingress) -> bool:
+    """With no router to ask, a transit's IPv6 session is taken to be the one for IPv6."""
+    beside = (each for each in ingress.sessions if each.router == session.router)
+    return site.may_not_carry(session, ingress) and not all(
+        site.may_not_carry(each, ingress) for each in beside
+    )
 
 
 def _warn_of_drains(drained: Sequence[str]) -> None:

@@ -90,9 +90,17 @@ def run_folders(backends: Backends, plan: Plan | None = None) -> list[Path]:
 
 
 def expected_traffic(
-    backends: Backends, change: LiveChange, run: Path | None, plan: Plan | None = None
+    backends: Backends,
+    change: LiveChange,
+    run: Path | None,
+    plan: Plan | None = None,
+    *,
+    without: Collection[str] = (),
 ) -> Traffic | None:
-    """The shift of load that a change brings: as the plan measured it, or else by a model."""
+    """The shift of load that a change brings: as the plan measured it, or else by a model.
+
+    `without` names the peers that are drained along with it.
+    """
     state, first = change.state, backends.site.prefixes.live[0]
     if not change.changed:
         return None
@@ -101,7 +109,7 @@ def expected_traffic(
     if (forecast := find_forecast(backends, state, run, plan)) is None:
         return None
     before = state.found.settings[first]
-    after = before.replace(change.proposal.after[first])
+    after = before.replace({**change.proposal.after[first], **dict.fromkeys(without)})
     from anypro_nornir.optimize.limits import capacity_violations
 
     for overload in capacity_violations(backends.site, forecast.loads(after)):
@@ -117,5 +125,5 @@ def peers_left(
     return {
         ingress.name: traffic.after.get(ingress.name) if traffic else None
         for ingress in site.ingresses
-        if ingress.kind == "peer" and ingress.pop in pops
+        if ingress.kind == "peer" and ingress.pop in pops and ingress.name not in drained
     }

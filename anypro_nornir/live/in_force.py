@@ -81,7 +81,7 @@ class InForce:
         """The bases to plan on: at each ingress the longest, which every live prefix can match."""
         return {
             ingress.name: max(self.found.base(prefix, ingress.name) for prefix in self.settings)
-            for ingress in self.site.transits
+            for ingress in self.site.steered
         }
 
     def seen_bases(self) -> dict[str, int]:
@@ -128,7 +128,7 @@ def read_in_force(
     else:
         found = backends.announcer("live").read(live, needed=needed)
     record = read_record(site, backends.journal)
-    names = [each.name for each in site.transits]
+    names = [each.name for each in site.steered]
     unrecorded = [name for name in names if _is_unrecorded_drain(found, record, name)]
     drained = [name for name in names if name in record.drained or name in unrecorded]
     lapsed = [name for name in drained if not _is_held_out(found, record, name)]
@@ -142,7 +142,7 @@ def read_in_force(
         return configured
 
     settings = {
-        prefix: Setting({e.name: count(prefix, e.name, e.pinned or 0) for e in site.transits})
+        prefix: Setting({e.name: count(prefix, e.name, e.pinned or 0) for e in site.steered})
         for prefix in live
     }
     for name in record.unmatched_drains:
@@ -172,4 +172,4 @@ def _is_unrecorded_drain(found: Reading, record: Record, name: str) -> bool:
 def _is_held_out(found: Reading, record: Record, name: str) -> bool:
     states = {found.state(prefix, name) for prefix in found.settings}
     believed = set() if name in record.pending else {IngressState.UNKNOWN}
-    return states <= {IngressState.WITHDRAWN, *believed}
+    return name in found.unused or states <= {IngressState.WITHDRAWN, *believed}

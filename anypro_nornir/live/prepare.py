@@ -116,7 +116,7 @@ def warn_about(plan: Plan, change: LiveChange) -> None:
         log.warning("the live setting is no longer the one that this plan was compared with")
     for entry in state.record.unfinished:
         log.warning("an earlier %s is unfinished; this change takes its place", entry.kind)
-    for name in sorted(state.found.down - {name for _, name in change.proposal.moves()}):
+    for name in sorted(state.found.broken - {name for _, name in change.proposal.moves()}):
         log.warning("%s is down: it is left alone; apply again when it is up", name)
     for name in state.drained:
         if name in state.unrecorded:

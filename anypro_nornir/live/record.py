@@ -49,7 +49,7 @@ class Record:
     @property
     def unmatched_drains(self) -> list[str]:
         """What is drained, but is no ingress of today's."""
-        return sorted(self.drained - {each.name for each in self.site.transits})
+        return sorted(self.drained - {each.name for each in self.site.ingresses})
 
     @property
     def applied(self) -> Entry | None:
@@ -100,7 +100,7 @@ def read_record(site: Site, journal: Journal) -> Record:
     held: dict[Prefix, set[str]] = {prefix: set() for prefix in live}
     pending: dict[str, Entry] = {}
     bases: dict[str, int] = {}
-    today = {each.name for each in site.transits}
+    today = {each.name for each in site.ingresses}
     for entry in entries:
         extras, is_open = entry.extras, entry.status == "open"
         meant = entry.before if is_open and entry.kind == "apply" else entry.after
@@ -135,9 +135,8 @@ def _in_todays_names(site: Site, entry: Entry) -> Entry:
     extras = entry.extras
     stored = {name for setting in entry.after.values() for name in setting} | {*entry.drained}
     known = {name: extras.ingresses.get(name, ()) for name in sorted(stored)}
-    transits = {each.name for each in site.transits}
-    then = {now: was for now, was in stored_names(site, known).items() if now in transits}
-    unmatched = sorted(stored - {*then.values()} - transits)
+    then = stored_names(site, known)
+    unmatched = sorted(stored - {*then.values()} - {each.name for each in site.ingresses})
     then |= {name: name for name in unmatched}
 
     def renamed(values: Mapping[str, T]) -> dict[str, T]:

@@ -1,6 +1,7 @@
 """`rollback`: the counts from before the last apply, on every router that answers."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 from anypro_nornir.backends import Backends
@@ -9,12 +10,15 @@ from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.core.backends import Leeway, Wish
 from anypro_nornir.core.errors import CheckFailed, Unfinished
 from anypro_nornir.core.setting import Setting, format_count
+from anypro_nornir.core.site import Site
 from anypro_nornir.live.change import LiveChange, only, prepare_change, warn_of_the_rest
 from anypro_nornir.live.in_force import InForce, read_in_force
 from anypro_nornir.live.record import Record, changed_by, read_record
-from anypro_nornir.store.journal import Entry
+from anypro_nornir.store.journal import Entry, Journal
 
 log = logging.getLogger(__name__)
+
+_ONE_CHANGE_S = 24 * 3600
 
 
 def roll_back(backends: Backends, consent: Consent) -> LiveChange:
@@ -42,12 +46,28 @@ def roll_back(backends: Backends, consent: Consent) -> LiveChange:
     return change
 
 
+def latest_families(journal: Journal, families: Sequence[Site]) -> list[Site]:
+    """The families that one rollback covers. A change of weeks ago is not part of today's."""
+    records = [read_record(each, journal) for each in families]
+    times = [entry.time for each in records for entry in each.entries if entry.kind == "apply"]
+    chosen = []
+    for record in records:
+        last = record.last_apply
+        if last and last.time < max(times) - _ONE_CHANGE_S and not record.unfinished:
+            family = record.site.version
+            log.warning("IPv%d's last apply is older, and stays; see --family %d", family, family)
+        else:
+            chosen.append(record.site)
+    return chosen
+
+
 def rollback_target(record: Record) -> Wish:
     """The counts that a rollback sets. What the apply left alone stays, whoever has changed it."""
     last = record.last_apply
+    peers = {each.name for each in record.site.ingresses if each.kind == "peer"}
     target = {}
     for prefix, meant in record.settings.items():
-        counts = {name: meant[name] for name in record.pending if name in meant}
+        counts = {name: meant[name] for name in record.pending.keys() - peers if name in meant}
         if last and last.status == "done" and prefix in last.before:
             before = last.before[prefix]
             counts |= {name: before[name] for name in changed_by(last) if name in before}

@@ -35,6 +35,7 @@ class RolloutOptions:
         guarded: Whether to measure, and to run the health command.
         run: The run whose model orders the stages; by default the plan's own.
         undo_plan: Where to write the plan that undoes this one; by default beside it.
+        both_families: The other family gets the same plan, so each needs its own undo plan.
         ignore_limits: Go on, though the site's limits are broken. The journal records that.
     """
 
@@ -43,6 +44,7 @@ class RolloutOptions:
     run: Path | None = None
     undo_plan: Path | None = None
     ignore_limits: bool = False
+    both_families: bool = False
 
 
 class Rollout:
@@ -94,7 +96,8 @@ class Rollout:
             self._stage_s += measuring_s
             self._require_window(self.work_s + len(self._stages) * measuring_s)
         if change.settings != change.state.settings:
-            write_undo_plan(change, self._plan, self._options.undo_plan)
+            tag = f".ipv{self._site.version}" * self._options.both_families
+            write_undo_plan(change, self._plan, self._options.undo_plan, tag)
 
     def roll_out(self) -> None:
         """Execute each stage and check it. Whatever stops that, but an emergency, undoes them."""

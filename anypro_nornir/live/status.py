@@ -34,12 +34,14 @@ class SiteStatus:
     @property
     def unread(self) -> Mapping[str, str]:
         """The ingresses that have a router which did not answer, each with the reason."""
-        return {name: why for each in self.readings for name, why in each.unread.items()}
+        peers = {each.name for each in self.live.site.peers}  # Theirs need not be in the inventory.
+        unread = {name: why for each in self.readings for name, why in each.unread.items()}
+        return {name: why for name, why in unread.items() if name not in peers}
 
 
 def read_status(backends: Backends) -> SiteStatus:
     """Read every router that answers."""
-    site, names = backends.site, [each.name for each in backends.site.transits]
+    site, names = backends.site, [each.name for each in backends.site.steered]
     live = read_in_force(backends, needed=names, or_assume=True)
     readings = [live.found]
     unsaved = backends.announcer("live").unsaved() if backends.can_announce("live") else ()

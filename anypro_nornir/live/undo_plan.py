@@ -33,15 +33,19 @@ class NotAnUndo(Refused):
     """The file says that it is an undo plan, but does not undo what is in force."""
 
 
-def write_undo_plan(change: LiveChange, applied: Plan, path: Path | None) -> None:
-    """Write it where asked; else beside the plan, or in the state folder if that cannot be."""
+def write_undo_plan(change: LiveChange, applied: Plan, path: Path | None, tag: str = "") -> None:
+    """Write it where asked; else beside the plan, or in the state folder if that cannot be.
+
+    A `tag` goes into the name, where one command writes a file for each family.
+    """
     undo = _undo_plan(change)
     if path is None and applied.source and applied.source.is_file():
-        beside = applied.source.with_suffix(_SUFFIX)
+        beside = applied.source.with_suffix(tag + _SUFFIX)
         with suppress(OSError):
             _save(undo, beside)
             return
     path = path or change.state.site.state / "undo.yaml"
+    path = path.with_suffix(tag + path.suffix)
     path.parent.mkdir(parents=True, exist_ok=True)
     _save(undo, path)
 
@@ -143,5 +147,5 @@ def _undo_plan(change: LiveChange) -> Plan:
         plan = same_counts
         log.warning("the live prefixes differ, so only `rollback` restores each exactly")
     sessions = {name: own for name, own in known_ingresses(site).items() if own}
-    evidence = {"undo": True, "checksum": _checksum(plan)}
+    evidence = {"undo": True, "checksum": _checksum(plan), "family": site.version}
     return replace(plan, evidence=evidence | ({"ingresses": sessions} if sessions else {}))

@@ -1,6 +1,7 @@
 """`verify`: whether the routers and the catchment are still as planned."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -39,6 +40,15 @@ class Verification:
     def drift(self) -> list[str]:
         """Everything that has drifted."""
         return self.router_drift + self.catchment_drift
+
+    @staticmethod
+    def joined(parts: Sequence["Verification"]) -> "Verification":
+        """What was found for several families, as one."""
+        return Verification(
+            list(dict.fromkeys(line for each in parts for line in each.router_drift)),
+            [line for each in parts for line in each.catchment_drift],
+            {prefix: check for each in parts for prefix, check in each.catchments.items()},
+        )
 
 
 def find_drift(
@@ -122,7 +132,7 @@ def _router_drift(backends: Backends, state: InForce, wish: Wish) -> list[str]:
         count = state.found.settings[prefix][name]
         has = "no single count" if count == wish[prefix][name] else format_count(count)
         drift.append(f"{name} on {prefix}: planned {format_count(wish[prefix][name])}, found {has}")
-    down = state.found.down & {name for setting in wish.values() for name in setting}
+    down = state.found.broken & {name for setting in wish.values() for name in setting}
     drift += [f"{name} is down" for name in sorted(down - {*state.drained})]
     if not drift:
         try:

@@ -43,7 +43,7 @@ def steps(
         IngressChange(
             name, str(prefix), before.settings[prefix][name], after[name], before.base(prefix, name)
         )
-        for name in (ingress.name for ingress in site.transits)
+        for name in (ingress.name for ingress in site.steered)
         for prefix, after in proposal.after.items()
         if (prefix, name) in moves
         if router is None or name in router.ingresses
@@ -100,7 +100,7 @@ def change_data(site: Site, proposal: Proposal, traffic: Traffic | None = None) 
             asdict(router) | {"summary": [*map(str, steps(site, proposal, router))]}
             for router in proposal.routers
         ],
-        "down": sorted(proposal.before.down),
+        "down": sorted(proposal.before.broken),
         "traffic": asdict(traffic) if traffic else None,
     }
 

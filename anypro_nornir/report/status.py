@@ -1,5 +1,6 @@
 """What is in force, as plain data and as a table."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from anypro_nornir.core.backends import IngressState, Reading
@@ -10,25 +11,39 @@ from anypro_nornir.report.columns import columns
 from anypro_nornir.store.journal import Entry
 
 
-def status_data(status: SiteStatus) -> dict[str, Any]:
+def status_data(families: Sequence[SiteStatus]) -> dict[str, Any]:
     """Each prefix's counts and states, and whatever is down, drained or unfinished."""
-    live = status.live
+    site, lives = families[0].live.site, [each.live for each in families]
+    drained = [e.name for e in site.steered if any(e.name in live.drained for live in lives)]
+    # One family may have been drained before the other joined the site file.
+    lapsed = [
+        name
+        for name in drained
+        for live in lives
+        if name in live.lapsed or name not in {*live.drained, *live.found.unused}
+    ]
+    applied = {live.site.version: _applied(live.record.applied) for live in lives}
+    peers = {each.name for each in site.peers}
     return {
         "prefixes": {
-            str(prefix): {"role": "live" if found is live.found else "test"}
-            | _prefix(found, prefix)
+            str(prefix): {"role": "live" if found is status.live.found else "test"}
+            | _prefix(found, prefix, peers)
+            for status in families
             for found in status.readings
             for prefix in found.settings
         },
-        "down": sorted({name for found in status.readings for name in found.down}),
-        "unknown": sorted(status.unread),
-        "drained": [name for name in live.drained if name not in live.lapsed],
-        "drain_not_in_force": list(live.lapsed),
-        "unmatched_drains": live.record.unmatched_drains,
-        "unfinished": list(status.unfinished),
-        "unsaved": list(status.unsaved),
-        "live_run": status.live_run and str(status.live_run),
-        "applied": _applied(live.record.applied),
+        "down": sorted(
+            {n for each in families for found in each.readings for n in found.broken} - peers
+        ),
+        "unknown": sorted({name for each in families for name in each.unread}),
+        "drained": [name for name in drained if name not in lapsed],
+        "drain_not_in_force": list(dict.fromkeys(lapsed)),
+        "unmatched_drains": sorted({n for live in lives for n in live.record.unmatched_drains}),
+        "unfinished": list(dict.fromkeys(what for each in families for what in each.unfinished)),
+        "unsaved": list(dict.fromkeys(line for each in families for line in each.unsaved)),
+        "applied": max(filter(None, applied.values()), key=lambda each: each["time"], default=None),
+        "applied_by_family": {f"ipv{family}": each for family, each in applied.items()},
+        "live_run": next((str(each.live_run) for each in families if each.live_run), None),
     }
 
 
@@ -37,13 +52,16 @@ def status_text(status: dict[str, Any]) -> str:
     prefixes = status["prefixes"]
     marks = {"down": "down", "drained": "drained", "drain_not_in_force": "DRAIN NOT IN FORCE"}
     rows = [["ingress", *(f"{own['role']} {prefix}" for prefix, own in prefixes.items()), ""]]
-    for name in next(iter(prefixes.values()))["states"]:
+    for name in dict.fromkeys(name for own in prefixes.values() for name in own["states"]):
         cells = [_cell(own, name, status["down"]) for own in prefixes.values()]
         rows.append([name, *cells, ", ".join(marks[key] for key in marks if name in status[key])])
     lines = [columns(rows)]
-    if applied := status["applied"]:
+    for family, applied in status["applied_by_family"].items():
+        if not applied:
+            continue
+        to = f" to {family.replace('ip', 'IP')}" * (len(status["applied_by_family"]) > 1)
         ticket = f", ticket {applied['ticket']}" if applied["ticket"] else ""
-        line = f"Last applied: {applied['source'] or 'a plan'} ({applied['time']}{ticket})"
+        line = f"Last applied{to}: {applied['source'] or 'a plan'} ({applied['time']}{ticket})"
         lines.append(printable(line))
     lines += [f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]]
     lines += [f"Not saved: {warning}." for warning in status["unsaved"]]
@@ -56,9 +74,11 @@ def status_text(status: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _prefix(found: Reading, prefix: Prefix) -> dict[str, Any]:
-    states = {name: found.state(prefix, name) for name in found.settings[prefix]}
-    known = [name for name, state in states.items() if state is not IngressState.UNKNOWN]
+def _prefix(found: Reading, prefix: Prefix, peers: set[str]) -> dict[str, Any]:
+    states = {n: found.state(prefix, n) for n in found.settings[prefix] if n not in found.unused}
+    known = [
+        n for n, state in states.items() if state is not IngressState.UNKNOWN and n not in peers
+    ]
     return {
         "prepends": {name: found.settings[prefix][name] for name in known},
         "bases": {name: found.base(prefix, name) for name in known},
@@ -76,7 +96,7 @@ def _applied(entry: Entry | None) -> dict[str, str] | None:
 
 def _cell(own: dict[str, Any], name: str, down: list[str]) -> str:
     if name not in own["prepends"]:
-        return "unknown"
+        return str(own["states"].get(name, "-"))
     base = f" + base {own['bases'][name]}" if own["bases"][name] else ""
     unsent = own["states"][name] == IngressState.DOWN and name not in down
     remarks = " (unsettled)" * (name in own["unsettled"]) + " (not advertised)" * unsent

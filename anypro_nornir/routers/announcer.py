@@ -85,7 +85,8 @@ class NornirAnnouncer:
 
     def prepare_hook(self) -> Proposal:
         """The dry run of installing or mending the hooks. Counts stay as they are."""
-        names = self.read(self._prefixes).settings[self._prefixes[0]].keys()
+        self.read(self._prefixes)
+        names = [each.name for each in self._site.peers or self._site.transits]
         return self._prepare(
             Intent(self._site, self._announcing, "hook", self._prefixes, {}), names
         )
@@ -93,7 +94,7 @@ class NornirAnnouncer:
     def prepare_unhook(self) -> Proposal:
         """The dry run of removing this site's objects, and with them its counts."""
         found = self.read(self._prefixes)
-        zeros = Setting({each.name: 0 for each in self._site.transits})
+        zeros = Setting({each.name: 0 for each in self._site.peers or self._site.transits})
         wish = dict.fromkeys(self._prefixes, zeros)
         intent = Intent(self._site, self._announcing, "unhook", self._prefixes, wish)
         proposal = self._prepare(intent, zeros)
@@ -101,7 +102,7 @@ class NornirAnnouncer:
             f"{name}: {prefix} is withdrawn there, and would be announced again"
             for prefix in self._prefixes
             for name, count in found.settings[prefix].items()
-            if count is None and prefix in self._site.prefixes.live
+            if count is None and name in zeros and prefix in self._site.prefixes.live
         ]
         return replace(proposal, starts_announcing=(*proposal.starts_announcing, *returning))
 
@@ -209,6 +210,8 @@ class NornirAnnouncer:
             self._weigh([doubt for plan in plans for doubt in plan.doubts], intent, before)
         blocked = {name: why for name, why in before.unread.items() if name in names}
         blocked |= self._by_ingress({n: str(e) for n, e in results.errors.items()}, names)
+        for plan in plans:
+            blocked |= {plan.before.ingresses[s].name: why for s, why in plan.refusals.items()}
         return _Prepared(
             before,
             before.settings if intent.action == "hook" else intent.wish,
@@ -240,13 +243,13 @@ class NornirAnnouncer:
             self._warn_once(doubt)
 
     def _routers_of(self, names: Collection[str]) -> list[str]:
-        ingresses = (each for each in self._site.transits if each.name in names)
+        ingresses = (each for each in self._site.steered if each.name in names)
         return list(dict.fromkeys(s.router for each in ingresses for s in each.sessions))
 
     def _by_ingress(self, failures: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
         return {
             ingress.name: failures[session.router]
-            for ingress in self._site.transits
+            for ingress in self._site.steered
             for session in ingress.sessions
             if ingress.name in names and session.router in failures
         }
@@ -254,7 +257,7 @@ class NornirAnnouncer:
     def _report_down(self) -> None:
         for snapshot in self._snapshots.values():
             for session, view in snapshot.sessions.items():
-                if not view.established:
+                if not view.established and snapshot.ingresses[session].kind == "transit":
                     self._warn_once(f"{session} is down, and counts as withdrawn")
 
     def _warn_once(self, warning: str) -> None:

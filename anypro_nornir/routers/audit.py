@@ -26,6 +26,7 @@ from anypro_nornir.routers.snapshot import (
     SessionView,
     Snapshot,
     carrying_sessions,
+    parse_router_policy,
     sessions_on,
     take_snapshot,
 )
@@ -36,8 +37,8 @@ _MOST_LISTED = 10
 
 def audit_router(router: Router, site: Site) -> tuple[Snapshot, list[Finding]]:
     """The findings on one router, and a snapshot of those of its sessions that exist."""
-    snapshot, ingresses = take_snapshot(router, site, lenient=True), sessions_on(site, router.name)
-    policy = snapshot.policy
+    snapshot = take_snapshot(router, site, lenient=True)
+    policy, ingresses = snapshot.policy, snapshot.ingresses
     findings = [finding("error", session, why) for session, why in snapshot.absent.items()]
     for session, view in snapshot.sessions.items():
         findings += _obstacles(policy, site, session, view, ingresses[session])
@@ -45,7 +46,7 @@ def audit_router(router: Router, site: Site) -> tuple[Snapshot, list[Finding]]:
         findings += _wrong_transit(policy, session, ingresses[session])
     if ingresses:
         findings += [*_readiness(router, site, snapshot), *_hand_set(router, site, snapshot)]
-    findings += _undeclared(router, site, policy)
+    findings += [*_undeclared(router, site, policy), *_undrainable(router, site, policy)]
     return snapshot, list(dict.fromkeys(findings))
 
 
@@ -164,9 +165,36 @@ def _hand_set(router: Router, site: Site, snapshot: Snapshot) -> Iterator[Findin
     yield Finding("warning", router.name, "\n".join(lines))
 
 
+def _undrainable(router: Router, site: Site, policy: RouterPolicy) -> Iterator[Finding]:
+    """Try on paper what a drain would do to the peers."""
+    site = site.with_peers()
+    if site.announce.live.command or not any(
+        s.router == router.name for e in site.peers for s in e.sessions
+    ):
+        return
+    for group in sessions_on(site, router.name):
+        if group.group and not policy.members(group):
+            yield finding("error", group, "no eBGP neighbor is in that group")
+    policy = parse_router_policy(router, site, policy.text)
+    out = dict.fromkeys(site.prefixes.live)
+    for session, ingress in policy.sessions_for(site).items():
+        try:
+            if (
+                ingress.kind == "peer"
+                and policy.plan(
+                    {session: out}, hook=site.announce.live.hook, emergency=True
+                ).reset_risk
+            ):
+                raise Refused(needs_window(session))
+        except Refused as refusal:
+            cause = str(refusal).removeprefix(f"{session}: ")
+            yield finding("warning", session, f"a drain would leave this peer announced: {cause}")
+
+
 def _undeclared(router: Router, site: Site, policy: RouterPolicy) -> Iterator[Finding]:
     here = {s: each for each in site.ingresses for s in each.sessions if s.router == router.name}
-    declared, pops = set(map(_neighbor_of, here)), {each.pop for each in here.values()}
+    members = [member for each in here if each.group for member in policy.members(each)]
+    declared, pops = set(map(_neighbor_of, (*here, *members))), {each.pop for each in here.values()}
     others = [each for each in policy.neighbors() if declared.isdisjoint(_spellings(each))]
     carrying = carrying_sessions(router, policy, others, site.prefixes.all)
     # A peer ingress that lists no session stands for all the rest at its PoP.

@@ -73,8 +73,6 @@ def parse_prefixes(test: Sequence[str], live: Sequence[str]) -> tuple[list[Prefi
             Prefixes(test=tuple(tests), live=tuple(lives), unused=tuple(tests))
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-    if len({each.version for each in (*tests, *lives)}) > 1:
-        raise InputError("one site file is one address family; give prefixes of one")
     return tests, lives
 
 
@@ -94,7 +92,7 @@ def draft_site(
         config: How the draft is to name its Nornir configuration.
         test: The test prefixes, if known.
         live: The live prefixes, if known. Sessions that carry no given prefix are left out.
-        version: The address family.
+        version: The address family, if no prefix is known.
         logs: Where the PoPs' hosts keep their logs; or, with `{pop}` in it, where they are here.
     """
     fleet = Fleet(nr)
@@ -165,10 +163,14 @@ def _sort(
 ) -> tuple[list[Neighbor], list[str]]:
     """The neighbors that belong in the draft, and why the others do not."""
     policy = read_router_policy(router, None)
-    neighbors = [each for each in policy.neighbors() if version in each.versions]
+    families: set[int] = {each.version for each in prefixes}
+    families = families or {version}
+    neighbors = [each for each in policy.neighbors() if families.intersection(each.versions)]
     kept = [each for each in neighbors if not each.shutdown]
     if prefixes:
-        kept = list(carrying_sessions(router, policy, kept, prefixes))
+        by_family = ([each for each in prefixes if each.version == family] for family in families)
+        carrying = {n for own in by_family for n in carrying_sessions(router, policy, kept, own)}
+        kept = [each for each in kept if each in carrying]
     return kept, [
         f"{router.name} neighbor {each.address} (AS {each.remote_asn or '?'}): "
         + ("it is shut down" if each.shutdown else "it is down, or carries none of the prefixes")

@@ -129,12 +129,12 @@ class Fleet:
 
 
 def routers_of(site: Site) -> list[str]:
-    """The routers that have a transit session."""
+    """The routers that have a session of a steered ingress."""
     if bare := [ingress.name for ingress in site.transits if not ingress.sessions]:
         raise InputError(
             f"ingress {', '.join(bare)}: give `router` and `neighbor` in the site file"
         )
-    return list(dict.fromkeys(s.router for ingress in site.transits for s in ingress.sessions))
+    return list(dict.fromkeys(s.router for ingress in site.steered for s in ingress.sessions))
 
 
 def _to_the_end(work: Callable[[], object], stop: threading.Event) -> list[BaseException]:

@@ -24,16 +24,15 @@ class Reader:
         prefixes: Sequence[Prefix],
     ) -> Reading:
         """What is in force, by the sessions that are up; by all of them where none is."""
-        transits = self._site.transits
-        views = {each.name: _views(each, snapshots) for each in transits}
+        views = _views(self._site, snapshots)
         unread = {
-            ingress.name: snapshots[session.router].absent[session]
-            if session.router in snapshots
-            else failures.get(session.router, "")
-            for ingress in transits
+            ingress.name: failures.get(session.router, "")
+            for ingress in self._site.steered
             for session in ingress.sessions
-            if session not in views[ingress.name]
+            if session.router not in snapshots
         }
+        for snapshot in snapshots.values():
+            unread |= {snapshot.ingresses[each].name: why for each, why in snapshot.absent.items()}
         settings, bases, mixed, advertised = {}, {}, {}, {}
         for prefix in prefixes:
             settings[prefix] = Setting({name: _count(own, prefix) for name, own in views.items()})
@@ -53,16 +52,17 @@ class Reader:
             )
         up = {name for name, own in views.items() for view in own.values() if view.established}
         down = frozenset(views.keys() - up - unread.keys())
-        return Reading(settings, bases, down, mixed, unread, advertised)
+        unused = frozenset(name for name in down if not views[name])
+        return Reading(settings, bases, down, mixed, unread, advertised, unused=unused)
 
     def uneven_ingresses(self, snapshots: Mapping[str, Snapshot]) -> Iterator[tuple[Ingress, str]]:
         """Ingresses where no one count on a test prefix can mimic the live one, each with why."""
-        prefixes = self._site.prefixes
+        prefixes, views = self._site.prefixes, _views(self._site, snapshots)
         for ingress in self._site.transits:
             for test, live in product(prefixes.test, prefixes.live):
                 gaps = {
                     session: self._base(session, view, live) - self._base(session, view, test)
-                    for session, view in _views(ingress, snapshots).items()
+                    for session, view in views[ingress.name].items()
                     if view.established and not view.missing(live) and not view.missing(test)
                 }
                 if len(set(gaps.values())) > 1:
@@ -82,11 +82,19 @@ class Reader:
         return configured + self._hidden.get((session, prefix), 0)
 
 
-def _views(ingress: Ingress, snapshots: Mapping[str, Snapshot]) -> dict[Session, SessionView]:
+def _views(site: Site, snapshots: Mapping[str, Snapshot]) -> dict[str, dict[Session, SessionView]]:
+    """Each ingress's sessions, in the order of its routers in the site file."""
+    on_router: dict[tuple[str, str], dict[Session, SessionView]] = {}
+    for router, snapshot in snapshots.items():
+        for session, view in snapshot.sessions.items():
+            on_router.setdefault((snapshot.ingresses[session].name, router), {})[session] = view
     return {
-        session: view
-        for session in ingress.sessions
-        if session.router in snapshots and (view := snapshots[session.router].sessions.get(session))
+        ingress.name: {
+            session: view
+            for router in dict.fromkeys(each.router for each in ingress.sessions)
+            for session, view in on_router.get((ingress.name, router), {}).items()
+        }
+        for ingress in site.steered
     }
 
 

@@ -25,11 +25,10 @@ from anypro_nornir.routers.review import (
 )
 from anypro_nornir.routers.snapshot import (
     Snapshot,
+    after_change,
     parse_router_policy,
     read_router_policy,
     reread_routes,
-    sessions_on,
-    take_snapshot,
 )
 from anypro_nornir.routers.startup import saves, unsaved_work
 
@@ -181,7 +180,7 @@ class Push:
         return f"{self.router.name}: the confirm timer ran out before we could confirm; {remedy}"
 
     def _moves(self) -> Iterator[tuple[int | None, int | None]]:
-        ingresses = sessions_on(self.intent.site, self.router.name)
+        ingresses = self.plan.before.ingresses
         for session in self.plan.change.sessions:
             for prefix, count in self.intent.counts(ingresses[session]).items():
                 yield self.plan.before.sessions[session].state.counts[prefix], count
@@ -265,7 +264,7 @@ class Push:
                 )
 
     def _left(self, policy: RouterPolicy) -> ConfigChange:
-        ingresses = sessions_on(self.intent.site, self.router.name)
+        ingresses = self.plan.before.ingresses
         try:
             return self.intent.change(policy, self.plan.sessions, ingresses)
         except Refused as refusal:
@@ -307,9 +306,7 @@ class Push:
     ) -> None:
         limit = RECOVER_WITHIN_S if self.plan.change.reset_risk else ADVERTISE_WITHIN_S
         deadline, pause = time.monotonic() + limit, 0.1
-        now = take_snapshot(
-            self.router, self.intent.site, policy=policy, lenient=bool(self.plan.before.absent)
-        )
+        now = after_change(self.router, self.plan.before, policy)
         while wrong := self._wrong(now, must_be_up=must_be_up):
             if time.monotonic() >= deadline:
                 # A timer, or somebody, may have changed the configuration meanwhile.

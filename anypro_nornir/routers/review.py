@@ -1,6 +1,7 @@
 """The dry run on one router: what would change, and whether that is safe. It writes nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from anypro_nornir.core.backends import Leeway, RouterChange
@@ -11,7 +12,7 @@ from anypro_nornir.platforms.commit import Committer
 from anypro_nornir.platforms.policy.values import ConfigChange
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
-from anypro_nornir.routers.snapshot import Snapshot, sessions_on, take_snapshot
+from anypro_nornir.routers.snapshot import Snapshot, take_snapshot
 from anypro_nornir.routers.startup import startup_notes
 
 
@@ -23,6 +24,7 @@ class RouterPlan:
         sessions: Those that `change` was planned for.
         refreshed: Those to refresh and read back.
         doubts: What is wrong on sessions that the change leaves alone.
+        refusals: The sessions that an emergency goes on without, each with the reason.
     """
 
     router: str
@@ -31,6 +33,7 @@ class RouterPlan:
     sessions: tuple[Session, ...]
     refreshed: tuple[Session, ...]
     doubts: tuple[str, ...]
+    refusals: Mapping[Session, str]
 
     def __bool__(self) -> bool:
         return bool(self.change or self.refreshed)
@@ -39,18 +42,24 @@ class RouterPlan:
 def plan_router(router: Router, intent: Intent, snapshot: Snapshot | None = None) -> RouterPlan:
     """Plan a router's change, reading it if need be. Raises `Refused` for what is not safe."""
     snapshot = snapshot or take_snapshot(router, intent.site, lenient=bool(intent.leeway))
-    ingresses = sessions_on(intent.site, router.name)
-    views = snapshot.sessions
+    ingresses, views = snapshot.ingresses, snapshot.sessions
     up = [session for session, view in views.items() if view.established]
     doubts: list[str] = []
     if intent.action == "counts":
         sessions = _sessions_to_set(snapshot, intent, doubts)
     else:
-        sessions = list(views) if intent.action == "unhook" else up
-    change = intent.change(snapshot.policy, sessions, ingresses)
-    at_risk = [each for each in change.reset_risk if each in up]
-    if intent.action == "counts" and at_risk and Leeway.RESETS not in intent.leeway:
-        raise Refused(needs_window(at_risk[0]))
+        sessions = _sessions_to_hook(snapshot, intent)
+    refusals: dict[Session, str] = {}
+    try:
+        change = _safe_change(snapshot, intent, sessions)
+    except Refused:
+        if Leeway.PARTIAL not in intent.leeway:
+            raise
+        refusals = _refusals(snapshot, intent, sessions)
+        sessions = [each for each in sessions if each not in refusals]
+        if not sessions:
+            raise
+        change = _safe_change(snapshot, intent, sessions)
     refreshed = [
         each
         for each in up
@@ -58,7 +67,9 @@ def plan_router(router: Router, intent: Intent, snapshot: Snapshot | None = None
         or each in change.sessions
         or any(views[each].lagging(prefix) for prefix in intent.counts(ingresses[each]))
     ]
-    plan = RouterPlan(router.name, snapshot, change, (*sessions,), (*refreshed,), (*doubts,))
+    plan = RouterPlan(
+        router.name, snapshot, change, (*sessions,), (*refreshed,), (*doubts,), refusals
+    )
     if plan:
         require_idle(router.committer(intent.site.digest), repair=intent.repair)
     if plan or snapshot.ours_unloaded:
@@ -78,7 +89,7 @@ def require_idle(committer: Committer, *, repair: bool = False) -> None:
 
 def describe_plan(router: Router, intent: Intent, plan: RouterPlan) -> RouterChange:
     """A plan as an engineer reviews it."""
-    ingresses = sessions_on(intent.site, router.name)
+    ingresses = plan.before.ingresses
     touched = plan.change.sessions or plan.refreshed
     notes = [*plan.change.notes]
     if refresh := refresh_commands(plan, intent):
@@ -130,10 +141,47 @@ def needs_window(session: Session) -> str:
     )
 
 
+def _safe_change(snapshot: Snapshot, intent: Intent, sessions: list[Session]) -> ConfigChange:
+    change = intent.change(snapshot.policy, sessions, snapshot.ingresses)
+    at_risk = [each for each in change.reset_risk if snapshot.sessions[each].established]
+    if intent.action == "counts" and at_risk and Leeway.RESETS not in intent.leeway:
+        raise Refused(needs_window(at_risk[0]))
+    return change
+
+
+def _refusals(snapshot: Snapshot, intent: Intent, sessions: list[Session]) -> dict[Session, str]:
+    found = {}
+    for session in sessions:
+        try:
+            _safe_change(snapshot, intent, [session])
+        except Refused as refusal:
+            found[session] = str(refusal)
+    return found
+
+
+def _sessions_to_hook(snapshot: Snapshot, intent: Intent) -> list[Session]:
+    """Peers are hooked apart from the transits, and only where a drain could not do it safely."""
+    sessions = [
+        session
+        for session, view in snapshot.sessions.items()
+        if view.established or intent.action == "unhook"
+        if (snapshot.ingresses[session].kind == "peer") == bool(intent.site.peers)
+    ]
+    if intent.action == "unhook" or not intent.site.peers:
+        return sessions
+    needed = []
+    for session in sessions:
+        with suppress(Refused):  # `check` names it, and a drain goes on without it.
+            change = intent.change(snapshot.policy, [session], snapshot.ingresses)
+            needed += (
+                [session] if change.reset_risk or snapshot.sessions[session].state.drift else []
+            )
+    return needed
+
+
 def _sessions_to_set(snapshot: Snapshot, intent: Intent, doubts: list[str]) -> list[Session]:
     """The sessions to plan for. A fault on one that keeps its counts is only a doubt."""
-    ingresses = {each: ingress for ingress in intent.site.transits for each in ingress.sessions}
-    sessions = []
+    ingresses, sessions = snapshot.ingresses, []
     for session, view in snapshot.sessions.items():
         now, counts = view.state.counts, intent.counts(ingresses[session])
         if not counts:

@@ -73,6 +73,8 @@ class Snapshot:
     """A router at one moment.
 
     Attributes:
+        ingresses: Whose each of `sessions` and `absent` is. A session that carries none of the
+            prefixes, as a peer's or the other family's may, is in none of the three.
         unloaded: Configuration files that were edited since the daemon last read them.
         saved: We had just saved it, so the startup configuration is known to be the same.
         absent: Sessions of the site file that the configuration lacks, each with the refusal.
@@ -81,6 +83,7 @@ class Snapshot:
 
     policy: RouterPolicy = field(repr=False)
     sessions: Mapping[Session, SessionView]
+    ingresses: Mapping[Session, Ingress]
     unloaded: Unloaded = field(default_factory=Unloaded)
     saved: bool = False
     absent: Mapping[Session, str] = field(default_factory=dict)
@@ -99,10 +102,10 @@ class Snapshot:
 
 
 def sessions_on(site: Site, router: str) -> dict[Session, Ingress]:
-    """The transit sessions of one router, each with its ingress."""
+    """The sessions and groups that the site file lists on one router, each with its ingress."""
     return {
         session: ingress
-        for ingress in site.transits
+        for ingress in site.steered
         for session in ingress.sessions
         if session.router == router
     }
@@ -143,7 +146,15 @@ def _view_sessions(
         session: {} for session in _established(router, policy, versions)
     }
     asked = [(session, prefix) for session in routes for prefix in states[session].counts]
-    answers = _ask(router, {each: policy.advertised(*each) for each in asked})
+    # A peer has no count to read back, and may be sent a full table.
+    peers = {
+        each
+        for each in asked
+        if each[0] in policy.ingresses and policy.ingresses[each[0]].kind == "peer"
+    }
+    answers = _ask(router, {each: policy.advertised(*each) for each in asked if each not in peers})
+    carried = _ask(router, {each: policy.carries(*each) for each in asked if each in peers})
+    answers |= {each: Advertised(present) for each, present in carried.items()}
     for (session, prefix), sent in answers.items():
         routes[session][prefix] = sent if paths else Advertised(sent.present)
     return {
@@ -177,26 +188,52 @@ def take_snapshot(
     site: Site,
     prefixes: Sequence[Prefix] = (),
     *,
-    policy: RouterPolicy | None = None,
     lenient: bool = False,
 ) -> Snapshot:
-    """Read a router's transit sessions, by default for all the site's prefixes.
+    """Read a router's sessions, by default for all the site's prefixes.
 
-    The configuration is fetched unless `policy` is a reading of it. If `lenient`, a session that
-    it lacks is no reason to say nothing of the others.
+    If `lenient`, a session that its configuration lacks is no reason to say nothing of the others.
     """
-    policy = policy or read_router_policy(router, site)
-    states, absent = {}, {}
-    for session in sessions_on(site, router.name):
+    policy = read_router_policy(router, site)
+    ingresses, states = policy.sessions_for(site), {}
+    absent = {
+        each: f"{each}: no eBGP neighbor is in that group; check the site file"
+        for each in sessions_on(site, router.name)
+        if each.group and not policy.members(each)
+    }
+    for session in ingresses:
         try:
             states[session] = policy.inspect(session, prefixes or site.prefixes.all)
         except Refused as refusal:
-            if not lenient:
-                raise
             absent[session] = str(refusal)
+    if absent and not lenient:
+        raise Refused(next(iter(absent.values())))
     paths = router.name not in (*site.announce.test.hidden_paths, *site.announce.live.hidden_paths)
     views = _view_sessions(router, policy, states, paths=paths)
-    return Snapshot(policy, views, router.committer().unloaded(), absent=absent, trusts_paths=paths)
+    # While the router sends the prefix to nobody, one that lacks it may yet be sent it.
+    for session, view in list(views.items()) if any(map(_is_sent, views.values())) else ():
+        is_idle = view.established and not (view.state.hooked or _is_sent(view))
+        if is_idle and site.may_not_carry(session, ingresses[session]):
+            del views[session]
+    listed = sessions_on(site, router.name) | ingresses
+    ingresses = {each: listed[each] for each in (*views, *absent)}
+    unloaded = router.committer().unloaded()
+    return Snapshot(policy, views, ingresses, unloaded, absent=absent, trusts_paths=paths)
+
+
+def _is_sent(view: SessionView) -> bool:
+    return any(route.present for route in view.advertised.values())
+
+
+def after_change(router: Router, before: Snapshot, policy: RouterPolicy) -> Snapshot:
+    """The same sessions, under a new reading of the configuration."""
+    states = {
+        session: policy.inspect(session, list(view.state.counts))
+        for session, view in before.sessions.items()
+    }
+    views = _view_sessions(router, policy, states, paths=before.trusts_paths)
+    unloaded = router.committer().unloaded()
+    return replace(before, policy=policy, sessions=views, unloaded=unloaded, saved=False)
 
 
 def reread_routes(router: Router, snapshot: Snapshot) -> Snapshot:

@@ -222,9 +222,13 @@ def import_catchment(
 def stamp(plan: Plan, problem: Problem) -> Plan:
     """A plan with the time, and what it was made for."""
     sessions = {name: own for name, own in known_ingresses(problem.site).items() if own}
+    made_for = {
+        "ingresses": sessions,
+        "family": problem.site.is_one_of_two and problem.site.version,
+    }
     return replace(
         plan,
-        evidence={**plan.evidence, **({"ingresses": sessions} if sessions else {})},
+        evidence={**plan.evidence, **{key: value for key, value in made_for.items() if value}},
         created=datetime.fromtimestamp(int(clock.now()), UTC),
         # A run of imports never read a router, so it assumes nothing about bases.
         bases=dict(problem.bases) or None,

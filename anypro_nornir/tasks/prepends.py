@@ -33,17 +33,21 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
         As `result`, a row for each transit session and prefix: `ingress`, `neighbor`, `vrf`,
         `prefix`, `count` (`None` is withdrawn), `base`, `hooked`, `established` and `advertised`.
     """
-    ingresses = sessions_on(site, task.host.name)
     try:
         prefixes = site.select_prefixes(prefix)
-        if not ingresses:
+        if not sessions_on(site, task.host.name):
             return Result(task.host, result=[])
-        snapshot = take_snapshot(Router(task.host, task.nornir.config), site, prefixes)
+        router = Router(task.host, task.nornir.config)
+        snapshots = [
+            take_snapshot(router, site.of_family(family), own)
+            for family in site.families
+            if (own := [each for each in prefixes if each.version == family])
+        ]
     except AnyProError as error:
         return failed(task, error)
     rows: list[dict[str, Any]] = [
         {
-            "ingress": ingresses[session].name,
+            "ingress": snapshot.ingresses[session].name,
             "neighbor": str(session.neighbor),
             "vrf": session.vrf,
             "prefix": str(each),
@@ -53,8 +57,9 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
             "established": view.established,
             "advertised": view.established and view.advertised[each].present,
         }
+        for snapshot in snapshots
         for session, view in snapshot.sessions.items()
-        for each in prefixes
+        for each in view.state.counts
     ]
     return Result(task.host, result=rows)
 
@@ -116,7 +121,9 @@ def _intent(
     site: Site, counts: Mapping[str, int | None], choice: str | Prefix, *, may_touch_live: bool
 ) -> Intent:
     setting, prefixes = site.setting(counts, complete=True), site.select_prefixes(choice)
-    live = prefixes[0] in site.prefixes.live
+    if len({each.version for each in prefixes}) > 1:
+        raise Refused(f"{choice!r} is of both IPv4 and IPv6; name one prefix")
+    site, live = site.of_family(prefixes[0].version), prefixes[0] in site.prefixes.live
     if live and not may_touch_live:
         raise Refused(f"{prefixes[0]} is live; use `apply_plan`, or pass allow_live=True")
     announcing = site.announce.live if live else site.announce.test
@@ -135,7 +142,7 @@ def _require_a_route(intent: Intent) -> None:
 def _require_sound(plan: RouterPlan, intent: Intent) -> None:
     if plan.doubts:
         raise Refused(plan.doubts[0])
-    ingresses = sessions_on(intent.site, plan.router)
+    ingresses = plan.before.ingresses
     for session in plan.change.sessions:
         ingress, view = ingresses[session], plan.before.sessions[session]
         cap = intent.site.cap(ingress)
@@ -149,7 +156,7 @@ def _require_sound(plan: RouterPlan, intent: Intent) -> None:
 
 def _moves(plan: RouterPlan, intent: Intent) -> list[str]:
     lines = []
-    for session, ingress in sessions_on(intent.site, plan.router).items():
+    for session, ingress in plan.before.ingresses.items():
         view = plan.before.sessions[session]
         if not view.established and not plan:
             lines.append(f"{session} is down, and is left alone")

@@ -14,7 +14,7 @@ SITE = make_site()
         ({"test": "203.0.112.0/23"}, "overlaps"),
         ({"test": ["198.51.100.0/24", "198.51.100.0/25"]}, "overlaps"),
         ({"live": ["203.0.113.0/24", "203.0.113.0/24"]}, "overlaps"),
-        ({"test": "2001:db8::/48"}, "one address family"),
+        ({"test": "2001:db8::/48"}, "no live prefix is of that family"),
     ],
 )
 def test_prefixes_that_cannot_stand_together(changes, message):

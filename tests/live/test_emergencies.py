@@ -296,6 +296,7 @@ def test_a_filter_to_one_pop_may_drain_it_by_force(estate):
 )
 def test_a_configuration_is_read_once_before_a_change_and_after_each_stage(estate, words, stages):
     site = estate("nxos_ssh", "nxos_ssh")
+    site.do("hook")
     site.apply({"fra-a": 1})
     site.net.mark()
     site.do(*words)

@@ -40,6 +40,7 @@ def tune(
     ] = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Experiment on the test prefix and write a plan. The same line again resumes."""
@@ -62,6 +63,7 @@ def tune(
         ticket=ticket,
         live=live,
         commit=commit,
+        family=family,
     )
     show(campaign, as_json)
     if campaign.plan and live:
@@ -97,12 +99,13 @@ def measure(
     prefix: options.PrefixChoice = "",
     since: options.Since = "",
     until: options.Until = "",
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Print one catchment: as it is now or, with logs, over a time."""
     from anypro_nornir.api.catchments import measure
 
-    show_rows(measure(None, site_file, prefix, since=since, until=until), as_json)
+    show_rows(measure(None, site_file, prefix, since=since, until=until, family=family), as_json)
 
 
 def survey(
@@ -112,13 +115,14 @@ def survey(
     geofeeds: options.Geofeeds = None,
     since: options.Since = "",
     until: options.Until = "",
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Report who lands where on the live prefix. Changes nothing, and logs in to no router."""
     from anypro_nornir.api.survey import survey
 
     places = {"mmdb": databases or (), "geofeed": geofeeds or ()}
-    show(survey(None, site_file, run, **places, since=since, until=until), as_json)
+    show(survey(None, site_file, run, **places, since=since, until=until, family=family), as_json)
 
 
 def import_(
@@ -132,12 +136,15 @@ def import_(
         str | None,
         typer.Option("--origin", metavar="ID", help="Which probed prefix, if it has several."),
     ] = None,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Add a catchment that was measured elsewhere to a run."""
     from anypro_nornir.api.catchments import import_catchment
 
-    show(import_catchment(site_file, file, run, setting_text, origin=origin), as_json)
+    show(
+        import_catchment(site_file, file, run, setting_text, origin=origin, family=family), as_json
+    )
 
 
 COMMANDS = {

@@ -40,6 +40,7 @@ def apply(
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Put a plan on the live prefixes, and take it back if a guard trips."""
@@ -58,6 +59,7 @@ def apply(
         undo_plan=undo_plan,
         allow_announce=allow_announce,
         ignore_limits=ignore_limits,
+        family=family,
     )
     show_change(change, as_json)
 
@@ -75,6 +77,7 @@ def set_counts(
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Change some ingresses of the live prefixes, and no other."""
@@ -92,6 +95,7 @@ def set_counts(
         run=run,
         undo_plan=undo_plan,
         ignore_limits=ignore_limits,
+        family=family,
     )
     show_change(change, as_json)
 
@@ -100,12 +104,13 @@ def rollback(
     site_file: options.SiteFile,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Undo the last apply that changed something."""
     from anypro_nornir.api.live import rollback
 
-    show_change(rollback(None, site_file, commit=commit, ticket=ticket), as_json)
+    show_change(rollback(None, site_file, commit=commit, ticket=ticket, family=family), as_json)
 
 
 def drain(
@@ -205,7 +210,7 @@ def unhook(
 def status(site_file: Sites, as_json: options.Json = False) -> None:
     """Show what is in force."""
     from anypro_nornir.api.folders import status_sites
-    from anypro_nornir.api.live import status
+    from anypro_nornir.api.status import status
 
     if site_file.is_dir():
         show(status_sites(None, site_file), as_json)
@@ -222,7 +227,7 @@ def history(
     as_json: options.Json = False,
 ) -> None:
     """Show who changed what, when, from which plan and under which ticket."""
-    from anypro_nornir.api.live import history
+    from anypro_nornir.api.status import history
 
     show(history(site_file, each_experiment=everything), as_json)
 
@@ -238,11 +243,12 @@ def verify(
     metrics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write Prometheus textfile metrics.")
     ] = None,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare the routers and the catchment with a plan; exit 1 on drift."""
     from anypro_nornir.api.folders import verify_sites
-    from anypro_nornir.api.live import verify
+    from anypro_nornir.api.status import verify
 
     if site_file.is_dir():
         if plan_file or run:
@@ -250,7 +256,15 @@ def verify(
         each = verify_sites(None, site_file, routers_only=routers_only, metrics=metrics)
         show(each, as_json)
         return
-    found = verify(None, site_file, plan_file, run=run, routers_only=routers_only, metrics=metrics)
+    found = verify(
+        None,
+        site_file,
+        plan_file,
+        run=run,
+        routers_only=routers_only,
+        metrics=metrics,
+        family=family,
+    )
     show(found, as_json)
 
 

@@ -30,12 +30,13 @@ def diff(
         bool, typer.Option("--exit-code", help="Exit 1 if anything would change.")
     ] = False,
     run: options.ModelRun = None,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Show what a plan would change; exit 1 if it breaks the site's limits."""
     from anypro_nornir.api.diff import diff
 
-    found = diff(None, site_file, plan_file, against=against, run=run, out=out)
+    found = diff(None, site_file, plan_file, against=against, run=run, out=out, family=family)
     emit(found, as_json, text=found.markdown if markdown else None)
     objected = (found.broken_limits and not ignore_limits) or (found.edited and refuse_edited)
     if objected or (exit_code and found.changed):
@@ -55,13 +56,21 @@ def export(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="DIR", help="Write a file for each router.")
     ] = None,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Print a plan as per-router variables or configuration. Changes no router."""
     from anypro_nornir.api.plans import export
 
     exported = export(
-        None, site_file, plan_file, format=form, router=router, out=out, as_json=as_json
+        None,
+        site_file,
+        plan_file,
+        format=form,
+        router=router,
+        out=out,
+        as_json=as_json,
+        family=family,
     )
     if out:
         log.info("wrote %d file(s) in %s", len(exported.files), out)
@@ -85,6 +94,7 @@ def render(
     backout: Annotated[
         bool, typer.Option("--backout", help="Print the lines that undo the change instead.")
     ] = False,
+    family: options.Family = None,
     as_json: options.Json = False,
 ) -> None:
     """Print one router's configuration lines for a setting, hook included. Contacts nothing."""
@@ -98,6 +108,7 @@ def render(
         config=config,
         prefix=prefix,
         backout=backout,
+        family=family,
     )
     for note in rendered.notes:
         log.warning(note)

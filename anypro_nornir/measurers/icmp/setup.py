@@ -84,6 +84,8 @@ def _sources(site: Site, icmp: Icmp) -> dict[Prefix, Address]:
         raise InputError("measure.icmp.sources: give a spare address in each prefix to probe from")
     sources: dict[Prefix, Address] = {}
     for source in icmp.sources:
+        if site.is_one_of_two and source.version != site.version:
+            continue
         covering = [prefix for prefix in site.prefixes.all if source in prefix]
         if not covering:
             raise InputError(f"measure.icmp.sources: {source} is in none of the site's prefixes")

@@ -104,6 +104,7 @@ def _peering(program: Program, name: str, version: int) -> Peering | None:
         remote,
         external=external and not is_on("confederation", "member"),
         place=(name,),
+        member_of=program.protocols[name].ancestors,
         description=option("description"),
         shutdown=is_on("disabled"),
         obstacle="it is an `rs client`, which never sees our ASN" if is_on("rs", "client") else "",

@@ -98,6 +98,7 @@ def _families(
                 own=tuple(at(written, *place, "export")),
                 inherited=tuple(at(levels[0], APPLIED) or _nearest(levels[1:], "export")),
                 place=place,
+                member_of=place[-3:-2],
                 description=first(_nearest(levels, "description")) or "",
                 shutdown=any("shutdown" in level or "disable" in level for level in levels),
                 removes_private=any("remove-private" in level for level in levels),

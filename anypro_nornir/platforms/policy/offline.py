@@ -21,6 +21,7 @@ def plan_offline(
     if not here:
         hint = nearest_hint(router, {session.router for session in everywhere})
         raise InputError(f"no transit ingress has a session on router {router!r}{hint}")
+    here = policy.sessions_for(site) if site.is_one_of_two else here
     announcing = site.announce.test if prefixes[0] in site.prefixes.test else site.announce.live
     wishes = {each: dict.fromkeys(prefixes, setting[here[each].name]) for each in here}
     change = policy.plan(wishes, hook=announcing.hook)

@@ -8,6 +8,14 @@ from anypro_nornir.core.neighbors import NeighborAddress, parse_neighbor
 from anypro_nornir.platforms.policy.names import hook_name, read_asn
 from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 
+# How the Cisco-like platforms put a neighbor in a group.
+_JOINING = (
+    ("peer-group",),
+    ("peer", "group"),
+    *(("inherit", kind) for kind in ("peer", "peer-session", "peer-policy")),
+    *(("use", kind) for kind in ("neighbor-group", "session-group", "af-group")),
+)
+
 
 @dataclass(frozen=True)
 class Peering:
@@ -23,6 +31,7 @@ class Peering:
         settings: Its statements, the ones that win first.
         inherited_settings: The last of those, which are not its own.
         group: Its peer-group, where that decides how it can be hooked.
+        member_of: Every group or template that it inherits from.
         obstacle: Why it cannot be hooked, and the edit that would allow it.
     """
 
@@ -44,6 +53,7 @@ class Peering:
     interface: str = ""
     inherited_settings: tuple[Words, ...] = ()
     group: str = ""
+    member_of: tuple[str, ...] = ()
 
     @property
     def own_settings(self) -> tuple[Words, ...]:
@@ -124,6 +134,12 @@ class Speaker:
             removes_private=any(each[0].lower() == "remove-private-as" for each in settings),
             obstacle=obstacle,
             inherited_settings=tuple(inherited),
+            member_of=tuple(
+                each[len(start)]
+                for each in settings
+                for start in _JOINING
+                if each[: len(start)] == start and each[len(start) :]
+            ),
         )
 
     @property

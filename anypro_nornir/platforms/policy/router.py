@@ -6,7 +6,7 @@ from typing import Any
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.neighbors import NeighborAddress, without_zone, zone_of
-from anypro_nornir.core.site import Ingress, Session
+from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.platforms.policy.adoption import adopt
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
@@ -34,7 +34,7 @@ class RouterPolicy:
 
     Every plan starts from what the configuration holds, so it converges from a push that was cut
     off, and is empty once it is in force. Entries for other prefixes are never disturbed.
-    The prefixes of one call are all of one address family, as a site's are.
+    The prefixes of one call are all of one address family.
     """
 
     def __init__(
@@ -54,13 +54,40 @@ class RouterPolicy:
         self._by_address: dict[NeighborAddress, list[Peering]] = {}
         for peering in dialect.peerings:
             self._by_address.setdefault(without_zone(peering.address), []).append(peering)
+        self.ingresses = {each: own for each, own in ingresses.items() if not each.group}
+        for group in ingresses.keys() - self.ingresses.keys():
+            # A neighbor that is listed by itself stays with that ingress, whatever its group.
+            self.ingresses = dict.fromkeys(self.members(group), ingresses[group]) | self.ingresses
         dialect.ingresses = {
             (peering.neighbor, peering.vrf): ingress.name
-            for session, ingress in ingresses.items()
+            for session, ingress in self.ingresses.items()
             for peering in self._by_address.get(without_zone(session.neighbor), ())
             if zone_of(session.neighbor) in ("", zone_of(peering.neighbor))
             and (session.vrf or "default") == (peering.vrf or "default")
         }
+
+    def members(self, group: Session) -> list[Session]:
+        """The eBGP sessions in a group."""
+        return [
+            Session(router=group.router, neighbor=each.neighbor, vrf=group.vrf)
+            for each in self._dialect.peerings
+            if each.external and group.group in (each.group, *each.member_of)
+            if (group.vrf or "default") == (each.vrf or "default")
+        ]
+
+    def sessions_for(self, site: Site) -> dict[Session, Ingress]:
+        """The site's sessions here, less those that may lack its prefixes and are set to."""
+        found = {}
+        for session, ingress in self.ingresses.items():
+            if site.may_not_carry(session, ingress):
+                try:
+                    state = self.inspect(session, site.prefixes.all)
+                except Refused:
+                    continue
+                if not state.hooked and all(each.denied for each in state.treatments.values()):
+                    continue
+            found[session] = ingress
+        return found
 
     def neighbors(self) -> tuple[Neighbor, ...]:
         """The eBGP sessions that carry a unicast family."""

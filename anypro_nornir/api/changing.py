@@ -1,0 +1,88 @@
+"""Makes a change part by part, and gives one result. A part is a family, or that family's peers."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+from anypro_nornir.api.change import Change
+from anypro_nornir.backends import Backends
+from anypro_nornir.core.errors import AnyProError, CheckFailed, InterruptedAfterChange, UnknownState
+from anypro_nornir.core.site import Site
+
+if TYPE_CHECKING:
+    from nornir.core import Nornir
+
+log = logging.getLogger(__name__)
+Made = TypeVar("Made")
+
+
+def change_each(
+    nr: "Nornir | None",
+    parts: Sequence[Site],
+    make: Callable[[Backends], Made],
+    describe: Callable[[Backends, Made], Change],
+    *,
+    undo: Callable[[Backends], object] | None = None,
+) -> Change:
+    """Change each part, and only then describe them, since a forecast takes time.
+
+    Args:
+        nr: The caller's.
+        parts: Views of one site.
+        make: Changes one part, or prepares that.
+        describe: Gives one part's result.
+        undo: With it, a failure takes the earlier parts back. Without it, the others go on.
+    """
+    made: list[tuple[Backends, Made]] = []
+    errors: list[tuple[Site, AnyProError]] = []
+    result = Change(True, True, "", {})
+    with Backends(parts[0], nr=nr) as first:
+        for part in parts:
+            untouched = {each.version for each, e in errors if not isinstance(e, UnknownState)}
+            if part.version in untouched or (errors and undo):
+                continue
+            backends = first if part is parts[0] else first.for_part(part)
+            try:
+                with _too_late_to_fail(backends if part is parts[-1] else None):
+                    made.append((backends, make(backends)))
+            except AnyProError as error:
+                errors.append((part, error))
+        changed = [backends for backends, _ in made if backends.has_changed]
+        if errors and undo:
+            for backends in changed:
+                log.warning("taking the IPv%d change back too", backends.site.version)
+                undo(backends)
+        if errors:
+            raise _failure(errors, parts, in_part=bool(changed) and not undo)
+        with _too_late_to_fail(next(iter(changed), None)):
+            result = Change.joined([describe(*each) for each in made]) if made else result
+    return result
+
+
+@contextmanager
+def _too_late_to_fail(backends: Backends | None) -> Iterator[None]:
+    """Once a change is made, what goes wrong is no error: that would say it was not made."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if not (backends and backends.has_changed):
+            raise
+        if isinstance(error, KeyboardInterrupt):
+            raise InterruptedAfterChange from error
+        log.warning("the change was made, but then: %s", error)
+
+
+def _failure(
+    errors: Sequence[tuple[Site, AnyProError]], parts: Sequence[Site], *, in_part: bool
+) -> AnyProError:
+    worst = max((error for _, error in errors), key=lambda error: error.exit_code)
+    if len(parts) == 1:
+        return worst
+    is_dual = len({each.version for each in parts}) > 1
+    lines = [f"IPv{part.version}: " * is_dual + str(error) for part, error in errors]
+    if in_part and not isinstance(worst, CheckFailed):
+        # Any lower exit code would say that nothing has changed.
+        return UnknownState("\n".join(["the change is made, except for this:", *lines]))
+    worst.args = ("\n".join(lines),)
+    return worst
