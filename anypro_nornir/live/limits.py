@@ -77,14 +77,12 @@ def _overloads(step: SettingStep, relief: bool) -> Iterator[str]:
         return
     total = load.weight.sum()
     for limit in capacities(step.backends.site, total):
-        taken = load.weight[limit.codes[: len(load.weight)]].sum()
+        taken = limit.taken(load.weight)
         if taken <= limit.limit + _ROUNDING * total:
             continue
         overload = f"{limit.overload(taken)} ({load.basis})"
         if relief and step.loads:
-            was, becomes = (
-                each.weight[limit.codes[: len(each.weight)]].sum() for each in step.loads
-            )
+            was, becomes = (limit.taken(each.weight) for each in step.loads)
             if becomes <= was + _ROUNDING * total:
                 log.warning("%s, but this change makes that no worse", overload)
                 continue

@@ -98,9 +98,7 @@ class LandingValues:
         """How far a measured setting is inside each limit, in the units of `_limit_tables`."""
         problem, scorer = self._problem, self._scorer
         load = scorer.score(lengths).load
-        slacks = [
-            (each.limit - load[each.codes].sum()) / (load.sum() or 1) for each in self._capacities
-        ]
+        slacks = [(each.limit - each.taken(load)) / (load.sum() or 1) for each in self._capacities]
         if self._limits_cost:
             slacks.append(cost_room(problem.site, scorer.score(problem.today).load, load))
         if self._protects:

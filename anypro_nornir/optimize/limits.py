@@ -56,6 +56,10 @@ class LoadLimit:
     def __str__(self) -> str:
         return str(self.given) if isinstance(self.given, Portion) else f"{self.limit:.6g}"
 
+    def taken(self, load: Values) -> float:
+        """Its part of a load, which runs by landing code; PoPs may be left off."""
+        return float(load[self.codes[: len(load)]].sum())
+
     def overload(self, taken: float) -> str:
         """How a load exceeds it, in the unit that it was given in."""
         amount = f"{taken:.6g}"
@@ -118,7 +122,7 @@ def capacity_violations(site: Site, load: Values) -> list[str]:
     return [
         each.overload(taken)
         for each in capacities(site, load.sum())
-        if (taken := load[each.codes[: len(load)]].sum()) > each.limit * (1 + _ROUNDING)
+        if (taken := each.taken(load)) > each.limit * (1 + _ROUNDING)
     ]
 
 

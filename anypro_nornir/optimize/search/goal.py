@@ -191,7 +191,7 @@ class LandingLimits:
         """How far each limit was passed when this setting was measured."""
         problem, score = scorer.problem, scorer.score(lengths)
         total = self._model.weight.sum()
-        used = [[score.load[each.codes].sum() / total for each in capacities(problem.site, total)]]
+        used = [[each.taken(score.load) / total for each in capacities(problem.site, total)]]
         if problem.site.limits.protect:
             before, after = scorer.values(problem.today), scorer.values(lengths)
             losses = protected_losses(problem, before, after, scorer.compared(lengths))
