@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, TypeVar
 
 from anypro_nornir.api.change import Change
 from anypro_nornir.backends import Backends
-from anypro_nornir.core.errors import AnyProError, CheckFailed, InterruptedAfterChange, UnknownState
+from anypro_nornir.core.errors import (
+    AnyProError,
+    CheckFailed,
+    InterruptedAfterChange,
+    UnknownState,
+    as_our_error,
+)
 from anypro_nornir.core.site import Site
 
 if TYPE_CHECKING:
@@ -23,7 +29,7 @@ def change_each(
     make: Callable[[Backends], Made],
     describe: Callable[[Backends, Made], Change],
     *,
-    undo: Callable[[Backends], object] | None = None,
+    undo: Callable[[Backends, Made], object] | None = None,
 ) -> Change:
     """Change each part, and only then describe them, since a forecast takes time.
 
@@ -48,11 +54,18 @@ def change_each(
                     made.append((backends, make(backends)))
             except AnyProError as error:
                 errors.append((part, error))
+            except (Exception, KeyboardInterrupt) as error:
+                is_whole = isinstance(error, InterruptedAfterChange)
+                if is_whole or not any(each.has_changed for each, _ in made):
+                    raise
+                ours = as_our_error(error)
+                ours.__context__ = error
+                errors.append((part, ours))
+                break
         changed = [backends for backends, _ in made if backends.has_changed]
         if errors and undo:
-            for backends in changed:
-                log.warning("taking the IPv%d change back too", backends.site.version)
-                undo(backends)
+            for each in made:
+                undo(*each)
         if errors:
             raise _failure(errors, parts, in_part=bool(changed) and not undo)
         with _too_late_to_fail(next(iter(changed), None)):
@@ -83,6 +96,8 @@ def _failure(
     lines = [f"IPv{part.version}: " * is_dual + str(error) for part, error in errors]
     if in_part and not isinstance(worst, CheckFailed):
         # Any lower exit code would say that nothing has changed.
-        return UnknownState("\n".join(["the change is made, except for this:", *lines]))
+        partial = UnknownState("\n".join(["the change is made, except for this:", *lines]))
+        partial.__context__ = errors[-1][1]  # An interrupt still stops a folder of sites.
+        return partial
     worst.args = ("\n".join(lines),)
     return worst

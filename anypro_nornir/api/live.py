@@ -95,7 +95,7 @@ def apply_plan(
         families,
         lambda backends: apply(backends, given, options, consent),
         _described(consent),
-        undo=lambda backends: roll_back(backends, consent),
+        undo=_taken_back(consent),
     )
 
 
@@ -140,7 +140,7 @@ def set_live(
         families,
         lambda backends: set_counts(backends, given, options, consent),
         describe,
-        undo=lambda backends: roll_back(backends, consent),
+        undo=_taken_back(consent),
     )
 
 
@@ -288,6 +288,16 @@ def _change_hooks(
 
 def _by_nornir(nr: "Nornir | None", site: Site) -> bool:
     return Backends(site, nr=nr).uses_nornir("live")
+
+
+def _taken_back(consent: Consent) -> Callable[[Backends, LiveChange], None]:
+    def take_back(backends: Backends, made: LiveChange) -> None:
+        # If it changed no count, a rollback would undo the apply before it.
+        if consent.commit and made.settings != made.state.settings:
+            log.warning("taking the IPv%d change back too", backends.site.version)
+            roll_back(backends, consent)
+
+    return take_back
 
 
 def _described(consent: Consent) -> Callable[[Backends, LiveChange], Change]:

@@ -73,7 +73,7 @@ class Record:
         for entry in reversed(self.entries):
             if entry.kind in ("rollback", "unhook"):
                 break
-            if entry.kind == "apply" and (entry.status == "open" or changed_by(entry)):
+            if is_to_undo(entry):
                 return entry
         return None
 
@@ -123,6 +123,11 @@ def as_recorded(plan: Plan) -> dict[str, Any]:
     """A plan as the journal keeps it."""
     evidence = {key: value for key, value in plan.evidence.items() if key != "reviewed"}
     return dict(json.loads(json.dumps(plan_data(replace(plan, evidence=evidence)))))
+
+
+def is_to_undo(entry: Entry) -> bool:
+    """Whether it is an apply that has changed a count, or may have."""
+    return entry.kind == "apply" and (entry.status == "open" or bool(changed_by(entry)))
 
 
 def changed_by(entry: Entry) -> list[str]:

@@ -13,7 +13,7 @@ from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.change import LiveChange, only, prepare_change, warn_of_the_rest
 from anypro_nornir.live.in_force import InForce, read_in_force
-from anypro_nornir.live.record import Record, changed_by, read_record
+from anypro_nornir.live.record import Record, changed_by, is_to_undo, read_record
 from anypro_nornir.store.journal import Entry, Journal
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def roll_back(backends: Backends, consent: Consent) -> LiveChange:
 def latest_families(journal: Journal, families: Sequence[Site]) -> list[Site]:
     """The families that one rollback covers. A change of weeks ago is not part of today's."""
     records = [read_record(each, journal) for each in families]
-    times = [entry.time for each in records for entry in each.entries if entry.kind == "apply"]
+    times = [entry.time for each in records for entry in each.entries if is_to_undo(entry)]
     chosen = []
     for record in records:
         last = record.last_apply

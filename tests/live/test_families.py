@@ -5,6 +5,7 @@ import json
 import pytest
 
 from anypro_nornir import InputError, load_plan, load_site
+from anypro_nornir.routers.command import CommandAnnouncer
 from support.toy_site import ALL_ZERO, LIVE, TEST
 
 LIVE6, TEST6 = "2001:db8:1::/48", "2001:db8:2::/48"
@@ -88,3 +89,39 @@ def test_a_rollback_leaves_the_other_familys_old_apply(anypro, dual, fake_clock)
     for _ in range(2):
         assert "--family 4" in anypro("rollback", dual.file, "--commit").err
     assert both(dual) == [ALL_ZERO | {"fra-1": 1}, ALL_ZERO]
+
+
+def test_a_plan_that_changed_nothing_does_not_put_a_rollback_out_of_reach(anypro, dual, fake_clock):
+    anypro("set", dual.file, "fra-1=1", "--no-guards", "--commit")
+    fake_clock.set("2027-02-01 12:00")
+    anypro("apply", dual.file, dual.plan({"fra-1": 1}), "--no-guards", "--commit")
+    assert anypro("rollback", dual.file, "--commit").code == 0
+    assert both(dual) == [ALL_ZERO, ALL_ZERO]
+
+
+def test_a_failing_family_does_not_take_back_an_earlier_apply_of_the_other(anypro, dual):
+    anypro("set", dual.file, "fra-1=2", "--family", 4, "--no-guards", "--commit")
+    dual.fail("announce live", "fail")
+    anypro("drain", dual.file, "sin", "--commit")
+    dual.put("bases.json", {LIVE6: {"fra-1": 2}})
+    assert anypro("apply", dual.file, dual.plan({"fra-1": 2}), "--no-guards", "--commit").code
+    assert dual.in_force(LIVE)["fra-1"] == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "left"),
+    [(["set", "fra-1=1", "--no-guards"], 3, ALL_ZERO), (["drain", "fra"], 4, FRA_OUT)],
+)
+def test_an_interrupt_between_the_families_has_a_true_exit_code(
+    anypro, dual, monkeypatch, words, code, left
+):
+    read = CommandAnnouncer.read
+
+    def interrupted(announcer, prefixes, **options):
+        if prefixes[0].version == 6:
+            raise KeyboardInterrupt
+        return read(announcer, prefixes, **options)
+
+    monkeypatch.setattr(CommandAnnouncer, "read", interrupted)
+    assert anypro(words[0], dual.file, *words[1:], "--commit").code == code
+    assert both(dual) == [left, ALL_ZERO]
