@@ -23,7 +23,7 @@ from anypro_nornir.sim.backends import SimulatedNetwork
 from anypro_nornir.sim.folder import write_folder
 from anypro_nornir.sim.internet import Internet
 from anypro_nornir.sim.state import SITE_FILE
-from anypro_nornir.store.open_run import import_catchment, open_run
+from anypro_nornir.store.open_run import add_import, open_run
 
 
 def timed(*arguments: object, **environment: str) -> dict:
@@ -61,7 +61,7 @@ def report(scratch: Path, seed: int) -> dict:
     internet = write_folder(folder, recipe)
     site = load_site(folder / SITE_FILE)
     for setting in (each.label.setting for each in tried):
-        import_catchment(site, internet.clients, folder, setting, internet.catchment(setting))
+        add_import(site, internet.clients, folder, setting, internet.catchment(setting))
     save_plan(Plan(plan.setting), folder / "plan.yaml")
     figures: dict = {"clients": len(internet.clients), "catchments": len(tried)}
     site_file, text = folder / SITE_FILE, (folder / SITE_FILE).read_text()

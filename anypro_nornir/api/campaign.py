@@ -5,21 +5,21 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from anypro_nornir.api.families import Family, one_family
-from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_names, as_path, commits
+from anypro_nornir.api.families import AnyFamily, one_family
+from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_path, as_scope, commits
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
-from anypro_nornir.campaign import validate as validating
 from anypro_nornir.campaign.options import Options
 from anypro_nornir.campaign.preview import preview_campaign
 from anypro_nornir.campaign.tune import run_campaign
+from anypro_nornir.campaign.validate import Accuracy, Stability, settings_to_validate, validate_run
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY
 from anypro_nornir.report.campaign import plan_text, preview_data, preview_text
-from anypro_nornir.store.open_run import open_run, scope_from
+from anypro_nornir.store.open_run import open_run
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -50,8 +50,8 @@ class Validation(Result):
     """
 
     settings: tuple[str, ...]
-    accuracies: tuple[validating.Accuracy, ...] = ()
-    stabilities: tuple[validating.Stability, ...] = ()
+    accuracies: tuple[Accuracy, ...] = ()
+    stabilities: tuple[Stability, ...] = ()
     stale: bool = False
 
     @property
@@ -78,7 +78,7 @@ def tune(
     ticket: str = "",
     live: bool = False,
     commit: bool = False,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Campaign:
     """Experiment on the test prefix, put it back, and write a plan. The same call resumes.
 
@@ -106,11 +106,7 @@ def tune(
         raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")
     require_replaceable(as_path(envelope), "an envelope")
     site = one_family(site, family, run=run)
-    scope = scope_from(
-        pops=",".join(as_names(pops)),
-        clients=",".join(as_names(clients)),
-        may_withdraw=allow_withdraw,
-    )
+    scope = as_scope(pops, clients, allow_withdraw)
     options = Options(
         strategy=strategy,
         budget=budget,
@@ -150,12 +146,12 @@ def validate(
         raise InputError("`random`, `again` and `seed` are whole numbers from 0")
     if not commits(nr, commit):
         opened = open_run(site, Path(run), to_extend=True)
-        fresh, repeats = validating.choose(opened, random, again, seed)
+        fresh, repeats = settings_to_validate(opened, random, again, seed)
         settings = [str(opened.problem.setting(lengths)) for lengths in fresh + repeats]
         text = "\n  ".join(["With --commit, these are measured on the test prefix:", *settings])
         return Validation(tuple(settings), _view=View(text, {"settings": settings}))
     with Backends(site, nr=nr) as backends:
-        accuracies, stabilities = validating.validate(
+        accuracies, stabilities = validate_run(
             backends, Path(run), random=random, again=again, seed=seed
         )
     lines = [

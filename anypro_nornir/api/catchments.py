@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.families import AnyFamily, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnySetting,
@@ -29,7 +29,7 @@ from anypro_nornir.formats.imports import check_against_setting, read_import
 from anypro_nornir.live.needs import Needs
 from anypro_nornir.measurers.hitlist.locate import placed_clients
 from anypro_nornir.report.catchment import catchment_data, landing_loads
-from anypro_nornir.store import open_run as stored
+from anypro_nornir.store.open_run import add_import
 from anypro_nornir.store.run import kept_clients
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def measure(
     *,
     since: AnyTime = None,
     until: AnyTime = None,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Measurement:
     """Measure a prefix as it is now or, with logs, as it was over a time.
 
@@ -115,7 +115,7 @@ def import_catchment(
     setting: AnySetting,
     *,
     origin: str | None = None,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> ImportedCatchment:
     """Add a catchment that was measured elsewhere to a run.
 
@@ -132,7 +132,7 @@ def import_catchment(
     imported = read_import(file, site, known, origin=origin)
     clients, catchment = known or placed_clients(imported.clients, site.places), imported.catchment
     check_against_setting(file, site, catchment, counts)
-    stored.import_catchment(site, clients, Path(run), counts, catchment)
+    add_import(site, clients, Path(run), counts, catchment)
     data = {
         "format": imported.tool,
         "setting": dict(counts),

@@ -26,8 +26,8 @@ from anypro_nornir.report.html.charts import rtt_chart
 from anypro_nornir.report.html.frame import REPORT_FILE
 from anypro_nornir.report.html.runs import Report, report_run
 from anypro_nornir.report.html.wording import counted, milliseconds, percent
-from anypro_nornir.sim import folder as simulated
 from anypro_nornir.sim.backends import SimulatedNetwork
+from anypro_nornir.sim.folder import CONTENTS, is_simulated, router_file, write_folder
 from anypro_nornir.sim.internet import SIZES, Internet, Size
 from anypro_nornir.sim.state import SITE_FILE
 from anypro_nornir.store.run import lock_run
@@ -42,7 +42,7 @@ _BUDGET = 16
 # All that a demo and the commands that follow it write, but for the site file.
 _WRITTEN = (
     *("run.json", "addresses.npy", "rounds", "earlier", "envelope.yaml", "plan.yaml", ".anypro"),
-    *(DIFF_FILE, REPORT_FILE, *simulated.CONTENTS),
+    *(DIFF_FILE, REPORT_FILE, *CONTENTS),
 )
 
 
@@ -131,7 +131,7 @@ def run_demo(folder: Path, *, seed: int, size: Size = "default") -> Demo:
     _refuse_foreign(folder)
     with lock_run(folder):
         _clear(folder)
-        internet = simulated.write_folder(folder, _recipe(seed, size))
+        internet = write_folder(folder, _recipe(seed, size))
     site = load_site(folder / SITE_FILE)
     log.info(
         "This is a simulation; no packet is sent. %s, %s, %s, %s.",
@@ -159,7 +159,7 @@ def evaluate(*, quick: bool, seed: int) -> Result:
 
 
 def _refuse_foreign(folder: Path) -> None:
-    if simulated.is_simulated(folder):
+    if is_simulated(folder):
         return
     for name in (SITE_FILE, *_WRITTEN):
         if (folder / name).exists():
@@ -197,7 +197,7 @@ def _router_changes(site: Site, setting: Setting) -> list[RouterChange]:
     """What `anypro render --prefix live` gives for each router's saved configuration."""
     changes = []
     for router in dict.fromkeys(each.sessions[0].router for each in site.transits):
-        text = simulated.router_file(site.folder, router).read_text()
+        text = router_file(site.folder, router).read_text()
         policy = read_policy(_PLATFORM, text, asn=site.asn)
         if change := plan_offline(policy, site, router, setting, site.prefixes.live):
             names = tuple(

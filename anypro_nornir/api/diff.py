@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anypro_nornir.api.change import Change
-from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.families import AnyFamily, one_family
 from anypro_nornir.api.inputs import AnyPath, AnyPlan, AnySite, as_path, as_plan
 from anypro_nornir.api.result import View
 from anypro_nornir.backends import Backends
@@ -21,7 +21,13 @@ from anypro_nornir.live.limits import broken_limits, needs_loads
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import with_review
 from anypro_nornir.live.setting_step import SettingStep
-from anypro_nornir.report import change as wording
+from anypro_nornir.report.change import (
+    IngressChange,
+    change_markdown,
+    counts_markdown,
+    counts_text,
+    with_objections,
+)
 from anypro_nornir.store.conclusion import back_up
 
 if TYPE_CHECKING:
@@ -60,7 +66,7 @@ def diff(
     against: AnyPlan | None = None,
     run: AnyPath | None = None,
     out: AnyPath | None = None,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Diff:
     """Show what a plan would change, and which of the site's limits that breaks.
 
@@ -89,9 +95,9 @@ def diff(
             found = _beside_routers(backends, plan, run, out)
     objections = [_EDITED] * plan.is_edited
     objections += [f"It breaks a limit: {each}." for each in found.broken_limits]
-    text = wording.with_objections(found.diff, objections)
+    text = with_objections(found.diff, objections)
     data = found.data() | {"broken_limits": list(found.broken_limits), "edited": plan.is_edited}
-    markdown = wording.with_objections(found.markdown, objections, markdown=True)
+    markdown = with_objections(found.markdown, objections, markdown=True)
     return replace(
         found, diff=text, markdown=markdown, edited=plan.is_edited, _view=View(text, data)
     )
@@ -108,7 +114,7 @@ def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path 
     step = SettingStep.of_change(backends, change, plan, run)
     return replace(
         Diff.of(site, change.proposal, committed=False, traffic=traffic),
-        markdown=wording.change_markdown(site, change.proposal, traffic),
+        markdown=change_markdown(site, change.proposal, traffic),
         broken_limits=tuple(broken_limits(step) if step else ()),
     )
 
@@ -116,7 +122,7 @@ def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path 
 def _beside_plan(backends: Backends, plan: Plan, old: Plan, run: Path | None) -> Diff:
     step = SettingStep.of_plans(backends, old, lined_up(backends.site, plan), run)
     changes = tuple(
-        wording.IngressChange(
+        IngressChange(
             name, str(prefix), step.before[name], step.after[name], (step.bases or {}).get(name, 0)
         )
         for name in step.after.changes_from(step.before)
@@ -134,11 +140,11 @@ def _beside_plan(backends: Backends, plan: Plan, old: Plan, run: Path | None) ->
     return Diff(
         bool(changes),
         False,
-        wording.counts_text(changes, traffic),
+        counts_text(changes, traffic),
         {},
         ingresses=changes,
         traffic=traffic,
-        markdown=wording.counts_markdown(changes, traffic),
+        markdown=counts_markdown(changes, traffic),
         broken_limits=tuple(broken_limits(step)),
         _view=View(data=data),
     )

@@ -10,10 +10,10 @@ from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 
-Family = int | str | None
+AnyFamily = int | str | None
 
 
-def each_family(site: AnySite, family: Family = None, plan: Plan | None = None) -> list[Site]:
+def each_family(site: AnySite, family: AnyFamily = None, plan: Plan | None = None) -> list[Site]:
     """The site as it is for each family: for the one named, or the plan's own, or else for all."""
     site = as_site(site)
     own = _family_of_plan(site, plan) if plan and len(site.families) > 1 else None
@@ -28,7 +28,7 @@ def each_family(site: AnySite, family: Family = None, plan: Plan | None = None) 
 
 def one_family(
     site: AnySite,
-    family: Family = None,
+    family: AnyFamily = None,
     *,
     plan: Plan | None = None,
     run: AnyPath | None = None,

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import parse_duration
@@ -50,6 +52,13 @@ def as_names(names: Names | None) -> tuple[str, ...]:
     items = [names] if isinstance(names, str) else names or ()
     words = (word.strip() for item in items for word in str(item).split(","))
     return tuple(filter(None, words))
+
+
+def as_scope(pops: Names, clients: Names, allow_withdraw: bool, without: Names = "") -> Scope:
+    """What a plan may change, and for whom."""
+    chosen = as_names(clients)
+    selector = Selector.parse(",".join(chosen)) if chosen else None
+    return Scope(as_names(pops), selector, allow_withdraw, as_names(without))
 
 
 def as_seconds(duration: str, name: str) -> float:

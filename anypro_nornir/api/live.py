@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 from anypro_nornir.api.change import Change
 from anypro_nornir.api.changing import change_each
-from anypro_nornir.api.families import Family, each_family, one_family
+from anypro_nornir.api.families import AnyFamily, each_family, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnyPlan,
@@ -58,7 +58,7 @@ def apply_plan(
     undo_plan: AnyPath | None = None,
     allow_announce: bool = False,
     ignore_limits: bool = False,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Change:
     """Put a plan on the live prefixes: on all routers or none, and back if a guard trips.
 
@@ -112,7 +112,7 @@ def set_live(
     run: AnyPath | None = None,
     undo_plan: AnyPath | None = None,
     ignore_limits: bool = False,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Change:
     """Change some ingresses of the live prefixes and no other, as `apply_plan` would.
 
@@ -150,7 +150,7 @@ def rollback(
     *,
     commit: bool = False,
     ticket: str = "",
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Change:
     """Undo the last apply that changed something. A second time it does nothing.
 

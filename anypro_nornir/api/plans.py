@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import yaml
 
-from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.families import AnyFamily, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnyPlan,
@@ -64,7 +64,7 @@ def export(
     router: str | None = None,
     out: AnyPath | None = None,
     as_json: bool = False,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Exported:
     """Give a plan as per-router variables, or as configuration.
 
@@ -77,17 +77,23 @@ def export(
         out: A folder, for a file for each router. Variables are merged into what is there.
         as_json: Write those files as JSON.
     """
-    from anypro_nornir.live import export as exporting
+    from anypro_nornir.live.export import (
+        chosen_routers,
+        configuration_file,
+        export_configuration,
+        export_variables,
+        variable_files,
+    )
 
     if format not in ("vars", "config"):
         raise InputError(f"the format is `vars` or `config`, not {format!r}")
     site = one_family(site, family, plan=as_plan(plan, None))
-    make = exporting.export_variables if format == "vars" else exporting.export_configuration
+    make = export_variables if format == "vars" else export_configuration
     with Backends(site, nr=nr) as backends:
         data: dict[str, Any] = make(
             backends,
             as_plan(plan, None),
-            exporting.chosen_routers(site, router),
+            chosen_routers(site, router),
         )
 
     def spell(value: object) -> str:
@@ -99,9 +105,9 @@ def export(
     if folder := as_path(out):
         for name, value in data.items():
             if format == "vars":
-                files |= exporting.variable_files(site, folder, name, value, as_json=as_json)
+                files |= variable_files(site, folder, name, value, as_json=as_json)
             else:
-                files |= exporting.configuration_file(folder, name, spell(value), as_json=as_json)
+                files |= configuration_file(folder, name, spell(value), as_json=as_json)
         folder.mkdir(parents=True, exist_ok=True)
     for path, content in files.items():  # Only now, so that one refusal leaves all as it was.
         write_atomically(path, content)
@@ -122,7 +128,7 @@ def render(
     config: AnyPath,
     prefix: str | Prefix = "",
     backout: bool = False,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Rendered:
     """One router's configuration lines for a setting, hook included. It contacts nothing.
 

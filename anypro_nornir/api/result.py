@@ -1,7 +1,7 @@
 """What every result can do."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class View:
 class Result:
     """What a function found or did, with what its command prints."""
 
+    _failure: ClassVar[int] = 1
     _view: View = field(default=View(), kw_only=True, repr=False, compare=False)
 
     @property
@@ -26,7 +27,7 @@ class Result:
     @property
     def exit_code(self) -> int:
         """The command's."""
-        return 0 if self.ok else 1
+        return 0 if self.ok else self._failure
 
     def text(self) -> str:
         """What the command prints."""

@@ -15,6 +15,7 @@ from anypro_nornir.api.inputs import (
     Names,
     as_names,
     as_path,
+    as_scope,
     as_setting,
 )
 from anypro_nornir.api.result import Result, View
@@ -29,12 +30,11 @@ from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.formats.yaml_file import plain
 from anypro_nornir.live.today import open_for_today
-from anypro_nornir.optimize import explain as explaining
+from anypro_nornir.optimize.explain import Case, explain_clients
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.movement import Mover, PopShare
 from anypro_nornir.report.answers import explanation_text, prediction_data, solved_text
 from anypro_nornir.report.movement import movement_text
-from anypro_nornir.store.open_run import scope_from
 from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ class Explained(Result):
     """
 
     lands_at: dict[str, float]
-    cases: tuple[explaining.Case, ...]
+    cases: tuple[Case, ...]
 
 
 @dataclass(frozen=True)
@@ -133,12 +133,7 @@ def solve(
         seed: Seeds the search.
     """
     require_replaceable(as_path(out), "a plan")
-    scope = scope_from(
-        pops=",".join(as_names(pops)),
-        clients=",".join(as_names(clients)),
-        may_withdraw=allow_withdraw,
-        without=as_names(without),
-    )
+    scope = as_scope(pops, clients, allow_withdraw, without)
     plan = solve_run(one_family(site, run=run), Path(run), scope=scope, out=as_path(out), seed=seed)
     return Solved(plan, _view=View(solved_text(plan), plan_data(plan)))
 
@@ -179,7 +174,7 @@ def explain(site: AnySite, run: AnyPath, who: Names) -> Explained:
     selector = Selector.parse(",".join(as_names(who)))
     today = open_for_today(one_family(site, run=run), Path(run), Scope())
     opened = today.opened
-    found = explaining.explain(opened.problem, opened.history, selector)
+    found = explain_clients(opened.problem, opened.history, selector)
     latest = opened.latest(opened.problem.today) if found.basis == "measured" else None
     rounds = [latest] if latest else [*opened.run.earlier, *opened.run.rounds]
     moment = max(each.label.time for each in rounds)

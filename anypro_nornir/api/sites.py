@@ -33,16 +33,12 @@ class Discovered(Result):
 
     left_out: tuple[str, ...]
     failures: tuple[str, ...]
+    _failure = Unfinished.exit_code
 
     @property
     def ok(self) -> bool:
         """Whether every router was read."""
         return not self.failures
-
-    @property
-    def exit_code(self) -> int:
-        """The command's."""
-        return 0 if self.ok else Unfinished.exit_code
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
-from anypro_nornir.api.families import Family, each_family, one_family
+from anypro_nornir.api.families import AnyFamily, each_family, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
     AnyPlan,
@@ -51,16 +51,12 @@ class Status(Result):
     unfinished: tuple[str, ...]
     applied: str | None
     unsaved: tuple[str, ...]
+    _failure = Unfinished.exit_code
 
     @property
     def ok(self) -> bool:
         """Whether every router answered."""
         return not self.unknown
-
-    @property
-    def exit_code(self) -> int:
-        """The command's."""
-        return 0 if self.ok else Unfinished.exit_code
 
 
 @dataclass(frozen=True)
@@ -123,7 +119,7 @@ def verify(
     run: AnyPath | None = None,
     routers_only: bool = False,
     metrics: AnyPath | None = None,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Verified:
     """Compare the routers and the catchment with a plan, by default the one last applied.
 

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from anypro_nornir.api.families import Family, one_family
+from anypro_nornir.api.families import AnyFamily, one_family
 from anypro_nornir.api.inputs import AnyPath, AnySite, AnyTime, as_period
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
@@ -49,7 +49,7 @@ def survey(
     geofeed: AnyPath | Iterable[AnyPath] = (),
     since: AnyTime = None,
     until: AnyTime = None,
-    family: Family = None,
+    family: AnyFamily = None,
 ) -> Surveyed:
     """Measure the live prefix as it is, and write a run and a report. No router is contacted.
 

@@ -112,5 +112,5 @@ def _objects(proposal: Proposal) -> dict[str, set[str]]:
     return {
         change.router: set(_OUR_OBJECT.findall("\n".join(change.commands)))
         for change in proposal.routers
-        if change.platform != "command"
+        if not change.is_command
     }

@@ -13,7 +13,7 @@ from anypro_nornir.campaign.walk import cautious, resumed
 from anypro_nornir.changes.execute import Order, execute
 from anypro_nornir.changes.notify import notify
 from anypro_nornir.changes.purposes import Purpose
-from anypro_nornir.core.backends import Leeway, Proposal, Reading, Wish
+from anypro_nornir.core.backends import Leeway, Proposal, Reading, Wish, ingresses_of
 from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.errors import AnyProError, CheckFailed, Refused, UnknownState
 from anypro_nornir.core.lengths import OFF, Lengths, count_of
@@ -189,11 +189,11 @@ class LiveTestbed(Testbed):
 
         def prepare(leeway: Leeway) -> Order:
             self._backends.turns.require_not_overruled()
-            found = self._announcer.read(self._driven, needed=_names(wish))
+            found = self._announcer.read(self._driven, needed=ingresses_of(wish))
             out = {
                 n for own in found.settings.values() for n, count in own.items() if count is None
             }
-            kept = only(wish, _names(wish) - out)
+            kept = only(wish, ingresses_of(wish) - out)
             proposal = self._announcer.prepare(
                 kept, repair=self._repair, leeway=leeway, reading=found
             )
@@ -269,10 +269,6 @@ class LiveTestbed(Testbed):
             raise SessionsChanged("an ingress has gone down or come up; the same command resumes")
         if any(found.base(*pair) != self._state.found.base(*pair) for pair in pairs):
             raise self.live_has_changed()
-
-
-def _names(wish: Wish) -> set[str]:
-    return {name for own in wish.values() for name in own}
 
 
 def _overruled(error: Overruled) -> Overruled:

@@ -12,7 +12,7 @@ from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.core.backends import Leeway, Proposal, Reading, Wish
 from anypro_nornir.core.errors import AnyProError, UnknownState
 from anypro_nornir.core.lengths import Lengths
-from anypro_nornir.core.lineup import known_ingresses, stored_names
+from anypro_nornir.core.lineup import by_transit, known_ingresses
 from anypro_nornir.core.problem import Observation, Problem, Strategy
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
@@ -132,10 +132,9 @@ class SpareTestbed(Testbed):
         points = {}
         for prefix in self._site.prefixes.test:
             if point := self._journal.recall(prefix, "restore_point"):
-                counts, sessions = point["counts"], point.get("of", {})
-                then = stored_names(self._site, {name: sessions.get(name, ()) for name in counts})
+                counts = by_transit(self._site, point["counts"], point.get("of", {}))
                 points[prefix] = Setting(
-                    {each.name: counts.get(then.get(each.name), 0) for each in self._site.transits}
+                    {each.name: counts.get(each.name, 0) for each in self._site.transits}
                 )
         return points
 

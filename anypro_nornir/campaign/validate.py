@@ -43,7 +43,7 @@ class Stability:
     moves: tuple[str, ...]
 
 
-def choose(
+def settings_to_validate(
     opened: OpenRun, random: int, again: int, seed: int
 ) -> tuple[list[Lengths], list[Lengths]]:
     """Random settings, and the settings to measure again: the plan, the baseline, then others."""
@@ -61,7 +61,7 @@ def choose(
     return fresh, list(repeats.values())[:again]
 
 
-def validate(
+def validate_run(
     backends: Backends, folder: Path, *, random: int, again: int, seed: int
 ) -> tuple[list[Accuracy], list[Stability]]:
     """Measure on the test prefix and compare. Random settings measured before are not repeated."""
@@ -73,7 +73,7 @@ def validate(
     backends.measurer()
     with backends.turns.driving(test), lock_run(folder):
         opened = open_run(site, folder, clients=backends.clients)
-        fresh, repeats = choose(opened, random, again, seed)
+        fresh, repeats = settings_to_validate(opened, random, again, seed)
         before = list(opened.run.rounds)
         with SpareTestbed(backends, opened.run) as testbed:
             testbed.down = testbed.read().down

@@ -53,7 +53,7 @@ ModelRun = Annotated[
 AllowWithdraw = Annotated[
     bool, typer.Option("--allow-withdraw", help="Let the plan withdraw ingresses.")
 ]
-Family = Annotated[
+FamilyChoice = Annotated[
     Literal["4", "6"] | None,
     typer.Option("--family", help="The address family, where the site file has both."),
 ]

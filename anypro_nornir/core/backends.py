@@ -17,6 +17,11 @@ Wish = Mapping[Prefix, Setting]
 Trust = Literal["nothing", "paths", "routes", "everything"]
 
 
+def ingresses_of(wish: Wish) -> set[str]:
+    """The ingresses that a wish is about."""
+    return {name for setting in wish.values() for name in setting}
+
+
 class IngressState(StrEnum):
     """What an ingress does with a prefix."""
 
@@ -131,6 +136,11 @@ class RouterChange:
     commands: tuple[str, ...]
     backout: tuple[str, ...]
     notes: tuple[str, ...] = ()
+
+    @property
+    def is_command(self) -> bool:
+        """Whether it is a command back end's. That lists each prefix as a router."""
+        return self.platform == "command"
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,11 @@ class Plan:
         evidence[_EDITED] = True
         return replace(self, status=None, objective=None, load={}, evidence=evidence)
 
+    def unreviewed(self) -> "Plan":
+        """The plan without the commands that `diff --out` adds."""
+        kept = {key: value for key, value in self.evidence.items() if key != "reviewed"}
+        return replace(self, evidence=kept)
+
     def _lengths(self) -> dict[str, str]:
         bases = {name.lower(): base for name, base in (self.bases or {}).items()}
         return {

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address, ip_network
-from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -21,6 +20,7 @@ from anypro_nornir.core.goal import Desired, Limits, Objective, Rule, Selector
 from anypro_nornir.core.log_config import FlowInterface, Places
 from anypro_nornir.core.neighbors import NeighborKey
 from anypro_nornir.core.operations import Guards, Windows
+from anypro_nornir.core.prefixes import Prefixes
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import (
     Argv,
@@ -30,7 +30,6 @@ from anypro_nornir.core.values import (
     Duration,
     Frozen,
     Name,
-    Network,
     OneOrMore,
     Prefix,
     SitePath,
@@ -44,57 +43,6 @@ class Misfit(ValueError):
     def __init__(self, message: str, *place: str | int) -> None:
         super().__init__(message)
         self.place = place
-
-
-class Prefixes(Frozen):
-    """Experiments go on `test`, if there is one; on `live` only with `tune --live`.
-
-    Attributes:
-        unused: Test prefixes inside a live one, of which you state that no address is in service.
-    """
-
-    test: OneOrMore[Network] = ()
-    live: OneOrMore[Network] = Field(min_length=1)
-    unused: OneOrMore[Network] = Field(default=(), exclude=True)
-
-    @model_validator(mode="after")
-    def _apart(self) -> Self:
-        for one, other in combinations(self.all, 2):
-            if one.version != other.version:
-                continue
-            # A covering live prefix beside its more-specific is a common design.
-            nested_live = one != other and one not in self.test and other not in self.test
-            if nested_live or not one.overlaps(other):
-                continue
-            if other in self.test or one.prefixlen <= other.prefixlen:
-                raise ValueError(f"{one} overlaps {other}; a test prefix must stand apart")
-            if one not in self.unused:
-                raise ValueError(
-                    f"{one} overlaps {other}, so experiments would move its traffic; if no "
-                    f"address of it is in service, state that with `unused: {one}`"
-                )
-        for test in self.test:
-            if all(live.version != test.version for live in self.live):
-                raise ValueError(
-                    f"{test} is IPv{test.version}, and no live prefix is of that family"
-                )
-        if stray := [each for each in self.unused if each not in self.test]:
-            raise ValueError(f"{stray[0]} is `unused`, but is not a test prefix")
-        return self
-
-    def warnings(self) -> list[str]:
-        """What a test prefix inside a live one cannot show."""
-        return [
-            f"{test} lies inside {live}. A client that a setting cuts off from it still arrives "
-            "by the covering route, so experiments cannot show that loss"
-            for test, live in product(self.test, self.live)
-            if test.version == live.version and test.overlaps(live)
-        ]
-
-    @property
-    def all(self) -> tuple[Prefix, ...]:
-        """The test prefixes, then the live ones."""
-        return self.test + self.live
 
 
 class Pop(Frozen):

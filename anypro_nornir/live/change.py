@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Order
-from anypro_nornir.core.backends import IngressState, Leeway, Proposal, Reading, Wish
+from anypro_nornir.core.backends import IngressState, Leeway, Proposal, Reading, Wish, ingresses_of
 from anypro_nornir.core.lineup import known_ingresses
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.live.in_force import InForce
@@ -62,7 +62,7 @@ def prepare_change(
     out = tuple(sorted(held if drained is None else drained))
     if state.found.advertised is None and not backends.config("live").status:
         counts = _with_unfinished_drains(state, counts, out)
-    names = {name for setting in counts.values() for name in setting}
+    names = ingresses_of(counts)
     settings = {
         prefix: now.replace(counts.get(prefix, {})) for prefix, now in state.settings.items()
     }
@@ -112,7 +112,7 @@ def prepare_way_back(
         for name, count in setting.items()
         if count is None and found.state(prefix, name) is IngressState.ANNOUNCED
     }
-    wish = only(wish, {name for setting in wish.values() for name in setting} - kept.keys())
+    wish = only(wish, ingresses_of(wish) - kept.keys())
     proposal = backends.announcer("live").prepare(wish, repair=repair, leeway=leeway, reading=found)
     return replace(proposal, blocked={**proposal.blocked, **kept})
 

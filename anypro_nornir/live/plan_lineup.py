@@ -3,17 +3,15 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.lineup import stored_names
+from anypro_nornir.core.lineup import renamed, stored_names
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import parse_count
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
 
 def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool = False) -> Plan:
@@ -49,9 +47,6 @@ def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool =
     if new := [name for name in transits if name not in counts]:
         log.warning("%s is stale: it does not know %s, which stays as it is", place, ", ".join(new))
 
-    def renamed(values: Mapping[str, T]) -> dict[str, T]:
-        return {now: values[was] for now, was in then.items() if was in values}
-
     def loads(values: Mapping[str, float]) -> dict[str, float]:
         now = {was: name for name, was in reversed(then.items())}
         return {now.get(name, name): share for name, share in values.items()}
@@ -59,8 +54,8 @@ def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool =
     return replace(
         plan,
         setting=Setting(counts),
-        baseline=None if plan.baseline is None else Setting(renamed(plan.baseline)),
-        bases=None if plan.bases is None else renamed(plan.bases),
+        baseline=None if plan.baseline is None else Setting(renamed(plan.baseline, then)),
+        bases=None if plan.bases is None else renamed(plan.bases, then),
         load=loads(plan.load),
         baseline_load=loads(plan.baseline_load),
     )

@@ -3,18 +3,16 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
-from anypro_nornir.core.backends import Wish
-from anypro_nornir.core.lineup import stored_names
+from anypro_nornir.core.backends import Wish, ingresses_of
+from anypro_nornir.core.lineup import renamed, stored_names
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.store.journal import Entry, Journal
-
-T = TypeVar("T")
 
 _KINDS = ("apply", "rollback", "drain", "undrain", "unhook")
 
@@ -121,8 +119,7 @@ def read_record(site: Site, journal: Journal) -> Record:
 
 def as_recorded(plan: Plan) -> dict[str, Any]:
     """A plan as the journal keeps it."""
-    evidence = {key: value for key, value in plan.evidence.items() if key != "reviewed"}
-    return dict(json.loads(json.dumps(plan_data(replace(plan, evidence=evidence)))))
+    return dict(json.loads(json.dumps(plan_data(plan.unreviewed()))))
 
 
 def is_to_undo(entry: Entry) -> bool:
@@ -138,29 +135,26 @@ def changed_by(entry: Entry) -> list[str]:
 
 def _in_todays_names(site: Site, entry: Entry) -> Entry:
     extras = entry.extras
-    stored = {name for setting in entry.after.values() for name in setting} | {*entry.drained}
+    stored = ingresses_of(entry.after) | {*entry.drained}
     known = {name: extras.ingresses.get(name, ()) for name in sorted(stored)}
     then = stored_names(site, known)
     unmatched = sorted(stored - {*then.values()} - {each.name for each in site.ingresses})
     then |= {name: name for name in unmatched}
 
-    def renamed(values: Mapping[str, T]) -> dict[str, T]:
-        return {now: values[was] for now, was in then.items() if was in values}
-
     def listed(names: Iterable[str] | None) -> tuple[str, ...]:
-        return tuple(then if names is None else renamed(dict.fromkeys(names)))
+        return tuple(then if names is None else renamed(dict.fromkeys(names), then))
 
     return replace(
         entry,
-        before={prefix: Setting(renamed(own)) for prefix, own in entry.before.items()},
-        after={prefix: Setting(renamed(own)) for prefix, own in entry.after.items()},
+        before={prefix: Setting(renamed(own, then)) for prefix, own in entry.before.items()},
+        after={prefix: Setting(renamed(own, then)) for prefix, own in entry.after.items()},
         drained=listed(entry.drained),
         extras=replace(
             extras,
-            ingresses=renamed(known),
+            ingresses=renamed(known, then),
             wished=listed(extras.wished),
             owed=listed(extras.owed),
             unmatched=unmatched,
-            bases=renamed(extras.bases),
+            bases=renamed(extras.bases, then),
         ),
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Consent, execute
 from anypro_nornir.changes.purposes import Purpose
-from anypro_nornir.core.backends import Leeway, Wish
+from anypro_nornir.core.backends import Leeway, Wish, ingresses_of
 from anypro_nornir.core.errors import CheckFailed, Unfinished
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.site import Site
@@ -29,7 +29,7 @@ def roll_back(backends: Backends, consent: Consent) -> LiveChange:
     def prepare(leeway: Leeway) -> LiveChange:
         record = read_record(site, backends.journal)
         target = rollback_target(record)
-        names = {name for setting in target.values() for name in setting}
+        names = ingresses_of(target)
         state = read_in_force(backends, needed=names.intersection(today) or today)
         if not (names or record.unfinished):
             _require_a_record(backends, state)
@@ -98,7 +98,7 @@ def _with_unmatched(change: LiveChange, target: Wish, unmatched: list[str]) -> L
         return change
     record, entry = change.state.record, change.entry
     source = record.pending.get(unmatched[0]) or record.last_apply
-    known = {name for setting in source.after.values() for name in setting} if source else set()
+    known = ingresses_of(source.after) if source else set()
     if not (new := {each.name for each in record.site.transits} - known):
         log.warning("%s is no longer in the site file, and is left as it is", ", ".join(unmatched))
         return change

@@ -10,7 +10,7 @@ from anypro_nornir.changes.execute import Consent, Order, execute
 from anypro_nornir.changes.notify import notify
 from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.changes.windows import require_open
-from anypro_nornir.core.backends import Leeway, Proposal, Reading, Wish
+from anypro_nornir.core.backends import Leeway, Proposal, Reading, Wish, ingresses_of
 from anypro_nornir.core.errors import AnyProError, CheckFailed, Unfinished, UnknownState
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.values import format_duration
@@ -117,7 +117,7 @@ class Rollout:
     def _start_afresh(self) -> None:
         """Put right what was cut off: a guard needs a sound network to compare with."""
         state = self._change.state
-        names = {name for setting in self._change.proposal.after.values() for name in setting}
+        names = ingresses_of(self._change.proposal.after)
         wish = only(state.on_routers(state.settings), names & state.record.pending.keys())
         if not state.found.strays(wish):
             return
@@ -162,7 +162,7 @@ class Rollout:
         def prepare(leeway: Leeway) -> Order:
             proposal = change.proposal
             if wish is not proposal.after or self._turns.pauses != self._prepared_at:
-                names = {name for setting in proposal.after.values() for name in setting}
+                names = ingresses_of(proposal.after)
                 found = announcer.read(list(wish), needed=names)
                 found.require(names)
                 kept = self._keeping_drains(wish, found)
@@ -187,7 +187,7 @@ class Rollout:
         }
         for name in sorted(drained):
             log.warning("%s has been withdrawn by somebody else, and stays so", name)
-        return only(wish, {name for setting in wish.values() for name in setting} - drained)
+        return only(wish, ingresses_of(wish) - drained)
 
     def _settle(self) -> None:
         if self._site.settle > 1:

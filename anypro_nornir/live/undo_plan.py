@@ -13,7 +13,7 @@ from pathlib import Path
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.backends import Leeway, Wish
 from anypro_nornir.core.errors import InputError, Refused
-from anypro_nornir.core.lineup import known_ingresses
+from anypro_nornir.core.lineup import ingress_evidence
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.plan import load_plan, save_plan
@@ -146,6 +146,5 @@ def _undo_plan(change: LiveChange) -> Plan:
     else:
         plan = same_counts
         log.warning("the live prefixes differ, so only `rollback` restores each exactly")
-    sessions = {name: own for name, own in known_ingresses(site).items() if own}
     evidence = {"undo": True, "checksum": _checksum(plan), "family": site.version}
-    return replace(plan, evidence=evidence | ({"ingresses": sessions} if sessions else {}))
+    return replace(plan, evidence=evidence | ingress_evidence(site))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.notify import notify
-from anypro_nornir.core.backends import Wish
+from anypro_nornir.core.backends import Wish, ingresses_of
 from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import format_count
@@ -132,7 +132,7 @@ def _router_drift(backends: Backends, state: InForce, wish: Wish) -> list[str]:
         count = state.found.settings[prefix][name]
         has = "no single count" if count == wish[prefix][name] else format_count(count)
         drift.append(f"{name} on {prefix}: planned {format_count(wish[prefix][name])}, found {has}")
-    down = state.found.broken & {name for setting in wish.values() for name in setting}
+    down = state.found.broken & ingresses_of(wish)
     drift += [f"{name} is down" for name in sorted(down - {*state.drained})]
     if not drift:
         try:

@@ -95,7 +95,7 @@ class Explanation:
     in_force: str = ""
 
 
-def explain(problem: Problem, history: Sequence[Observation], who: Selector) -> Explanation:
+def explain_clients(problem: Problem, history: Sequence[Observation], who: Selector) -> Explanation:
     """Explain today's landings of the selected clients."""
     who, answered_from = stand_ins(problem.clients, history, who)
     selected = who.mask(problem.clients)

@@ -47,7 +47,7 @@ def steps(
         for prefix, after in proposal.after.items()
         if (prefix, name) in moves
         if router is None or name in router.ingresses
-        if router is None or router.platform != "command" or router.router == str(prefix)
+        if router is None or not router.is_command or router.router == str(prefix)
     ]
 
 

@@ -7,7 +7,15 @@ from dataclasses import dataclass, field, replace
 from nornir.core import Nornir
 
 from anypro_nornir.core.backend_config import Announcing
-from anypro_nornir.core.backends import Leeway, Proposal, Reading, RouterChange, Trust, Wish
+from anypro_nornir.core.backends import (
+    Leeway,
+    Proposal,
+    Reading,
+    RouterChange,
+    Trust,
+    Wish,
+    ingresses_of,
+)
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
@@ -76,7 +84,7 @@ class NornirAnnouncer:
         reading: Reading | None = None,
     ) -> Proposal:
         """The dry run. It hooks a session by itself only where that cannot reset it."""
-        names = {name for setting in wish.values() for name in setting}
+        names = ingresses_of(wish)
         if reading is None or reading is not self._last_reading:
             needed = names if Leeway.PARTIAL in leeway else None
             self.read(list(wish), needed=needed)
@@ -124,7 +132,7 @@ class NornirAnnouncer:
             for name, push in prepared.pushes.items():
                 self._snapshots.pop(name, None)
                 self._snapshots |= {name: push.after} if push.after else {}
-        return self._by_ingress(failures, {name for own in proposal.after.values() for name in own})
+        return self._by_ingress(failures, ingresses_of(proposal.after))
 
     def unsaved(self) -> Sequence[str]:
         """A warning for each router just read whose live counts a restart would change."""

@@ -7,11 +7,19 @@ import shlex
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-from anypro_nornir.core.backends import Leeway, Proposal, Reading, RouterChange, Trust, Wish
+from anypro_nornir.core.backends import (
+    Leeway,
+    Proposal,
+    Reading,
+    RouterChange,
+    Trust,
+    Wish,
+    ingresses_of,
+)
 from anypro_nornir.core.errors import AnyProError, Unfinished, UnknownState
-from anypro_nornir.core.lineup import KnownIngresses, known_ingresses, stored_names
+from anypro_nornir.core.lineup import by_transit, known_ingresses
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, parse_count
@@ -84,7 +92,7 @@ class CommandAnnouncer:
         reading: Reading | None = None,
     ) -> Proposal:
         """What the command would be given."""
-        names = {name for setting in wish.values() for name in setting}
+        names = ingresses_of(wish)
         before = reading or self.read(list(wish), needed=names if leeway else None)
         changes = []
         for prefix, setting in wish.items():
@@ -193,14 +201,9 @@ class CommandAnnouncer:
                 "clears any other count or drain that is in force",
                 prefix,
             )
-        found = self._in_todays_names(counts or {}, self._journal.recall(prefix, "announced_to"))
+        sessions = self._journal.recall(prefix, "announced_to") or {}
+        found = by_transit(self._site, counts or {}, sessions)
         return Setting({each.name: found.get(each.name, 0) for each in self._site.transits})
-
-    def _in_todays_names(
-        self, values: Mapping[str, Any], sessions: KnownIngresses | None = None
-    ) -> dict[str, Any]:
-        then = stored_names(self._site, {name: (sessions or {}).get(name, ()) for name in values})
-        return {e.name: values[then[e.name]] for e in self._site.transits if e.name in then}
 
     def _ask(self, prefix: Prefix) -> tuple[dict[str, int | None], dict[str, int]]:
         output = self._run(self._config.status or (), prefix)
@@ -208,8 +211,8 @@ class CommandAnnouncer:
             answer = json.loads(output)
             if answer.get("prefix", str(prefix)) != str(prefix):
                 raise ValueError(f"it answered for {answer['prefix']}")
-            counts = self._in_todays_names(dict(answer["prepends"]))
-            bases = self._in_todays_names(dict(answer.get("bases", {})))
+            counts = by_transit(self._site, dict(answer["prepends"]), {})
+            bases = by_transit(self._site, dict(answer.get("bases", {})), {})
             return (
                 {name: None if n is None else parse_count(n) for name, n in counts.items()},
                 {name: parse_count(base) for name, base in bases.items()},

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from anypro_nornir import plugins
 from anypro_nornir.core.errors import InputError, Unfinished
-from anypro_nornir.core.site import Prefixes
+from anypro_nornir.core.prefixes import Prefixes
 from anypro_nornir.core.values import Network, Prefix
 from anypro_nornir.formats.places import airport_position
 from anypro_nornir.platforms.policy.peering import is_private

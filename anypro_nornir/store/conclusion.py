@@ -4,7 +4,6 @@ import itertools
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -89,5 +88,4 @@ def _content(path: Path) -> dict[str, Any] | None:
         plan = load_plan(path)
     except InputError:
         return None
-    evidence = {key: value for key, value in plan.evidence.items() if key != "reviewed"}
-    return plan_data(replace(plan, evidence=evidence))
+    return plan_data(plan.unreviewed())

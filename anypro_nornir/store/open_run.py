@@ -1,7 +1,7 @@
 """A run folder as the optimizer sees it: a problem and its history."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -16,7 +16,7 @@ from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
-from anypro_nornir.core.lineup import known_ingresses
+from anypro_nornir.core.lineup import ingress_evidence
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.core.setting import Setting
@@ -202,7 +202,7 @@ def open_or_create_run(site: Site, folder: Path, clients: Clients) -> OpenRun:
     return open_run(site, folder, clients=clients, to_extend=True)
 
 
-def import_catchment(
+def add_import(
     site: Site, clients: Clients, folder: Path, setting: Setting, catchment: Catchment
 ) -> None:
     """Add a catchment that was measured elsewhere, starting the run if need be."""
@@ -221,38 +221,16 @@ def import_catchment(
 
 def stamp(plan: Plan, problem: Problem) -> Plan:
     """A plan with the time, and what it was made for."""
-    sessions = {name: own for name, own in known_ingresses(problem.site).items() if own}
-    made_for = {
-        "ingresses": sessions,
-        "family": problem.site.is_one_of_two and problem.site.version,
-    }
+    family = {"family": problem.site.version} if problem.site.is_one_of_two else {}
     return replace(
         plan,
-        evidence={**plan.evidence, **{key: value for key, value in made_for.items() if value}},
+        evidence={**plan.evidence, **ingress_evidence(problem.site), **family},
         created=datetime.fromtimestamp(int(clock.now()), UTC),
         # A run of imports never read a router, so it assumes nothing about bases.
         bases=dict(problem.bases) or None,
         site_digest=problem.site.digest,
         clients_digest=problem.clients.digest,
     ).sealed()
-
-
-def scope_from(
-    *,
-    pops: str = "",
-    clients: str = "",
-    may_withdraw: bool = False,
-    without: str | Sequence[str] = "",
-) -> Scope:
-    """The scope that comma-separated command-line options describe."""
-    chosen = Selector.parse(clients) if clients else None
-    return Scope(split_names(pops), chosen, may_withdraw, split_names(without))
-
-
-def split_names(names: str | Sequence[str]) -> tuple[str, ...]:
-    """The names in one or more comma-separated lists."""
-    text = names if isinstance(names, str) else ",".join(names)
-    return tuple(name.strip() for name in text.split(",") if name.strip())
 
 
 def scope_data(scope: Scope) -> dict[str, Any]:

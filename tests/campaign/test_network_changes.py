@@ -11,7 +11,7 @@ import anypro_nornir as anypro_api
 from anypro_nornir import InputError, load_plan, load_site
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.formats.clients import load_clients
-from anypro_nornir.store.open_run import import_catchment, open_or_create_run
+from anypro_nornir.store.open_run import add_import, open_or_create_run
 from anypro_nornir.store.run import Run
 from support.toy_site import ToySite
 
@@ -232,7 +232,7 @@ def test_compare_names_who_left_a_pop_that_is_gone(anypro, toy):
     site, later = load_site(toy.file), toy.folder / "later"
     # As at first, but that iad's ten clients now go to fra.
     landing = np.array([n % 6 == 2 for n in range(60)], np.int16)
-    import_catchment(site, load_clients(site), later, site.setting({}), Catchment(landing))
+    add_import(site, load_clients(site), later, site.setting({}), Catchment(landing))
     found = anypro_api.compare(site, toy.run, later)
     assert found.moved == pytest.approx(1 / 6, abs=1e-6)
     assert {pop.name: round(60 * pop.after) for pop in found.pops} == {

@@ -2,7 +2,7 @@
 
 import pytest
 
-from anypro_nornir.core.site import Prefixes
+from anypro_nornir.core.prefixes import Prefixes
 
 SPARE, COVERING = "198.18.9.0/24", "198.18.8.0/22"
 

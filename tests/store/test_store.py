@@ -16,7 +16,7 @@ from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.store.journal import Entry, Journal
 from anypro_nornir.store.locks import hold_lock
-from anypro_nornir.store.open_run import import_catchment, open_run
+from anypro_nornir.store.open_run import add_import, open_run
 from anypro_nornir.store.rounds import Label, Round
 from anypro_nornir.store.run import Run
 from support.toy_site import ToySite
@@ -42,7 +42,7 @@ def imported(tmp_path):
     site = load_site(toy.file)
     for _ in range(2):
         catchment = Catchment(np.arange(60, dtype=np.int16) % 3)
-        import_catchment(site, load_clients(site), toy.run, site.setting({"iad-2": 1}), catchment)
+        add_import(site, load_clients(site), toy.run, site.setting({"iad-2": 1}), catchment)
     return toy
 
 

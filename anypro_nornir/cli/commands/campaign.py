@@ -40,7 +40,7 @@ def tune(
     ] = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Experiment on the test prefix and write a plan. The same line again resumes."""
@@ -99,7 +99,7 @@ def measure(
     prefix: options.PrefixChoice = "",
     since: options.Since = "",
     until: options.Until = "",
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Print one catchment: as it is now or, with logs, over a time."""
@@ -115,7 +115,7 @@ def survey(
     geofeeds: options.Geofeeds = None,
     since: options.Since = "",
     until: options.Until = "",
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Report who lands where on the live prefix. Changes nothing, and logs in to no router."""
@@ -136,7 +136,7 @@ def import_(
         str | None,
         typer.Option("--origin", metavar="ID", help="Which probed prefix, if it has several."),
     ] = None,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Add a catchment that was measured elsewhere to a run."""

@@ -40,7 +40,7 @@ def apply(
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Put a plan on the live prefixes, and take it back if a guard trips."""
@@ -77,7 +77,7 @@ def set_counts(
     outside_window: options.OutsideWindow = False,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Change some ingresses of the live prefixes, and no other."""
@@ -104,7 +104,7 @@ def rollback(
     site_file: options.SiteFile,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Undo the last apply that changed something."""
@@ -243,7 +243,7 @@ def verify(
     metrics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write Prometheus textfile metrics.")
     ] = None,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare the routers and the catchment with a plan; exit 1 on drift."""

@@ -30,7 +30,7 @@ def diff(
         bool, typer.Option("--exit-code", help="Exit 1 if anything would change.")
     ] = False,
     run: options.ModelRun = None,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Show what a plan would change; exit 1 if it breaks the site's limits."""
@@ -56,7 +56,7 @@ def export(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="DIR", help="Write a file for each router.")
     ] = None,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Print a plan as per-router variables or configuration. Changes no router."""
@@ -94,7 +94,7 @@ def render(
     backout: Annotated[
         bool, typer.Option("--backout", help="Print the lines that undo the change instead.")
     ] = False,
-    family: options.Family = None,
+    family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
     """Print one router's configuration lines for a setting, hook included. Contacts nothing."""

@@ -14,7 +14,7 @@ from anypro_nornir.formats.site import load_site
 from anypro_nornir.formats.yaml_file import dump_yaml
 from anypro_nornir.optimize.verdict import judge
 from anypro_nornir.sim.internet import Internet
-from anypro_nornir.store.open_run import import_catchment, open_run, stamp
+from anypro_nornir.store.open_run import add_import, open_run, stamp
 
 POPS = ("fra", "sin", "iad", "nrt", "bom")
 
@@ -66,7 +66,7 @@ def make_world(
     for setting in map(site.setting, tried):
         catchment = internet.catchment(dict(zip(names, setting.values(), strict=True)))
         catchment = seen(site, catchment) if seen else catchment
-        import_catchment(site, clients, folder, setting, catchment)
+        add_import(site, clients, folder, setting, catchment)
     if judged:
         opened = open_run(site, folder)
         plan = judge(opened.problem, opened.history).plan
