@@ -16,6 +16,7 @@ class SimulatedNetwork:
         settings: What each prefix carries now.
         down: Ingresses whose sessions are down.
         announced: Every change made, in order.
+        measured: Every measurement taken, in order.
     """
 
     def __init__(self, internet: Internet) -> None:
@@ -24,6 +25,7 @@ class SimulatedNetwork:
         self.settings = dict.fromkeys(internet.site.prefixes.all, internet.site.setting({}))
         self.down: set[str] = set()
         self.announced: list[tuple[Prefix, Setting]] = []
+        self.measured: list[tuple[Prefix, Setting]] = []
 
     def read(
         self,
@@ -91,6 +93,7 @@ class SimulatedNetwork:
         self, prefixes: Sequence[Prefix], *, since: float = 0.0
     ) -> Mapping[Prefix, Catchment | Void]:
         """A noisy catchment for each prefix."""
+        self.measured += [(prefix, self.settings[prefix]) for prefix in prefixes]
         out = dict.fromkeys(self.down)
         return {
             prefix: self.internet.catchment(self.settings[prefix].replace(out))

@@ -36,7 +36,7 @@ def test_another_broken_pipe_is_not_taken_for_drift(anypro, toy, monkeypatch):
     def broken(*_, **__):
         raise BrokenPipeError(32, "Broken pipe")
 
-    monkeypatch.setattr("anypro_nornir.api.live.verify", broken)
+    monkeypatch.setattr("anypro_nornir.api.status.verify", broken)
     assert anypro("verify", toy.file, toy.plan({})).code == 3
 
 
