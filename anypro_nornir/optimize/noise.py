@@ -37,7 +37,9 @@ def sampling_noise(scorer: Scorer, one: Observation, other: Observation) -> floa
     change = np.nan_to_num(change) * weight / weight.sum()
     both = covered_by(problem, [one]) & covered_by(problem, [other])
     inferred = groups.total(change * ~both) ** 2 / np.maximum(groups.total(both.astype(float)), 1)
-    return float(np.sqrt(inferred.sum() + change @ change))
+    # Two samples that both saw everybody are censuses, however few the clients are.
+    unseen = np.mean(~both[weight > 0])
+    return float(np.sqrt(inferred.sum() + unseen * (change @ change)))
 
 
 def _unsteadiness(scorer: Scorer, lengths: Lengths) -> float:
