@@ -1,5 +1,6 @@
 """A site's back ends, journal and locks, opened when first needed and closed together."""
 
+import logging
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, cast
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from nornir.core import Nornir
 
     from anypro_nornir.measurers.logs.measurer import LogMeasurer
+
+log = logging.getLogger(__name__)
 
 Side = Literal["test", "live"]
 SIDES: tuple[Side, ...] = ("test", "live")
@@ -169,6 +172,11 @@ class Backends:
         if not catchment.replies:
             raise InputError(
                 f"no request is from the /24 or /48 of a client in {self.site.clients}"
+            )
+        if strangers := sample.weight[sample.owners(self.clients) < 0].sum():
+            share = strangers / sample.weight.sum()
+            log.warning(
+                "%.1f%% of the traffic is from no client's block, and is left out", 100 * share
             )
         return catchment
 

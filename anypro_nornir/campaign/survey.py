@@ -7,9 +7,10 @@ from pathlib import Path
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.clients import Clients
-from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import format_duration
 from anypro_nornir.live.needs import Needs
 from anypro_nornir.live.record import Record, read_record
 from anypro_nornir.measurers.hitlist.locate import placed_clients
@@ -48,6 +49,8 @@ def run_survey(backends: Backends, folder: Path, *, since: float = 0, until: flo
     _require_no_other_run(folder)
     record = read_record(site, backends.journal)
     settled = backends.settled_at(prefix)
+    if not (since or until) and (left := settled - clock.now()) > 0:
+        raise Unfinished(f"the last change has not settled; survey in {format_duration(left)}")
     catchment = backends.look_back(prefix, since=since or (0 if until else settled), until=until)
     clients = placed_clients(backends.clients, site.places) if site.clients else backends.clients
     facts = SurveyFacts(

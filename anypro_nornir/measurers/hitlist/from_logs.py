@@ -20,7 +20,17 @@ from anypro_nornir.measurers.logs.reader.records import squeeze
 log = logging.getLogger(__name__)
 
 _HITLIST_HEADINGS = set(map(squeeze, IP_HEADINGS))
-_REQUEST_FIELDS = {"request", "status", "method", "path", "url", "uri", "qname", "useragent"}
+_REQUEST_FIELDS = {
+    "clientip",
+    "request",
+    "status",
+    "method",
+    "path",
+    "url",
+    "uri",
+    "qname",
+    "useragent",
+}
 _NO_TIME_LIMIT_S = 30 * 86400
 
 
@@ -33,7 +43,7 @@ def is_log(path: Path) -> bool:
         found, _ = detect_format(file, next(read_chunks(file), b""), "")
     except UnreadableLog:
         return False
-    if found.fields and found.fields[0] in _HITLIST_HEADINGS:
+    if _HITLIST_HEADINGS & {*found.fields}:
         return found.flows or (not found.totals and bool(_REQUEST_FIELDS & {*found.fields}))
     return True
 

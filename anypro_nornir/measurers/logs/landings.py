@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_network
 
 import numpy as np
 
@@ -61,7 +61,8 @@ def _went_to(site: Site, prefix: Prefix, source: LogSource, way: WayIn, *, told:
         return site.prefixes.all[way.prefix] == prefix
     if way.prefix == ELSEWHERE and told and not source.prefix:
         return False
-    return prefix in site.select_prefixes(source.prefix or "live")
+    named = {"test": site.prefixes.test, "live": site.prefixes.live}.get(source.prefix or "live")
+    return prefix in (named if named is not None else [ip_network(str(source.prefix))])
 
 
 def _landing(site: Site, source: LogSource, way: WayIn) -> int | None:

@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import asdict, dataclass, replace
-from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +16,7 @@ from anypro_nornir.core.errors import InputError, Unfinished, nearest_hint
 from anypro_nornir.core.log_config import LogSource
 from anypro_nornir.measurers.logs.content import LogContent
 from anypro_nornir.measurers.logs.reader.files import UnreadableLog, list_files
+from anypro_nornir.measurers.logs.reader.numpy_counts import NumpyCounts
 from anypro_nornir.measurers.logs.reader.reading import Job, read_logs
 from anypro_nornir.system import clock
 from anypro_nornir.system.process import CommandFailed, run_command
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # Each imports only those before it.
 _MODULES = ("blocks", "stamps", "lines", "records", "files", "counts", "detect", "reading")
-_START = ("-I", "-c", "import sys;exec(sys.stdin.read())")
+_READ_PROGRAM = ("-c", "import sys;exec(sys.stdin.read())")
 _LOADER = """
 import json, sys, types
 if sys.version_info < (3, 9):
@@ -36,7 +36,9 @@ for name, source in sources:
     module = sys.modules["anypro_logs." + name] = types.ModuleType("anypro_logs." + name)
     module.__package__ = "anypro_logs"
     exec(compile(source, name, "exec"), vars(module))
-print("\\n" + json.dumps(module.read_logs(module.Job(**job))))
+reading = sys.modules["anypro_logs.reading"]
+counting = getattr(module, "NumpyCounts", reading.BlockCounts)
+print("\\n" + json.dumps(reading.read_logs(reading.Job(**json.loads(job)), counting)))
 """
 _SHARED_FROM_BYTES = 32 << 20
 # Each may take 150 MB.
@@ -102,7 +104,7 @@ class Launcher:
         pulse()
         source = content.source
         if not source.host and job.part[1] == 1:
-            content.add(read_logs(job, pulse))
+            content.add(read_logs(job, NumpyCounts, pulse))
             return
         started = clock.now()
         try:
@@ -118,25 +120,23 @@ class Launcher:
         content.add(result)
 
     def _in_child(self, source: LogSource, job: Job, nr: "Nornir | None") -> dict[str, Any]:
+        # -I and -P keep Python from importing what lies in the folder where it starts.
+        argv: Sequence[str] = (sys.executable, "-P", *_READ_PROGRAM)
+        environment, modules = {"OPENBLAS_NUM_THREADS": "1"}, [*_MODULES, "numpy_counts"]
         with tempfile.TemporaryDirectory() as scratch:
-            argv: Sequence[str] = (sys.executable, *_START)
-            environment: dict[str, str] = {}
             if nr and source.host:
                 from anypro_nornir.measurers.ssh import ssh_launch
 
-                command = [*(["sudo", "-n", "--"] if source.sudo else []), *source.python, *_START]
+                sudo = ["sudo", "-n", "--"] if source.sudo else []
+                command = [*sudo, *source.python, "-I", *_READ_PROGRAM]
                 launch = ssh_launch(nr.inventory.hosts[source.host], nr.config, command)
                 argv, environment = launch.argv, launch.environment(Path(scratch))
+                modules = [*_MODULES]
+            sources = [(name, _source_of(name)) for name in modules]
             # On one line, which a router that was named by mistake would take for one bad command.
-            program = (
-                f"sources={_sources()!a};job=__import__('json').loads({json.dumps(asdict(job))!a})"
-            )
+            program = f"sources={sources!a};job={json.dumps(asdict(job))!a};exec({_LOADER!a})\n"
             output = run_command(
-                argv,
-                self.folder,
-                self.timeout_s,
-                environment=environment,
-                stdin=f"{program};exec({_LOADER!a})\n",
+                argv, self.folder, self.timeout_s, environment=environment, stdin=program
             )
         try:
             # A login script may have printed before it.
@@ -155,7 +155,5 @@ def _shared_out(job: Job) -> list[Job]:
     return [replace(job, files=found, part=(part, parts)) for part in range(parts)]
 
 
-@cache
-def _sources() -> list[tuple[str, str]]:
-    package = files("anypro_nornir.measurers.logs.reader")
-    return [(name, package.joinpath(f"{name}.py").read_text("utf-8")) for name in _MODULES]
+def _source_of(module: str) -> str:
+    return files("anypro_nornir.measurers.logs.reader").joinpath(f"{module}.py").read_text("utf-8")

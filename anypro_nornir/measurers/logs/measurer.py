@@ -112,12 +112,15 @@ class LogMeasurer:
 
     def check(self) -> list[Finding]:
         """Read the latest lines of every log."""
-        now, errors, warnings = clock.now(), [], []
+        now = clock.now()
+        errors: list[str] = []
+        warnings: list[str] = []
         contents = self._launcher.read(self._jobs(self._sources, now - _STALE_AFTER_S, now))
         for each in contents:
             errors += [*each.refusals(), each.unreachable]
             if each.files and not any(each.refusals()):
-                warnings += [*each.remarks(), each.clock_fault(clock.now())]
+                warnings += each.remarks()
+                (warnings if each.guessed_zone else errors).append(each.clock_fault(clock.now()))
                 if 0 < each.newest < now - _STALE_AFTER_S:
                     warnings.append(f"{_staleness(each)}; `survey` can use it, but `tune` cannot")
         try:

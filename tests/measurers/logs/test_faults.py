@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from anypro_nornir.measurers.logs import launch
-from anypro_nornir.measurers.logs.reader import counts, reading
+from anypro_nornir.measurers.logs.reader import reading
 from anypro_nornir.measurers.logs.reader.blocks import quoted
 from support.log_site import NOON, web_line
 from tests.measurers.logs.conftest import rows
@@ -18,6 +18,7 @@ BAD = {
     "cut in the request": OTHER[:55],
     "cut in the last field": OTHER[:-9],
     "no such address": OTHER.replace(b"198", b"398").strip(),
+    "leading zeros": OTHER.replace(b".18.", b".018.").strip(),
     "binary": b"\x00\xff\xfe\x1b[31m" * 9,
     "another format": b"01-Mar-2026 12:00:00.773 client 198.18.77.66#4 (a): query: a IN A +",
 }
@@ -88,14 +89,13 @@ def test_a_window_needs_times(measure, text, cause):
 @pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 2500])
 def test_large_files_give_the_same_counts(measure, monkeypatch, first):
-    """Shared among processes, entered in the middle, and with more blocks than a dict holds."""
+    """Entered in the middle, and shared among processes."""
     lines = [web_line(f"198.18.{n % 200}.1", NOON + 10 * n) for n in range(4000)]
     lines[3500] = "junk\n"
     options = ("--since", NOON + 10 * first) if first else ()
     expected = measure({"sin": "".join(lines)}, None, *options)
     assert sum(count for _, count in rows(expected).values()) == 3999 - first
     for module, name, value in (
-        (counts, "_MOST_TEXTS", 50),
         (reading, "_PROBED_FROM_BYTES", 0),
         (launch, "_SHARED_FROM_BYTES", 0),
     ):

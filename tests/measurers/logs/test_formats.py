@@ -182,3 +182,15 @@ def test_times_without_a_date_count_only_on_the_last_day(in_singapore):
     hours = {"198.18.1.1": 12, "198.18.2.1": 15, "198.18.3.1": 11, "198.18.4.1": 12}
     text = "".join(written(REQUESTS["dnstap -q"], *each) for each in hours.items())
     assert rows(in_singapore(text, *AROUND_NOON, at="sin")).keys() == {"198.18.4.0"}
+
+
+def test_each_family_of_a_site_has_its_own_logs(measure):
+    files = dict.fromkeys(("fra", "sin"), web_line("198.18.1.7") + web_line("2001:db8:1::7"))
+    logs = [
+        {"path": "fra", "at": "fra", "prefix": "2001:db8:a1::/48"},
+        {"path": "sin", "at": "sin"},
+    ]
+    prefixes = {"live": ["203.0.113.0/24", "2001:db8:a1::/48"]}
+    ipv4, ipv6 = (rows(measure(files, logs, "--family", n, prefixes=prefixes)) for n in (4, 6))
+    assert ipv4 == {"198.18.1.0": ("sin-1", 1)}
+    assert ipv6["2001:db8:1::"][1] == 2

@@ -85,7 +85,9 @@ def over_ssh(measure, tmp_path, monkeypatch):
         # Without its site packages, as on a host that has none of ours.
         python = [sys.executable, "-S"]
         source = {"path": f"{tmp_path}/it's $x*", "host": "web1", "python": python, **source}
-        return measure({"it's $x.log": web_line(A) * 3000}, [{"at": "sin", **source}])
+        return measure(
+            {"it's $x.log": web_line(A) * 3000 + web_line("198.418.1.1")}, [{"at": "sin", **source}]
+        )
 
     return run
 

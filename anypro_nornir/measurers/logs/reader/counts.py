@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 import base64
-import mmap
 import sys
 import zlib
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from itertools import compress, islice
-from typing import Any
+from itertools import chain, islice
 
-from .blocks import IPV6_MARK, block_of
-
-# Just below where a dict doubles its table.
-_MOST_TEXTS = 690_000
-_IPV4_BLOCKS = 1 << 24
+from .blocks import block_of
 
 
 class BlockCounts:
@@ -27,9 +20,8 @@ class BlockCounts:
         self.sizes: defaultdict[int, float] = defaultdict(float)
         self._texts: Counter[bytes] = Counter()
         self._blocks_of_texts = array("q")
-        self._every_ipv4: Any = None
 
-    def add_texts(self, texts: Iterable[bytes]) -> set[bytes]:
+    def add_texts(self, texts: list[bytes]) -> set[bytes]:
         """Count a request for each address's first three parts. Returns those that are none."""
         known, invalid = len(self._texts), set()
         self._texts.update(texts)
@@ -40,29 +32,18 @@ class BlockCounts:
             except ValueError:
                 invalid.add(text)
                 del self._texts[text]
-        if len(self._texts) > _MOST_TEXTS:
-            self._spill()
         return invalid
 
-    def columns(self) -> dict[str, str]:
-        """The blocks, their requests and their bytes, each packed. A block may stand twice."""
-        blocks, requests = array("d", self.requests), array("d", self.requests.values())
-        sizes = array("d", [self.sizes[block] for block in self.requests] if self.sizes else [])
-        blocks.extend(iter(self._blocks_of_texts))
-        requests.extend(self._texts.values())
-        if self._every_ipv4 is not None:
-            blocks.extend(compress(range(_IPV4_BLOCKS), self._every_ipv4))
-            requests.extend(filter(None, self._every_ipv4))
-        return {"blocks": _pack(blocks), "requests": _pack(requests), "sizes": _pack(sizes)}
+    def counted(self) -> tuple[array[float], array[float]]:
+        """The blocks, and the requests of each. A block may stand twice."""
+        blocks = array("d", chain(self.requests, self._blocks_of_texts))
+        return blocks, array("d", chain(self.requests.values(), self._texts.values()))
 
-    def _spill(self) -> None:
-        """So many blocks take less room in a table of all that IPv4 has."""
-        if self._every_ipv4 is None:
-            self._every_ipv4 = memoryview(mmap.mmap(-1, 4 * _IPV4_BLOCKS)).cast("I")
-        for block, count in zip(self._blocks_of_texts, self._texts.values()):
-            (self._every_ipv4 if block < IPV6_MARK else self.requests)[block] += count
-        self._texts.clear()
-        del self._blocks_of_texts[:]
+    def columns(self) -> dict[str, str]:
+        """Those and their bytes, packed for the journey."""
+        blocks, requests = self.counted()
+        sizes = array("d", [self.sizes[block] for block in self.requests] if self.sizes else [])
+        return {"blocks": _pack(blocks), "requests": _pack(requests), "sizes": _pack(sizes)}
 
 
 def _pack(values: array[float]) -> str:

@@ -26,7 +26,11 @@ def detect_format(file: LogFile, first: bytes, column: str) -> tuple[LogFormat, 
         times, explained, best = max(trials, key=lambda trial: (bool(trial[0]), trial[1]))
         if times or (explained and (best in SERVER_LOGS or explained == len(sample))):
             return best, times
-    advice = f"no `{column}` column holds addresses" if column else "its format is not known"
+    advice = (
+        f"no `{column}` column holds addresses"
+        if column
+        else "no line is a request in a known format"
+    )
     if not column:
         advice += "; for a table or JSON, name the address's field with `column`"
     raise UnreadableLog(f"{file.path}:1: {advice}. It begins {quoted(lines[0])}")

@@ -17,7 +17,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 19
 _LONGEST_LINE = 1 << 20
 _CUT_OFF = b"(the archive is cut off or damaged here)\n"
 _UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]": bz2, rb"\xfd7zXZ": lzma}
@@ -25,6 +25,7 @@ _ZSTD = rb"\x28\xb5\x2f\xfd"
 _UTF_16 = rb"\xff\xfe|\xfe\xff"
 _NOT_TEXT = {
     rb"PAR1": "Parquet; save it as CSV",
+    rb"\s*\[\s*\{": "a JSON list; write one object a line with `jq -c '.[]'`",
     rb"PK\x03\x04": "a workbook or a zip archive; save or unpack it as CSV",
     rb"\x0c\xa5|\xa5\x0c": "nfcapd's own format; convert it with `nfdump -o csv`",
     rb"(?s)\0{4}.{16}protobuf:dnstap": "binary dnstap; convert it with `dnstap -j`",

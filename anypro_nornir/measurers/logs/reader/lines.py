@@ -125,5 +125,5 @@ SERVER_LOGS = (
     ),
     _Pattern("dnstap", _dnstap("Q"), _DNSTAP_CHATTER),
     _Pattern("dnstap", _dnstap("R"), _DNSTAP_CHATTER),
-    _Pattern("uniq -c", rf"^\s*(?P<number>\d+)\s+{_SOURCE}(?:/\d+)?\s*$"),
+    _Pattern("uniq -c", rf"^\s*(?P<number>\d{{1,15}})\s+{_SOURCE}(?:/\d+)?\s*$"),
 )

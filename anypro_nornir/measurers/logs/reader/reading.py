@@ -32,10 +32,8 @@ _PROBES = 256
 _PROBED_FROM_BYTES = 16 << 20
 # Most web lines are counted a chunk at a time, with no Python run for each. Any other line
 # matches too, with its groups empty.
-_USUAL_WEB_LINE = (
-    r"\n(?:([0-9.]+(?=\.)|[0-9a-f]+:[0-9a-f]+:[0-9a-f]+(?=:))[0-9a-f.:]+ - [^ ]+ "
-    rf'\[%s\] "[^"]*"{WEB_ENDING}|(?!\Z))'
-)
+_BLOCK_TEXT = r"[0-9]+\.[0-9]+\.[0-9]+(?=\.)|[0-9a-f]+:[0-9a-f]+:[0-9a-f]+(?=:)"
+_USUAL_WEB_LINE = rf'\n(?:({_BLOCK_TEXT})[0-9a-f.:]+ - [^ ]+ \[%s\] "[^"]*"{WEB_ENDING}|(?!\Z))'
 _WEB_BLOCKS = re.compile((_USUAL_WEB_LINE % "../.{23}").encode(), re.MULTILINE)
 _WEB_BLOCKS_AND_TIMES = re.compile((_USUAL_WEB_LINE % "(../.{23})").encode(), re.MULTILINE)
 
@@ -96,10 +94,12 @@ class WayIn(NamedTuple):
     interface: str = ""
 
 
-def read_logs(job: Job, pulse: Callable[[], None] = lambda: None) -> dict[str, Any]:
+def read_logs(
+    job: Job, counting: type[BlockCounts] = BlockCounts, pulse: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
     """The result as plain data. `pulse` is called now and then, and may raise."""
     started, reports = time.time(), []
-    counts: defaultdict[WayIn, BlockCounts] = defaultdict(BlockCounts)
+    counts: defaultdict[WayIn, BlockCounts] = defaultdict(counting)
     try:
         for file in _share(job):
             reading = _FileReading(job, file, counts)
@@ -205,7 +205,8 @@ class _FileReading:
             if not all(moments.values()):
                 return False
             wanted = {b"", *(each for each, moment in moments.items() if self._note(moment))}
-            counted = list(compress(blocks, map(wanted.__contains__, times)))
+            whole = wanted >= moments.keys()
+            counted = blocks if whole else list(compress(blocks, map(wanted.__contains__, times)))
         else:
             for line in chunk[:4096].splitlines()[:1] + chunk[-4096:].splitlines()[-2:]:
                 if moment := self._moment_of_line(line):

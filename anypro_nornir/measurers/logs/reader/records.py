@@ -80,7 +80,7 @@ class _NamedFields(LogFormat):
         destination = text("destination")
         if self.flows and not destination:
             raise ValueError
-        way = (text("exporter"), text("interface")) if self.flows else ("", "")
+        way = (text("exporter"), text("interface").removesuffix(".0")) if self.flows else ("", "")
         return Request(text("source"), self._time(record), destination, *way, number, size)
 
     def _time(self, record: dict[str, Any]) -> str:
@@ -212,7 +212,7 @@ def _unheaded(cells: list[str], column: str) -> list[str]:
     """A list of addresses, perhaps with counts; or any table, given the address's position."""
     if column.isdigit():
         return ["ip" if position == int(column) else "" for position in range(1, len(cells) + 1)]
-    return ["ip", "count"][: len(cells)] if len(cells) <= 2 and not column else []
+    return [] if column else {1: ["ip"], 2: ["client", "count"]}.get(len(cells), [])
 
 
 def _is_address(cell: str) -> bool:

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta, timezone, tzinfo
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATES = (
     r"(?P<year>\d{4})[-/](?P<month>\d\d)[-/](?P<day>\d\d)[T ]",
-    r"(?P<day>\d\d?)[-/](?P<month>[A-Za-z]{3})[-/](?P<year>\d{4})[: ]",
+    r"(?P<day>\d\d?)[-/ ](?P<month>[A-Za-z]{3})[-/ ](?P<year>\d{4})[: ]",
+    r"(?P<day>\d\d)\.(?P<month>\d\d)\.(?P<year>\d{4}) ",
     r"(?P<month>[A-Za-z]{3}) +(?P<day>\d\d?) ",
     "",
 )
