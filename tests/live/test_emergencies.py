@@ -291,16 +291,14 @@ def test_a_filter_to_one_pop_may_drain_it_by_force(estate):
     assert site.changed() == FRA_OUT
 
 
-@pytest.mark.parametrize(
-    ("words", "stages"), [(["set", "fra-a=3"], 1), (["drain", "fra"], 2), (["rollback"], 1)]
-)
-def test_a_configuration_is_read_once_before_a_change_and_after_each_stage(estate, words, stages):
+@pytest.mark.parametrize("words", [["set", "fra-a=3"], ["drain", "fra"], ["rollback"]])
+def test_a_configuration_is_read_once_before_a_change_and_once_after(estate, words):
     site = estate("nxos_ssh", "nxos_ssh")
     site.do("hook")
     site.apply({"fra-a": 1})
     site.net.mark()
     site.do(*words)
-    assert site.net.r1.log.count("show running-config") == 1 + stages
+    assert site.net.r1.log.count("show running-config") == 2
 
 
 def test_with_no_record_rollback_does_not_vouch_for_a_router_that_it_cannot_read(estate):
