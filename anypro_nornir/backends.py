@@ -168,6 +168,7 @@ class Backends:
         sample = self._sample(prefix, since=since, **({"until": until} if until else {}))
         if self._clients is None and not self.site.clients:
             self._clients = self._clients_in(sample)
+            return sample.catchment(self._clients)
         catchment = sample.catchment(self.clients)
         if not catchment.replies:
             raise InputError(

@@ -51,24 +51,21 @@ class Sample:
 
     def catchment(self, clients: Clients) -> Catchment:
         """Each client that was seen, at the landing that took most of its traffic."""
-        owner = self.owners(clients)
-        rows = np.flatnonzero(owner >= 0)
-        covered = np.zeros(len(clients), bool)
-        covered[owner[rows]] = True
-        rows = rows[self.landing[rows] != SILENT]
-        requests = np.bincount(owner[rows], self.requests[rows], len(clients))
-
-        codes = int(self.landing.max(initial=0)) + 1
-        _, first, pair = np.unique(
-            owner[rows] * codes + self.landing[rows], return_index=True, return_inverse=True
-        )
-        # Of several writes to one client the last stands, so the busiest landing goes last.
-        rows = rows[first[np.argsort(np.bincount(pair, self.weight[rows]), kind="stable")]]
-        landing = np.full(len(clients), SILENT, np.int16)
-        landing[owner[rows]] = self.landing[rows]
-        rtt_ms = None
-        if self.rtt_ms is not None and not np.isnan(self.rtt_ms[rows]).all():
-            rtt_ms = np.full(len(clients), np.nan, np.float32)
-            rtt_ms[owner[rows]] = self.rtt_ms[rows]
+        owner, size = self.owners(clients), len(clients)
+        covered = np.zeros(size, bool)
+        covered[owner[owner >= 0]] = True
+        landing, rtt_ms = np.full(size, SILENT, np.int16), np.full(size, np.nan, np.float32)
+        requests, most = np.zeros(size), np.zeros(size)
+        for code in np.unique(self.landing[self.landing != SILENT]):
+            rows = (self.landing == code) & (owner >= 0)
+            here = owner[rows]
+            requests += np.bincount(here, self.requests[rows], size)
+            weight = np.bincount(here, self.weight[rows], size)
+            wins = (weight >= most)[here]
+            np.maximum(most, weight, out=most)
+            landing[here[wins]] = code
+            if self.rtt_ms is not None:
+                # Of several writes to one client the last stands, so its first row goes last.
+                rtt_ms[here[wins][::-1]] = self.rtt_ms[rows][wins][::-1]
         counted = np.minimum(np.ceil(requests), _MOST_REQUESTS).astype(np.uint32)
-        return Catchment(landing, rtt_ms, covered, counted)
+        return Catchment(landing, None if np.isnan(rtt_ms).all() else rtt_ms, covered, counted)

@@ -24,7 +24,7 @@ from anypro_nornir.store.rounds import Label, Round, naming_damage
 _MANIFEST = "run.json"
 _INDEX = "addresses.npy"
 _COVERS = "covers.npy"
-CLIENTS_FILE = "clients.csv.gz"
+CLIENTS_FILE = "seen-clients.csv.gz"
 
 
 def is_run(folder: Path) -> bool:

@@ -45,7 +45,7 @@ def test_without_places_it_says_where_to_get_them_and_can_be_run_again(anypro, s
 
 def test_no_address_of_a_user_is_kept(site, tmp_path):
     anypro_nornir.survey(None, site, "run")
-    clients = gzip.decompress((tmp_path / "run/clients.csv.gz").read_bytes()).decode()
+    clients = gzip.decompress((tmp_path / "run/seen-clients.csv.gz").read_bytes()).decode()
     assert clients.split() == [
         "ip,weight",
         "198.18.1.0,4",
@@ -62,7 +62,9 @@ def test_the_run_opens_after_the_logs_are_gone(anypro, site, tmp_path):
     assert json.loads(anypro("report", site, "--run", "run", "--json").out)["far"] == pytest.approx(
         0.3
     )
-    assert anypro("compare", site, "run", "run").code == 0
+    compared = anypro("compare", site, "run", "run")
+    assert compared.code == 0
+    assert "changed" not in compared.err
 
 
 def test_a_run_with_more_in_it_is_never_replaced(anypro, site, tmp_path):
