@@ -28,7 +28,7 @@ from anypro_nornir.optimize.absence import vanished_networks
 from anypro_nornir.optimize.score import of_this_run
 from anypro_nornir.optimize.steps.trail import Trail
 from anypro_nornir.optimize.verdict import judge
-from anypro_nornir.store.manifest import Walk
+from anypro_nornir.store.manifest import RunWalk
 from anypro_nornir.store.open_run import OpenRun
 from anypro_nornir.store.run import Run
 from anypro_nornir.store.turns import Overruled
@@ -72,12 +72,8 @@ class LiveTestbed(Testbed):
         live = options.problem(self._backends, state)
         self._problem, walk = resumed(live, OpenRun(self._run, live), is_open=apply.is_open)
         self._run.update(walk=walk, baseline=dict(self._problem.baseline))
-        self._apply, self._trail, self._found, self.down = (
-            apply,
-            None,
-            state.found,
-            state.found.down,
-        )
+        self._apply, self._trail = apply, None
+        self._found, self.down = state.found, state.found.down
         self.spent = [self._problem.lengths(to) for _, to in walk.barred]
         if apply.is_open:
             self._repair = True
@@ -230,7 +226,7 @@ class LiveTestbed(Testbed):
         self._on_trial = None
 
     @property
-    def _walk(self) -> Walk:
+    def _walk(self) -> RunWalk:
         assert self._run.manifest.walk
         return self._run.manifest.walk
 

@@ -6,11 +6,11 @@ from anypro_nornir.core.errors import CheckFailed, InputError
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.problem import Problem, Strategy
 from anypro_nornir.core.setting import Setting
-from anypro_nornir.store.manifest import StoredSetting, Walk
+from anypro_nornir.store.manifest import RunWalk, StoredSetting
 from anypro_nornir.store.open_run import OpenRun
 
 
-def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Problem, Walk]:
+def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Problem, RunWalk]:
     """The problem with the run's own baseline, and the walk as it stands.
 
     Gains count from the start. Once other ingresses are down or drained than were then, no
@@ -23,7 +23,7 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
     """
     now = dict(live.baseline)
     if opened is None or not (opened.run.rounds or opened.run.manifest.walk):
-        return live, Walk(start=now, standing=now)
+        return live, RunWalk(start=now, standing=now)
     manifest, folder = opened.run.manifest, opened.run.folder
     measured = [opened.lengths(each) for each in opened.run.rounds]
     if manifest.walk is None and not all(_agree(each, live.today) for each in measured):
@@ -31,7 +31,7 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
             f"{folder} has catchments of other settings than the live one. `anypro apply` puts "
             f"its plan in force; to learn from it, start a new run with `--from {folder}`"
         )
-    walk = manifest.walk or Walk(start=now, standing=now)
+    walk = manifest.walk or RunWalk(start=now, standing=now)
     if not is_open:
         if measured and not any(_agree(each, live.today) for each in measured):
             raise CheckFailed(
@@ -48,7 +48,7 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
     return replace(live, baseline=Setting(baseline)), walk
 
 
-def cautious(problem: Problem, walk: Walk, seed: int) -> Strategy:
+def cautious(problem: Problem, walk: RunWalk, seed: int) -> Strategy:
     """The strategy for the live prefixes. It is imported late, as solvers load slowly."""
     from anypro_nornir.optimize.steps.strategy import Cautious
 

@@ -58,7 +58,7 @@ class Conclusion(BaseModel):
     rounds: dict[str, StoredSetting]
 
 
-class Walk(BaseModel):
+class RunWalk(BaseModel):
     """How far `tune --live` has come.
 
     Attributes:
@@ -110,7 +110,7 @@ class Manifest(BaseModel):
     batch: list[StoredSetting] = []
     finished: dict[str, Any] | None = None
     conclusion: Conclusion | None = None
-    walk: Walk | None = None
+    walk: RunWalk | None = None
     twin_checked: bool = False
     paused: bool = False
     measure_s: float = 0

@@ -15,7 +15,7 @@ from anypro_nornir.optimize.model.untried import with_untried_routes
 from anypro_nornir.optimize.score import of_this_run, setting_key
 from anypro_nornir.optimize.search.searcher import ROUNDING, Searcher
 from anypro_nornir.optimize.search.space import CHANGE_COST
-from anypro_nornir.optimize.steps.outlook import Prospect, StepJudge
+from anypro_nornir.optimize.steps.judging import Prospect, StepJudge
 from anypro_nornir.optimize.steps.trail import Trail
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ _WORTH_A_TRY = 0.001
 _LEAST_HOPE = 0.02
 # Passing a limit by some share costs this many times that share of the objective.
 _VIOLATION_COST = 10
-_LEAST_PATIENCE, _MOST_PATIENCE = 6, 11
+_LEAST_PATIENCE, _MOST_PATIENCE = 6, 18
 # For so many steps, a network in which every step is a large one may risk one dip.
 _OPENING = 6
 
@@ -64,7 +64,7 @@ class Cautious:
         if not any(np.array_equal(each.lengths, problem.today) for each in own):
             return []
         trail = Trail(problem, history)
-        patience = np.clip(len(self._providers) // 2, _LEAST_PATIENCE, _MOST_PATIENCE)
+        patience = np.clip(len(self._providers), _LEAST_PATIENCE, _MOST_PATIENCE)
         if trail.steps_without_gain() >= patience:
             self._stopped = "more would not pay"
             return []
@@ -106,10 +106,10 @@ class _Choice:
         tried: set[tuple[int, ...]],
         barred: Barred,
     ) -> None:
-        self._outlook, self._bounds = StepJudge(searcher, foothold), searcher.problem.bounds
+        self._judge, self._bounds = StepJudge(searcher, foothold), searcher.problem.bounds
         self._curiosity, self._tried, self._barred = curiosity, tried, barred
-        self.start = self._outlook.step(foothold.clip(*self._bounds))
-        self._most_violation = self._outlook.step(foothold).violation + ROUNDING
+        self.start = self._judge.step(foothold.clip(*self._bounds))
+        self._most_violation = self._judge.step(foothold).violation + ROUNDING
         self._edits = list(_edits(searcher.model.routing.provider, self.start.lengths))
         self._singles = [self._edited(self.start, edit) for edit in self._edits]
 
@@ -159,7 +159,7 @@ class _Choice:
                 return
 
     def _edited(self, step: Prospect, edit: Lengths) -> Prospect:
-        return self._outlook.step((step.lengths + edit).clip(*self._bounds).astype(np.int16))
+        return self._judge.step((step.lengths + edit).clip(*self._bounds).astype(np.int16))
 
     def _promise(self, step: Prospect) -> float:
         cost = CHANGE_COST * abs(step.lengths - self.start.lengths).sum()

@@ -16,6 +16,9 @@ from anypro_nornir.optimize.score import Scorer, setting_key
 
 # A step that loses less than this, in match or as a share of the RTT, has not hurt.
 _HARMLESS = 0.002
+# Gains come only once several transits have been raised, with small losses between. So a step may
+# give back this share of the gain so far, up to so much.
+_GIVEN_BACK, _MOST_GIVEN_BACK = 0.3, 0.01
 # Between two measurements a load wavers by about this share of the whole.
 _LOAD_NOISE = 0.002
 # On a route, each share of the weight moved beyond `max_move` costs this many more changes.
@@ -34,21 +37,16 @@ class Trail:
 
     @cached_property
     def foothold(self) -> Lengths:
-        """The latest setting that is as good as any. A step to any other has hurt."""
-        scorer, breaches = self.scorer, [*map(self._breach, self._settings)]
-        most = min(breaches) and min(breaches) + _LOAD_NOISE
-        kept = [each for each, it in zip(self._settings, breaches, strict=True) if it <= most]
-        best = max(kept, key=scorer.gain)
-        return [each for each in kept if scorer.gain(each) >= scorer.gain(best) - self._harmless][
-            -1
-        ]
+        """The latest setting that is nearly as good as any. A step to any other has hurt."""
+        gain = self.scorer.gain(self._best)
+        least = gain - max(self._harmless, min(_GIVEN_BACK * gain, _MOST_GIVEN_BACK * self._unit))
+        return [each for each in self._within_limits if self.scorer.gain(each) >= least][-1]
 
     def steps_without_gain(self) -> int:
-        """How many settings have been tried since the first that was as good as the foothold."""
-        scorer, foothold = self.scorer, self.foothold
-        enough, breach = scorer.gain(foothold) - self._harmless, self._breach(foothold)
-        good = [scorer.gain(it) >= enough and self._breach(it) <= breach for it in self._settings]
-        return len(good) - 1 - good.index(True)
+        """How many settings have been tried since the first that was as good as any."""
+        least = self.scorer.gain(self._best) - self._harmless
+        first = next(each for each in self._within_limits if self.scorer.gain(each) >= least)
+        return [each is first for each in reversed(self._settings)].index(True)
 
     def has_dipped(self) -> bool:
         """Whether any setting was worse than the baseline."""
@@ -74,7 +72,9 @@ class Trail:
             return [end]
         if self.moved(start, end) <= most:
             return [end]
-        worst_gain = min(map(scorer.gain, (start, end))) - 2 * self._harmless
+        worst_gain = min(map(scorer.gain, (start, end))) - max(
+            self._harmless, _MOST_GIVEN_BACK * self._unit
+        )
         worst_breach = max(map(self._breach, (start, end)))
         stops = [start, end] + [
             each
@@ -93,10 +93,24 @@ class Trail:
         return [stops[stop] for stop in path[1:]]
 
     @cached_property
+    def _within_limits(self) -> list[Lengths]:
+        """The settings that keep the limits or, if none does, come nearest."""
+        least = min(map(self._breach, self._settings))
+        most = least and least + _LOAD_NOISE
+        return [each for each in self._settings if self._breach(each) <= most]
+
+    @property
+    def _best(self) -> Lengths:
+        return max(self._within_limits, key=self.scorer.gain)
+
+    @cached_property
     def _harmless(self) -> float:
-        scorer, problem = self.scorer, self._problem
-        unit = 1.0 if sign(problem) > 0 else scorer.score(problem.today).objective
-        return max(_HARMLESS * unit, measurement_noise(scorer, scorer.settings[-1]))
+        return max(_HARMLESS * self._unit, measurement_noise(self.scorer, self.scorer.settings[-1]))
+
+    @property
+    def _unit(self) -> float:
+        problem = self._problem
+        return 1.0 if sign(problem) > 0 else self.scorer.score(problem.today).objective
 
     @cached_property
     def _share(self) -> Array:

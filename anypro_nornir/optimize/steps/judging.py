@@ -11,7 +11,6 @@ from anypro_nornir.optimize.limits import capacities, changes
 from anypro_nornir.optimize.model.routing import UNCUT
 from anypro_nornir.optimize.objective import sign
 from anypro_nornir.optimize.search.searcher import ROUNDING, Searcher
-from anypro_nornir.optimize.steps.sums import add_up, least_by_group
 
 # Clients move in blocks, which the model's samples hardly show. So a bad move exceeds the expected
 # one by a block, and by a share of the exposed weight for each hop beyond what has been tried.
@@ -60,15 +59,16 @@ class StepJudge:
         self._pop_of = np.append(model.pop_of, -1)
         self._value = np.zeros((len(self._share), len(self._pop_of)))
         self._value[: len(goal.mean_table)] = goal.mean_table * goal.unit
-        self._now = model.routing.winners(foothold)
-        value_now = self._value[np.arange(len(self._share)), self._now].mean(axis=0)
+        now, self._groups = model.routing.winners(foothold), np.arange(len(self._share))
+        self._pop_now, self._value_now = self._pop_of[now], self._value[self._groups, now]
+        value_now = self._value_now.mean(axis=0)
         self._at_stake = (value_now - self._value[:, :-1].mean(axis=1)).clip(0)
         best = self._value[:, :-1].max(axis=1)
         if sign(self._problem) > 0:  # A group may yet part, each client to its own PoP.
             best = model.evidence.total(self._problem.weight)
             best /= best.sum()
         self._to_gain = best - value_now
-        self._merit = goal.expected(self._now) * goal.unit
+        self._merit = goal.expected(now) * goal.unit
         start = goal.expected(model.routing.winners(self._problem.today)) * goal.unit
         self._cushion = max(self._merit - start, 0) + self._allowed_loss()
 
@@ -77,7 +77,7 @@ class StepJudge:
         pop_now = self._pop_of[model.landings(foothold)]
         pop_then = np.append(site.landing_pops(), [-2, -2])[evidence.landing]
         stayed = (pop_then == pop_now[:, None]) & ~evidence.earlier
-        self._stayed_at = np.where(stayed, evidence.landing, SILENT).astype(np.int16)
+        self._stayed_at = np.where(stayed, evidence.landing, SILENT).T.astype(np.intp, order="C")
         shortest, active = map(np.array, zip(*map(routing.shortest, evidence.lengths), strict=True))
         self._shortest = shortest
         of_provider = np.eye(len(routing), dtype=np.float32)[routing.provider]
@@ -96,26 +96,28 @@ class StepJudge:
 
     def _judge(self, lengths: Lengths) -> Prospect:
         goal, winners = self._searcher.goal, self._model.routing.winners(lengths)
-        gains, moves = np.zeros((2, len(winners)))
-        doubt = add_up(winners, self._now, self._value, self._share, self._pop_of, gains, moves)
+        by_group = self._value[self._groups, winners] - self._value_now
+        gains = by_group.sum(axis=1)
+        stays = (self._pop_of[winners] == self._pop_now).mean(axis=0)
         gain = float(gains.mean())
         if goal.percentile is not None:
             gain = goal.expected(winners) * goal.unit - self._merit
         hops = self._untried_hops(lengths)
         exposed = hops > 0
-        move, surprise = float(moves.mean()), _BLOCK + _MOVE_PER_HOP * (self._share @ hops)
-        # Of each exposed group, the share of the samples in which it stays.
-        stays = exposed * (self._pop_of[winners] == self._pop_of[self._now]).mean(axis=0)
-        bad_move = move + min(surprise, self._share @ stays)
+        move, surprise = (
+            float(self._share @ (1 - stays)),
+            _BLOCK + _MOVE_PER_HOP * (self._share @ hops),
+        )
+        bad_move = move + min(surprise, self._share @ (stays * exposed))
         bad_loss = -gain + _DEVIATIONS * gains.std() + _LOSS_PER_HOP * (self._at_stake @ hops)
         most_move = self._problem.site.guards.max_move / 100
         return Prospect(
             lengths=lengths,
             gain=gain,
-            doubt=doubt,
+            doubt=float(by_group.std(axis=0).sum()),
             move=move,
             exposed=float(self._share @ exposed),
-            hope=float(self._to_gain @ (stays > 0)),
+            hope=float(self._to_gain @ (exposed & (stays > 0))),
             strain=float(max(move, bad_move / _MOVE_ALLOWANCE) / most_move),
             dip=float(max(bad_loss - self._cushion, 0)),
             violation=self._violation(lengths, winners),
@@ -127,9 +129,9 @@ class StepJudge:
         change = np.where(shortest == UNCUT, _MOST_HOPS + UNCUT, shortest - self._shortest)
         behind = (change - change.min(axis=1, keepdims=True)).clip(max=_MOST_HOPS)
         by_landing = (self._may_be * behind[:, None, :]).max(axis=2)
-        hops = np.full(len(self._share), float(_MOST_HOPS))
-        least_by_group(self._stayed_at, by_landing.astype(np.float64), hops)
-        return hops
+        # The added column is for `SILENT`: that round says nothing of the group.
+        by_landing = np.pad(by_landing, ((0, 0), (0, 1)), constant_values=_MOST_HOPS)
+        return np.asarray(np.take_along_axis(by_landing, self._stayed_at, axis=1).min(axis=0))
 
     def _violation(self, lengths: Lengths, winners: Array) -> float:
         searcher = self._searcher
