@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.bgp_section import NeighborLines, bgp_sections, unicast_family
+from anypro_nornir.platforms.policy.flow import NOWHERE, Flow
 from anypro_nornir.platforms.policy.outline import Block, config_lines, read_outline, value_of
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
 from anypro_nornir.platforms.policy.templates import Templates
@@ -41,6 +43,11 @@ class FrrConfig(RouteMapDialect):
             if "view" not in bgp.words
             for peering in _peerings(bgp, datacenter)
         ]
+
+    def flow(self, peering: Peering, prefix: Prefix) -> Flow:
+        # Such is every IPv6 neighbor in IPv4, which is active by default.
+        is_mute = not (peering.own or peering.inherited) and self.unbound_obstacle(peering)
+        return NOWHERE if is_mute else super().flow(peering, prefix)
 
     def unbound_obstacle(self, peering: Peering) -> str:
         filters = ("prefix-list", "filter-list", "distribute-list")

@@ -1,7 +1,7 @@
 """A router's configuration and a wish in; a change and its inverse out."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from anypro_nornir.core.errors import Refused
@@ -77,17 +77,20 @@ class RouterPolicy:
 
     def sessions_for(self, site: Site) -> dict[Session, Ingress]:
         """The site's sessions here, less those that may lack its prefixes and are set to."""
-        found = {}
-        for session, ingress in self.ingresses.items():
-            if site.may_not_carry(session, ingress):
-                try:
-                    state = self.inspect(session, site.prefixes.all)
-                except Refused:
-                    continue
-                if not state.hooked and all(each.denied for each in state.treatments.values()):
-                    continue
-            found[session] = ingress
-        return found
+        return {
+            session: ingress
+            for session, ingress in self.ingresses.items()
+            if not (site.may_not_carry(session, ingress) and self._never_carries(session, site))
+        }
+
+    def _never_carries(self, session: Session, site: Site) -> bool:
+        """A neighbor that neither family has is a mistake, which must not pass for this."""
+        with suppress(Refused):
+            state = self.inspect(session, site.prefixes.all)
+            return not state.hooked and all(each.denied for each in state.treatments.values())
+        with suppress(Refused):
+            return bool(self._peering(session, 6 if site.version == 4 else 4))
+        return False
 
     def neighbors(self) -> tuple[Neighbor, ...]:
         """The eBGP sessions that carry a unicast family."""
