@@ -58,6 +58,7 @@ class Reading:
         assumed: Nothing could be read or recalled, so the counts are a guess.
         unused: Those among `down` that have no session for these prefixes, as one of only the
             other family. There is nothing to change there, and nothing is wrong.
+        drift: A sentence for each session whose hook somebody's edit has undermined.
     """
 
     settings: Wish
@@ -68,6 +69,7 @@ class Reading:
     advertised: Mapping[Prefix, frozenset[str]] | None = None
     assumed: bool = False
     unused: frozenset[str] = frozenset()
+    drift: tuple[str, ...] = ()
 
     @property
     def broken(self) -> frozenset[str]:

@@ -67,6 +67,7 @@ def find_drift(
         state = read_in_force(backends, needed=plan.setting)
         state.found.require(plan.setting)
         found = Verification(_drift_from_plan(backends, state, plan))
+    found.router_drift += _lapsed_peer_drains(backends, state)
     # The ingresses that the plan does not know are as they are.
     plan = replace(plan, setting=state.baseline().replace(plan.setting))
     prefixes = backends.measurable_live() if measuring else []
@@ -134,9 +135,19 @@ def _router_drift(backends: Backends, state: InForce, wish: Wish) -> list[str]:
         drift.append(f"{name} on {prefix}: planned {format_count(wish[prefix][name])}, found {has}")
     down = state.found.broken & ingresses_of(wish)
     drift += [f"{name} is down" for name in sorted(down - {*state.drained})]
-    if not drift:
-        try:
-            backends.announcer("live").prepare(wish, reading=state.found)
-        except Refused as error:  # Such as a policy that has changed under its hook.
-            drift.append(str(error))
-    return drift
+    if drift:
+        return [*drift, *state.found.drift]
+    try:
+        backends.announcer("live").prepare(wish, reading=state.found)
+    except Refused as error:  # Such as a policy that has changed under its hook.
+        return [str(error)]
+    return []
+
+
+def _lapsed_peer_drains(backends: Backends, state: InForce) -> list[str]:
+    site = state.site.with_peers(state.record.drained)
+    if not (site.peers and backends.uses_nornir("live")):
+        return []
+    names = [each.name for each in site.peers]
+    peers = read_in_force(backends.for_part(site), needed=names)
+    return [f"{name}: its drain is not in force" for name in names if name in peers.lapsed]

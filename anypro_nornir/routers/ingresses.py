@@ -32,7 +32,8 @@ class Reader:
             if session.router not in snapshots
         }
         for snapshot in snapshots.values():
-            unread |= {snapshot.ingresses[each].name: why for each, why in snapshot.absent.items()}
+            absent = ((snapshot.ingresses[each], why) for each, why in snapshot.absent.items())
+            unread |= {ingress.name: why for ingress, why in absent if ingress.kind == "transit"}
         settings, bases, mixed, advertised = {}, {}, {}, {}
         for prefix in prefixes:
             settings[prefix] = Setting({name: _count(own, prefix) for name, own in views.items()})
@@ -53,7 +54,8 @@ class Reader:
         up = {name for name, own in views.items() for view in own.values() if view.established}
         down = frozenset(views.keys() - up - unread.keys())
         unused = frozenset(name for name in down if not views[name])
-        return Reading(settings, bases, down, mixed, unread, advertised, unused=unused)
+        drift = tuple(v.drift(s) for own in views.values() for s, v in own.items() if v.state.drift)
+        return Reading(settings, bases, down, mixed, unread, advertised, unused=unused, drift=drift)
 
     def uneven_ingresses(self, snapshots: Mapping[str, Snapshot]) -> Iterator[tuple[Ingress, str]]:
         """Ingresses where no one count on a test prefix can mimic the live one, each with why."""

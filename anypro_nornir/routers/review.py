@@ -60,6 +60,11 @@ def plan_router(router: Router, intent: Intent, snapshot: Snapshot | None = None
         if not sessions:
             raise
         change = _safe_change(snapshot, intent, sessions)
+    refusals |= {
+        session: why
+        for session, why in snapshot.absent.items()
+        if None in intent.counts(ingresses[session]).values()
+    }
     refreshed = [
         each
         for each in up
@@ -201,7 +206,7 @@ def _sessions_to_set(snapshot: Snapshot, intent: Intent, doubts: list[str]) -> l
         if moves or not view.state.drift:
             sessions.append(session)
         if view.state.drift and (not moves or Leeway.FAULTS in intent.leeway):
-            doubts.append(f"{session}: {'; '.join(view.state.drift)}; review `anypro hook`")
+            doubts.append(view.drift(session))
     return sessions
 
 

@@ -56,6 +56,10 @@ class SessionView:
         least = length_of(count, base=self.state.treatments[prefix].base or 0)
         return path is not None and (len(path) < least or path.count(self.state.asn) < count)
 
+    def drift(self, session: Session) -> str:
+        """What is amiss with its hook, and what mends that."""
+        return f"{session}: {'; '.join(self.state.drift)}; review `anypro hook`"
+
     def describe(self, prefix: Prefix) -> str:
         """The configured count beside what is advertised, for an error message."""
         path = self.path(prefix)
@@ -78,6 +82,7 @@ class Snapshot:
         unloaded: Configuration files that were edited since the daemon last read them.
         saved: We had just saved it, so the startup configuration is known to be the same.
         absent: Sessions of the site file that the configuration lacks, each with the refusal.
+            Peers come and go, so theirs hold up nothing; only a drain is not whole without them.
         trusts_paths: False if the site file says that its show commands hide our prepends.
     """
 
@@ -206,23 +211,44 @@ def take_snapshot(
             states[session] = policy.inspect(session, prefixes or site.prefixes.all)
         except Refused as refusal:
             absent[session] = str(refusal)
-    if absent and not lenient:
-        raise Refused(next(iter(absent.values())))
+    listed = sessions_on(site, router.name) | ingresses
+    if not lenient and (lacking := [each for each in absent if listed[each].kind == "transit"]):
+        raise Refused(absent[lacking[0]])
     paths = router.name not in (*site.announce.test.hidden_paths, *site.announce.live.hidden_paths)
     views = _view_sessions(router, policy, states, paths=paths)
-    # While the router sends the prefix to nobody, one that lacks it may yet be sent it.
-    for session, view in list(views.items()) if any(map(_is_sent, views.values())) else ():
-        is_idle = view.established and not (view.state.hooked or _is_sent(view))
-        if is_idle and site.may_not_carry(session, ingresses[session]):
-            del views[session]
-    listed = sessions_on(site, router.name) | ingresses
+    for session in _idle(site, views, ingresses):
+        del views[session]
     ingresses = {each: listed[each] for each in (*views, *absent)}
     unloaded = router.committer().unloaded()
     return Snapshot(policy, views, ingresses, unloaded, absent=absent, trusts_paths=paths)
 
 
-def _is_sent(view: SessionView) -> bool:
-    return any(route.present for route in view.advertised.values())
+def _idle(
+    site: Site, views: Mapping[Session, SessionView], ingresses: Mapping[Session, Ingress]
+) -> list[Session]:
+    """The sessions that may lack the prefixes, and do, though others of their kind have them.
+
+    While the router sends a prefix to nobody, as when a health check fails, that shows nothing.
+    """
+    flowing = {
+        ingresses[session].kind
+        for session, view in views.items()
+        for prefix, route in view.advertised.items()
+        if route.present or view.state.counts[prefix] is None
+        if prefix in site.prefixes.live or ingresses[session].kind == "transit"
+    }
+    if any(_is_sent(view, site.prefixes.live) for view in views.values()):
+        flowing.add("peer")
+    return [
+        session
+        for session, view in views.items()
+        if ingresses[session].kind in flowing and site.may_not_carry(session, ingresses[session])
+        if view.established and not (view.state.hooked or _is_sent(view, site.prefixes.all))
+    ]
+
+
+def _is_sent(view: SessionView, prefixes: Sequence[Prefix]) -> bool:
+    return any(route.present for prefix, route in view.advertised.items() if prefix in prefixes)
 
 
 def after_change(router: Router, before: Snapshot, policy: RouterPolicy) -> Snapshot:

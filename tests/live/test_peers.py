@@ -7,7 +7,7 @@ import pytest
 from anypro_nornir import InputError, load_site
 from anypro_nornir.core.site import Session
 from anypro_nornir.platforms import read_policy
-from tests.routers.devices.network import A, B
+from tests.routers.devices.network import LIVE, A, B
 
 OUT = {"fra-a": None, "fra-b": None}
 
@@ -57,6 +57,46 @@ def test_a_peer_that_cannot_be_drained_is_named_and_holds_up_no_transit(estate):
     assert "no eBGP neighbor is in that group" in outcome.err
     assert site.changed() == {"fra-a": None}
     assert "no eBGP neighbor is in that group" in site.run("check", "--online").out
+
+
+def test_a_mistyped_peer_is_not_taken_for_drained(estate):
+    site = with_peers(estate(), {"router": "r1", "neighbor": "198.18.0.33"})
+    outcome = site.run("drain", "fra", "--commit")
+    assert outcome.code == 4
+    assert "198.18.0.33: the configuration has no such neighbor" in outcome.err
+    assert "198.18.0.33: a drain would leave" in site.run("check", "--online").out
+
+
+def test_a_peer_that_is_gone_does_not_keep_the_others_drained(estate):
+    site = with_peers(estate())
+    site.keys["ingresses"][-1]["sessions"].append({"router": "r1", "neighbor": "198.18.0.33"})
+    site.edit()
+    site.run("drain", "fra", "--commit")
+    assert site.changed() == OUT
+    site.do("undrain", "fra")
+    assert site.changed() == {}
+    assert site.status()["unfinished"] == []
+
+
+def test_a_peer_is_drained_while_the_live_prefix_is_down(estate):
+    site = with_peers(estate())
+    site.net.r1.edit(
+        f"ip prefix-list LIVE seq 5 permit {LIVE}",
+        *("route-map PEERS permit 10", "match ip address prefix-list LIVE"),
+        *("router bgp 64500", f"neighbor {B} route-map PEERS out"),
+    )
+    site.net.r1.unoriginated.add(str(LIVE))
+    site.do("drain", "fra")
+    site.net.r1.unoriginated.clear()
+    assert site.changed() == OUT
+
+
+def test_verify_finds_a_peers_drain_that_has_lapsed(estate):
+    site = with_peers(estate())
+    site.do("drain", "fra")
+    assert site.run("verify", "--routers-only").code == 0
+    site.net.r1.edit("router bgp 64500", f"neighbor {B} route-map OUT out")
+    assert "fra-peers: its drain is not in force" in site.run("verify", "--routers-only").out
 
 
 def test_a_transit_cannot_name_a_group(estate):
