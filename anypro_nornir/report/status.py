@@ -40,6 +40,7 @@ def status_data(families: Sequence[SiteStatus]) -> dict[str, Any]:
         "drain_not_in_force": list(dict.fromkeys(lapsed)),
         "unmatched_drains": sorted({n for live in lives for n in live.record.unmatched_drains}),
         "unfinished": list(dict.fromkeys(what for each in families for what in each.unfinished)),
+        "drift": list(dict.fromkeys(line for live in lives for line in live.found.drift)),
         "unsaved": list(dict.fromkeys(line for each in families for line in each.unsaved)),
         "applied": max(filter(None, applied.values()), key=lambda each: each["time"], default=None),
         "applied_by_family": {f"ipv{family}": each for family, each in applied.items()},
@@ -64,6 +65,7 @@ def status_text(status: dict[str, Any]) -> str:
         line = f"Last applied{to}: {applied['source'] or 'a plan'} ({applied['time']}{ticket})"
         lines.append(printable(line))
     lines += [f"Unfinished: `{what}` is running, or was cut off." for what in status["unfinished"]]
+    lines += [printable(f"DRIFT: {warning}.") for warning in status["drift"]]
     lines += [f"Not saved: {warning}." for warning in status["unsaved"]]
     if run := status["live_run"]:
         folder = printable(run)

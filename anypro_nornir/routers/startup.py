@@ -48,6 +48,8 @@ def lost_at_restart(router: Router, site: Site, snapshot: Snapshot) -> str:
     running = {
         session: {each: n for each, n in view.state.counts.items() if each in site.prefixes.live}
         for session, view in snapshot.sessions.items()
+        # Saving would only make an edit that has defeated our counts last.
+        if not view.state.drift or any(count != 0 for count in view.state.counts.values())
     }
     try:
         startup = parse_router_policy(router, site, router.configuration("startup"))

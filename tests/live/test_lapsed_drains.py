@@ -4,6 +4,8 @@ import json
 from ipaddress import ip_network
 
 from support.toy_site import ALL_ZERO, LIVE
+from tests.platforms.samples import Operator
+from tests.routers.devices.box import Box
 
 OTHER_LIVE = "192.0.2.0/24"
 
@@ -63,3 +65,16 @@ def test_finishing_such_a_drain_never_takes_the_last_route(anypro, toy):
     anypro("drain", toy.file, "fra", "--commit")
     anypro("drain", toy.file, "iad,sin", "--commit")
     assert toy.in_force(LIVE) == {"fra-1": 0, "iad-2": None, "sin-3": None}
+
+
+def test_a_new_permit_that_passes_our_entry_by_is_named_with_its_remedy(estate):
+    site = estate(Box("eos", Operator(own_maps=True)), "eos")
+    site.do("set", "fra-a=2", "--no-guards")
+    site.net.r1.edit("route-map OUT permit 5", "match ip address prefix-list L1")
+    warning = "may be exported without meeting our entry for it; review `anypro hook`"
+    assert warning in site.run("status").out
+    assert warning in site.run("verify", "--routers-only").out
+    assert site.status()["unsaved"] == []
+    site.do("hook")
+    assert site.changed() == {"fra-a": 2}
+    assert site.status()["drift"] == []
