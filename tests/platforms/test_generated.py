@@ -162,7 +162,7 @@ def test_adopting_hand_set_prepends_changes_no_route(platform):
 @pytest.mark.slow
 @pytest.mark.parametrize("platform", PLATFORMS)
 def test_few_policies_that_permit_our_prefixes_are_refused(platform):
-    seeds, denying, refused = range(2 * SEEDS), 0, 0
+    seeds, denying, refused = range(max(100, 2 * SEEDS)), 0, 0
     for seed in seeds:
         bench = Bench(platform, generated(seed))
         try:
