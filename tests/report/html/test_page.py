@@ -7,11 +7,11 @@ import re
 import numpy as np
 import pytest
 
+from anypro_nornir.api import runs
 from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.desires import resolve_desires
 from anypro_nornir.formats.catchment import read_catchment
 from anypro_nornir.formats.plan import load_plan
-from anypro_nornir.optimize import model
 from anypro_nornir.report.html import what_if
 from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.runs import report_run
@@ -122,7 +122,7 @@ def test_the_what_if_panel_agrees_with_predict(
     pinned = {"fra-1299": {"pinned": 1}}
     world = make_world(tmp_path, peers=True, site={"objective": objective}, ingresses=pinned)
     browser.open(report_run(world.site, world.folder).path)
-    monkeypatch.setattr(model, "fit", only_once(model.fit))
+    monkeypatch.setattr(runs, "fit", only_once(runs.fit))
     chance, seen = np.random.default_rng(7), set()
     for _ in range(settings):
         setting = world.site.setting(random_counts(world.site, chance, off=0.15))
