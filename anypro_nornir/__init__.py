@@ -50,11 +50,13 @@ if TYPE_CHECKING:
         UnknownState,
     )
     from anypro_nornir.core.plan import Plan
+    from anypro_nornir.core.setting import Announcement, Setting
     from anypro_nornir.core.site import Site
     from anypro_nornir.formats.plan import load_plan
     from anypro_nornir.formats.site import load_site
 
 __all__ = [
+    "Announcement",
     "AnyProError",
     "Campaign",
     "Change",
@@ -74,6 +76,7 @@ __all__ = [
     "Predicted",
     "Rendered",
     "Result",
+    "Setting",
     "Site",
     "Solved",
     "Status",
@@ -133,6 +136,7 @@ _HOMES = {
     "api.survey": "Surveyed survey",
     "core.errors": "AnyProError CheckFailed InputError Unfinished UnknownState",
     "core.plan": "Plan",
+    "core.setting": "Announcement Setting",
     "core.site": "Site",
     "formats.plan": "load_plan",
     "formats.site": "load_site",

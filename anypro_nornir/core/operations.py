@@ -96,6 +96,7 @@ class Guards(Frozen):
             default 2 points or 10%, and only for a plan that claims an objective.
         max_shift: The points that may land elsewhere before two catchments count as different.
         max_move: The points that one experiment of `tune --live` may be expected to move.
+        allow_export_limits: Lets `tune --live` try actions that may leave clients without a route.
         health: A command that must exit 0 before the change and after every stage.
         health_timeout: Its time limit.
         max_plan_age: An older plan draws a warning.
@@ -106,6 +107,7 @@ class Guards(Frozen):
     max_objective_loss: float | None = Field(default=None, ge=0)
     max_shift: float = Field(default=5, ge=0, le=100)
     max_move: float = Field(default=15, gt=0, le=100)
+    allow_export_limits: bool = False
     health: Argv | None = None
     health_timeout: Duration = 120.0
     max_plan_age: Duration = 30 * 86400.0

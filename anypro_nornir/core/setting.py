@@ -1,16 +1,52 @@
-"""A prepend count, or a withdrawal, for each transit ingress."""
+"""What each transit ingress announces: a prepend count and perhaps an action, or a withdrawal."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """What one ingress announces.
+
+    Attributes:
+        count: The prepends that it adds. `None` withdraws the prefix.
+        action: The name of an action that the site file lists for the ingress.
+    """
+
+    count: int | None
+    action: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.withdrawn and self.action is not None:
+            raise ValueError(f"a withdrawal cannot carry the action {self.action!r}")
+
+    def __str__(self) -> str:
+        return format_count(self.count) + (f"+{self.action}" if self.action else "")
+
+    @property
+    def withdrawn(self) -> bool:
+        """Whether the ingress announces nothing."""
+        return self.count is None
+
+
+Announced = Mapping[str, Announcement | int | None]
 
 
 class Setting(Mapping[str, int | None]):
     """An immutable, hashable mapping of ingress name to count. `None` withdraws.
 
-    `Site.setting` makes one that is checked and complete.
+    It is built from counts or from `Announcement`s. Indexing gives the count alone, so a copy
+    made with `dict()` has no actions: use `announcements`. `Site.setting` makes a setting that
+    is checked and complete.
     """
 
-    def __init__(self, counts: Mapping[str, int | None]) -> None:
-        self._counts = dict(counts)
+    def __init__(self, counts: Announced) -> None:
+        self._counts: dict[str, int | None] = {}
+        self._actions: dict[str, str] = counts.actions if isinstance(counts, Setting) else {}
+        for name, given in counts.items():
+            self._counts[name] = given.count if isinstance(given, Announcement) else given
+            if isinstance(given, Announcement) and given.action:
+                self._actions[name] = given.action
 
     def __getitem__(self, ingress: str) -> int | None:
         return self._counts[ingress]
@@ -21,22 +57,50 @@ class Setting(Mapping[str, int | None]):
     def __len__(self) -> int:
         return len(self._counts)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        theirs = other if isinstance(other, Setting) else Setting(other)
+        return self._counts == theirs._counts and self._actions == theirs._actions
+
     def __hash__(self) -> int:
-        return hash(frozenset(self._counts.items()))
+        return hash(frozenset([*self._counts.items(), *self._actions.items()]))
 
     def __repr__(self) -> str:
-        return f"Setting({self._counts!r})"
+        return f"Setting({self.announcements if self._actions else self._counts!r})"
 
     def __str__(self) -> str:
-        return ",".join(f"{name}={format_count(count)}" for name, count in self.items())
+        return ",".join(f"{name}={each}" for name, each in self.announcements.items())
 
-    def replace(self, counts: Mapping[str, int | None]) -> "Setting":
-        """This setting with some counts changed."""
-        return Setting({**self._counts, **counts})
+    @property
+    def actions(self) -> dict[str, str]:
+        """The name of the action at each ingress that has one."""
+        return dict(self._actions)
 
-    def changes_from(self, before: Mapping[str, int | None]) -> tuple[str, ...]:
-        """The ingresses whose count differs from the one in `before`."""
-        return tuple(name for name, count in self.items() if before.get(name, 0) != count)
+    @property
+    def announcements(self) -> dict[str, Announcement]:
+        """What each ingress announces."""
+        return {name: self.announcement(name) for name in self}
+
+    def announcement(self, ingress: str) -> Announcement:
+        """What one ingress announces."""
+        return Announcement(self._counts[ingress], self._actions.get(ingress))
+
+    def replace(self, counts: Announced) -> "Setting":
+        """This setting with some ingresses changed. A bare count takes an action off."""
+        given = Setting(counts)
+        kept = {name: self.announcement(name) for name in self._actions}
+        return Setting({**self._counts, **kept, **given.announcements})
+
+    def changes_from(self, before: Announced) -> tuple[str, ...]:
+        """The ingresses whose count or action differs from the one in `before`."""
+        old = before if isinstance(before, Setting) else Setting(before)
+        return tuple(
+            name
+            for name, count in self._counts.items()
+            if old._counts.get(name, 0) != count
+            or old._actions.get(name) != self._actions.get(name)
+        )
 
 
 def format_count(count: int | None) -> str:

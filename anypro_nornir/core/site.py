@@ -11,8 +11,16 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from anypro_nornir.core.actions import (
+    GRACEFUL_COMMUNITIES,
+    GRACEFUL_SHUTDOWN,
+    Action,
+    ActionName,
+    Transit,
+    blackhole_refusal,
+)
 from anypro_nornir.core.backend_config import Announce, Measuring
 from anypro_nornir.core.capacity import BitRate, Capacity, Portion
 from anypro_nornir.core.errors import InputError, nearest_hint
@@ -21,7 +29,7 @@ from anypro_nornir.core.log_config import FlowInterface, Places
 from anypro_nornir.core.neighbors import NeighborKey
 from anypro_nornir.core.operations import Guards, Windows
 from anypro_nornir.core.prefixes import Prefixes
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.values import (
     Argv,
     Asn,
@@ -33,6 +41,7 @@ from anypro_nornir.core.values import (
     OneOrMore,
     Prefix,
     SitePath,
+    parse_asn,
     parse_count,
 )
 
@@ -95,6 +104,15 @@ class Ingress(Frozen):
     pinned: Count | None = None
     capacity: Capacity | None = None
     price: float | None = Field(default=None, ge=0)
+    actions: dict[ActionName, Action | None] | None = Field(default={})
+
+    @field_validator("actions", mode="before")
+    @classmethod
+    def _false_forbids(cls, value: Any) -> Any:
+        # As a union with `False`, a mistake inside an action would be reported as "not false".
+        if isinstance(value, dict):
+            return {name: None if each is False else each for name, each in value.items()}
+        return None if value is False else {} if value is True else value
 
     @model_validator(mode="before")
     @classmethod
@@ -114,6 +132,7 @@ class Site(Frozen):
     prefixes: Prefixes
     pops: dict[Name, Pop] = Field(min_length=1)
     ingresses: tuple[Ingress, ...] = Field(min_length=1)
+    providers: dict[Asn, Transit] = Field(default={}, alias="transits")
     max_prepend: Count = 9
     settle: Duration = 600.0
     clients: SitePath | None = None
@@ -135,6 +154,14 @@ class Site(Frozen):
     _file: Path | None = PrivateAttr(default=None)
     _one_of_two: bool = PrivateAttr(default=False)
     _peers: frozenset[str] = PrivateAttr(default=frozenset())
+
+    @field_validator("providers", mode="before")
+    @classmethod
+    def _each_transit_once(cls, value: Any) -> Any:
+        for asn, times in Counter(map(parse_asn, value if isinstance(value, dict) else ())).items():
+            if times > 1:
+                raise ValueError(f"AS{asn} is listed twice")
+        return value
 
     @model_validator(mode="after")
     def _parts_agree(self, info: ValidationInfo) -> Self:
@@ -205,7 +232,37 @@ class Site(Frozen):
             for other in claims[alias]:
                 if other is not ingress and (alias == other.name or other.pop != ingress.pop):
                     return f"its alias {alias!r} also stands for {other.name}"
+        return self._misfit_action(ingress)
+
+    def _misfit_action(self, ingress: Ingress) -> str:
+        if ingress.kind == "peer" and ingress.actions:
+            return "only a transit has actions"
+        offered = self.providers.get(ingress.transit_asn or 0, Transit()).actions
+        for name, own in (ingress.actions or {}).items():
+            if own is None and name not in offered:
+                return f"its transit has no action {name!r} to forbid{nearest_hint(name, offered)}"
+        blackholes = {each for transit in self.providers.values() for each in transit.blackhole}
+        names: dict[frozenset[str], str] = {}
+        for name, action in self._actions_at(ingress).items():
+            if found := blackholes.intersection(action.communities):
+                return f"action {name}: {blackhole_refusal(min(found))}"
+            if (other := names.setdefault(frozenset(action.communities), name)) != name:
+                return f"its actions {other} and {name} send the same communities"
         return ""
+
+    def _actions_at(self, ingress: Ingress) -> dict[str, Action]:
+        if ingress.kind == "peer" or ingress.actions is None:
+            return {}
+        offered = self.providers.get(ingress.transit_asn or 0, Transit()).actions
+        actions = dict(offered)
+        for name, own in ingress.actions.items():
+            if own is None:
+                actions.pop(name, None)
+            elif name in offered and "effect" not in own.model_fields_set:
+                actions[name] = own.model_copy(update={"effect": offered[name].effect})
+            else:
+                actions[name] = own
+        return actions
 
     @property
     def folder(self) -> Path:
@@ -350,10 +407,11 @@ class Site(Frozen):
         """Check counts against this site. An ingress left out has its pinned count, else 0.
 
         Args:
-            counts: Ingress name to count; `None` withdraws.
+            counts: Ingress name to count or `Announcement`; `None` withdraws.
             complete: Refuse to fill in an ingress that is left out, as a change to routers must.
         """
-        checked = {name: self.checked_count(name, count) for name, count in counts.items()}
+        given = counts.announcements if isinstance(counts, Setting) else counts
+        checked = {name: self.checked(name, each) for name, each in given.items()}
         if complete and (
             missing := [each.name for each in self.transits if each.name not in counts]
         ):
@@ -361,6 +419,48 @@ class Site(Frozen):
         return Setting(
             {each.name: checked.get(each.name, each.pinned or 0) for each in self.transits}
         )
+
+    def checked(self, name: str, value: object) -> Announcement:
+        """What one transit ingress announces, if the site file allows its count and its action."""
+        if not isinstance(value, Announcement):
+            return Announcement(self.checked_count(name, value))
+        count = self.checked_count(name, value.count)
+        if value.action is not None and value.action not in (listed := self.actions_of(name)):
+            known = f"; it has {', '.join(listed)}" if listed else ""
+            hint = nearest_hint(value.action, listed) or known
+            raise InputError(f"{name}: the site file gives it no action {value.action!r}{hint}")
+        return Announcement(count, value.action)
+
+    @cached_property
+    def _actions(self) -> dict[str, dict[str, Action]]:
+        return {each.name: self._actions_at(each) for each in self.ingresses}
+
+    @property
+    def has_actions(self) -> bool:
+        """Whether any ingress may carry an action."""
+        return any(self._actions.values())
+
+    def actions_of(self, ingress: str) -> Mapping[str, Action]:
+        """The actions that an ingress may carry: its transit's, with its own changes to them."""
+        return self._actions.get(ingress, {})
+
+    def communities(self, ingress: str, action: str | None) -> tuple[str, ...]:
+        """What an ingress sends for a listed action, for `GRACEFUL_SHUTDOWN`, or for none."""
+        if action is None:
+            return ()
+        if action == GRACEFUL_SHUTDOWN:
+            return GRACEFUL_COMMUNITIES
+        if action not in self.actions_of(ingress):
+            raise InputError(f"{ingress}: the site file gives it no action {action!r}")
+        return self.actions_of(ingress)[action].communities
+
+    def action_sending(self, ingress: str, communities: Iterable[str]) -> str | None:
+        """The action that sends exactly these communities at an ingress, if there is one."""
+        sent = set(communities)
+        for name in (*self.actions_of(ingress), GRACEFUL_SHUTDOWN):
+            if sent == set(self.communities(ingress, name)):
+                return name
+        return None
 
     def checked_count(self, name: str, value: object) -> int | None:
         """One transit ingress's count, if its pin and cap allow that."""

@@ -39,6 +39,10 @@ def site_schema() -> dict[str, Any]:
     for model, part in SHORTHANDS.items():
         sections[model.__name__]["properties"] |= sections[part.__name__]["properties"]
     sections["Pop"]["type"] = ["object", "null"]
+    actions = {"anyOf": [{"$ref": "#/$defs/Action"}, {"const": False}]}
+    sections["Ingress"]["properties"]["actions"] = {
+        "anyOf": [{"type": "object", "additionalProperties": actions}, {"type": "boolean"}]
+    }
     sections["Freeze"]["type"] = ["object", "string"]
     return {"$schema": _AsWritten.schema_dialect, **schema, "title": "anypro site file"}
 
