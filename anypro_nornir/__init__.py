@@ -50,6 +50,7 @@ if TYPE_CHECKING:
         UnknownState,
     )
     from anypro_nornir.core.plan import Plan
+    from anypro_nornir.core.progress import Progress
     from anypro_nornir.core.setting import Announcement, Setting
     from anypro_nornir.core.site import Site
     from anypro_nornir.formats.plan import load_plan
@@ -74,6 +75,7 @@ __all__ = [
     "PerSite",
     "Plan",
     "Predicted",
+    "Progress",
     "Rendered",
     "Result",
     "Setting",
@@ -137,6 +139,7 @@ _HOMES = {
     "core.errors": "AnyProError CheckFailed InputError Unfinished UnknownState",
     "core.plan": "Plan",
     "core.setting": "Announcement Setting",
+    "core.progress": "Progress",
     "core.site": "Site",
     "formats.plan": "load_plan",
     "formats.site": "load_site",

@@ -15,6 +15,7 @@ from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.campaign.validate import Accuracy, Stability, settings_to_validate, validate_run
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.progress import OnProgress
 from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.formats.plan import plan_data
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY
@@ -79,6 +80,7 @@ def tune(
     live: bool = False,
     commit: bool = False,
     family: AnyFamily = None,
+    progress: OnProgress | None = None,
 ) -> Campaign:
     """Experiment on the test prefix, put it back, and write a plan. The same call resumes.
 
@@ -101,6 +103,7 @@ def tune(
         live: Experiment on the live prefixes instead, in small steps, and leave the best in force.
         family: 4 or 6, where the site has both. A run that is resumed knows its own.
         commit: Without it, no router changes.
+        progress: A function that is given a `Progress` before each round.
     """
     if envelope and commit:
         raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")
@@ -117,6 +120,7 @@ def tune(
         wait=wait,
         ticket=ticket,
         live=live,
+        progress=progress,
     )
     with Backends(site, nr=nr) as backends:
         backends.adopt_clients(Path(run))
@@ -139,6 +143,7 @@ def validate(
     again: int = 1,
     seed: int = 0,
     commit: bool = False,
+    progress: OnProgress | None = None,
 ) -> Validation:
     """Test a run on the test prefix: predict `random` settings, and measure some `again`."""
     site = one_family(site, run=run)
@@ -152,7 +157,7 @@ def validate(
         return Validation(tuple(settings), _view=View(text, {"settings": settings}))
     with Backends(site, nr=nr) as backends:
         accuracies, stabilities = validate_run(
-            backends, Path(run), random=random, again=again, seed=seed
+            backends, Path(run), random=random, again=again, seed=seed, progress=progress
         )
     lines = [
         f"After {each.hours_apart:.1f} h, {each.unchanged:.1%} of the weight lands as it did"

@@ -17,6 +17,7 @@ from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.backends import RouterChange
 from anypro_nornir.core.desires import resolve_desires
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.progress import OnProgress
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.site import load_site
@@ -126,7 +127,9 @@ class Demo(Result):
         ]
 
 
-def run_demo(folder: Path, *, seed: int, size: Size = "default") -> Demo:
+def run_demo(
+    folder: Path, *, seed: int, size: Size = "default", progress: OnProgress | None = None
+) -> Demo:
     """Start afresh in a folder, tune, and write the report. Nothing is applied."""
     _refuse_foreign(folder)
     with lock_run(folder):
@@ -142,7 +145,7 @@ def run_demo(folder: Path, *, seed: int, size: Size = "default") -> Demo:
     )
     network = SimulatedNetwork(internet)
     with Backends(site, announcer=network, measurer=network) as backends:
-        plan = run_campaign(backends, folder, Options(budget=_BUDGET, seed=seed))
+        plan = run_campaign(backends, folder, Options(budget=_BUDGET, seed=seed, progress=progress))
     routers = _router_changes(site, plan.setting)
     save_diff(folder, plan.setting, routers)
     log.info("writing the report")

@@ -9,6 +9,7 @@ from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.changes.windows import require_room_to_resume
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.problem import Problem, Scope
+from anypro_nornir.core.progress import OnProgress
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.live.needs import Needs
 from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY, default_budget, withdraws
@@ -36,6 +37,7 @@ class Options:
         approved: An envelope to keep to.
         wait: Sleep until the next window, instead of stopping at the end of one.
         live: Experiment on the live prefixes, in small steps.
+        progress: Is told of each round as it begins.
     """
 
     strategy: str = DEFAULT_STRATEGY
@@ -47,6 +49,7 @@ class Options:
     wait: bool = False
     ticket: str = ""
     live: bool = False
+    progress: OnProgress | None = None
 
     @property
     def side(self) -> Side:

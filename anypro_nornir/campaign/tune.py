@@ -12,6 +12,7 @@ from anypro_nornir.campaign.batches import experiments, next_batch
 from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.campaign.live_testbed import LiveTestbed
 from anypro_nornir.campaign.options import Options, alike
+from anypro_nornir.campaign.pace import Pace
 from anypro_nornir.campaign.prefix_check import PrefixCheck
 from anypro_nornir.campaign.preview import capped, envelope_of, expected, extreme_proposals
 from anypro_nornir.campaign.sampler import Sampler, Vetting
@@ -24,10 +25,11 @@ from anypro_nornir.core.errors import AnyProError, CheckFailed, InputError
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem
+from anypro_nornir.core.progress import PROGRESS_LINE, Progress
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.prepare import prepare_plan
-from anypro_nornir.optimize.verdict import MOST_REPEATS, judge
+from anypro_nornir.optimize.verdict import MOST_REPEATS, best_so_far, judge
 from anypro_nornir.store.conclusion import conclude, concluded_plan
 from anypro_nornir.store.open_run import OpenRun, open_or_create_run, scope_data, stamp
 from anypro_nornir.store.rounds import RoundPurpose
@@ -117,7 +119,7 @@ class _Stretch:
             self._opened.adopt(options.earlier)
         self._forget()
         self._keep_to_envelope()
-        self._started, self._rounds = clock.now(), 0
+        self._pace = Pace()
 
     def experiment(self) -> None:
         """Measure until the strategy is done or the budget spent, then resolve any doubt."""
@@ -141,8 +143,10 @@ class _Stretch:
             ):
                 break
             log.info("measuring the leading setting again, to tell its gain from noise")
+            self._tell("confirming the result")
             self._sample([leader], "repeat")
         self._testbed.finish(self._history)
+        self._tell("writing the plan")
 
     def conclude(self) -> Plan:
         """Write the plan, and the diff that would put it on the live prefixes."""
@@ -213,7 +217,6 @@ class _Stretch:
         started, kept = clock.now(), list(self._run.rounds)
         self._sampler.sample(batch, purpose, vet)
         self._run.update(spent_s=self._run.manifest.spent_s + clock.now() - started)
-        self._rounds += 1
         if self._run.rounds[: len(kept)] == kept:
             self._history += map(self._opened.observation, self._run.rounds[len(kept) :])
         else:
@@ -234,17 +237,23 @@ class _Stretch:
     def _show_progress(self, size: int) -> None:
         done = len(self._tried())
         most = max(expected(self._strategy, self._budget)[1], done + size)
-        pace_s = (
-            (clock.now() - self._started) / self._rounds if self._rounds else self._testbed.round_s
-        )
-        left_s = math.ceil((most - done) / len(self._testbed.prefixes)) * pace_s
+        self._pace.begin_round()
+        rounds = math.ceil((most - done) / len(self._testbed.prefixes))
+        left_s = self._pace.left_s(rounds, self._testbed.round_s)
         log.info(
             "setting %s of %s %d%s",
             done + 1 if size == 1 else f"{done + 1}-{done + size}",
             "at most" if self._budget else "about",
             most,
             f", up to {format_duration(left_s)} left" if left_s else "",
+            extra=PROGRESS_LINE,
         )
+        self._tell("trying settings", most, left_s)
+
+    def _tell(self, doing: str, planned: int = 0, left_s: float | None = None) -> None:
+        if tell := self._options.progress:
+            done, best = len(self._tried()), best_so_far(self._problem, self._history)
+            tell(Progress(doing, done, planned or done, best, left_s))
 
     def _save_diff(self, plan: Plan) -> None:
         """Keep the diff for the report, which must not need a router."""

@@ -1,18 +1,21 @@
 """`validate`: the model against random settings, and the run against the passing of time."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from anypro_nornir.backends import Backends
+from anypro_nornir.campaign.pace import Pace
 from anypro_nornir.campaign.sampler import Sampler
 from anypro_nornir.campaign.spare_testbed import SpareTestbed
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.core.progress import PROGRESS_LINE, OnProgress, Progress
 from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.shift import shift_between
@@ -62,7 +65,13 @@ def settings_to_validate(
 
 
 def validate_run(
-    backends: Backends, folder: Path, *, random: int, again: int, seed: int
+    backends: Backends,
+    folder: Path,
+    *,
+    random: int,
+    again: int,
+    seed: int,
+    progress: OnProgress | None = None,
 ) -> tuple[list[Accuracy], list[Stability]]:
     """Measure on the test prefix and compare. Random settings measured before are not repeated."""
     site = backends.site
@@ -84,13 +93,8 @@ def validate_run(
                 for each in before
                 if each.label.purpose == "validation"
             }
-            _measure(
-                testbed,
-                opened,
-                [each for each in fresh if each.tobytes() not in done],
-                "validation",
-            )
-            _measure(testbed, opened, repeats, "recheck")
+            new = [each for each in fresh if each.tobytes() not in done]
+            _measure(testbed, opened, {"validation": new, "recheck": repeats}, progress)
     accuracies = []
     if fresh:
         model = fit(opened.problem, _evidence(opened))
@@ -109,12 +113,23 @@ def _evidence(opened: OpenRun) -> list[Observation]:
 
 
 def _measure(
-    testbed: SpareTestbed, opened: OpenRun, settings: list[Lengths], purpose: RoundPurpose
+    testbed: SpareTestbed,
+    opened: OpenRun,
+    settings: Mapping[RoundPurpose, list[Lengths]],
+    progress: OnProgress | None,
 ) -> None:
-    width = len(opened.problem.site.prefixes.test)
-    for start in range(0, len(settings), width):
-        log.info("%s: setting %d of %d", purpose, start + 1, len(settings))
-        Sampler(testbed, opened).sample(settings[start : start + width], purpose)
+    width, pace, done = len(testbed.prefixes), Pace(untypical=0), 0
+    rounds = [(why, start) for why, own in settings.items() for start in range(0, len(own), width)]
+    for number, (purpose, start) in enumerate(rounds):
+        own, batch = settings[purpose], settings[purpose][start : start + width]
+        log.info("%s: setting %d of %d", purpose, start + 1, len(own), extra=PROGRESS_LINE)
+        pace.begin_round()
+        if progress:
+            planned = sum(map(len, settings.values()))
+            left_s = pace.left_s(len(rounds) - number, testbed.round_s)
+            progress(Progress("measuring settings", done, planned, left_s=left_s))
+        Sampler(testbed, opened).sample(batch, purpose)
+        done += len(batch)
 
 
 def _accuracy(problem: Problem, seen: Observation, predicted: Landings) -> Accuracy:

@@ -160,6 +160,7 @@ class Observation:
         covered: The clients that a sample speaks of; `None` for a census.
         displaced: The clients that landed at an ingress that is gone, if any is. They count as
             not heard, but they still send traffic.
+        trust: How much it counts as evidence, from 0 to 1: less if routing has changed since.
     """
 
     lengths: Lengths
@@ -169,6 +170,7 @@ class Observation:
     covers: NDArray[np.bool_] | None = None
     covered: Callable[[], NDArray[np.bool_] | None] = lambda: None
     displaced: Callable[[], NDArray[np.bool_]] | None = None
+    trust: float = 1.0
 
     def catchment(self) -> Catchment:
         """The landings and who was covered, without RTTs."""

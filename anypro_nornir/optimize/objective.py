@@ -25,6 +25,11 @@ def percentile_of(problem: Problem) -> float | None:
     return int(metric[1:].partition("_")[0]) / 100 if metric.startswith("p") else None
 
 
+def format_objective(metric: str | None, value: float) -> str:
+    """A share of weight, or an RTT."""
+    return f"{value:.1%}" if metric == "match" else f"{value:.1f} ms"
+
+
 def client_values(problem: Problem, catchment: Catchment) -> Values:
     """What each client adds to the objective: 1 or 0, or its RTT (NaN if it was not timed)."""
     if problem.site.objective == "match":

@@ -14,8 +14,8 @@ from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.limits import changes, losers, setting_violations, stranded, violations
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
-from anypro_nornir.optimize.objective import heard_share, load_shares, sign
-from anypro_nornir.optimize.score import Scorer
+from anypro_nornir.optimize.objective import format_objective, heard_share, load_shares, sign
+from anypro_nornir.optimize.score import Scorer, of_this_run
 
 MOST_REPEATS = 2
 _ROUNDING = 1e-9
@@ -46,6 +46,18 @@ def judge(problem: Problem, history: Sequence[Observation]) -> Verdict:
     if not scorer.observations(problem.today):
         raise InputError("the run has no catchment of the baseline to compare with")
     return _Judge(scorer).verdict()
+
+
+def best_so_far(problem: Problem, history: Sequence[Observation]) -> str:
+    """The baseline's objective and the best within the limits, in a few words; or nothing."""
+    if not any(np.array_equal(each.lengths, problem.today) for each in of_this_run(history)):
+        return ""
+    scorer, metric = Scorer(problem, history), problem.site.objective
+    ranked = sorted(scorer.settings, key=lambda lengths: -scorer.gain(lengths))
+    best = next((each for each in ranked if not violations(scorer, each)), problem.today)
+    shown = [problem.today] if np.array_equal(best, problem.today) else [problem.today, best]
+    figures = (format_objective(metric, scorer.score(each).objective) for each in shown)
+    return f"{metric} {' → '.join(figures)}"
 
 
 class _Judge:

@@ -13,8 +13,8 @@ from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.explain import Case, Explanation
 from anypro_nornir.optimize.limits import capacity_violations
 from anypro_nornir.optimize.model import Model
-from anypro_nornir.optimize.objective import load_shares, sign
-from anypro_nornir.report.campaign import format_objective, plan_text
+from anypro_nornir.optimize.objective import format_objective, load_shares, sign
+from anypro_nornir.report.campaign import plan_text
 from anypro_nornir.report.columns import columns
 
 _LISTED = 6

@@ -8,6 +8,7 @@ from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.optimize.bill import cost_text
+from anypro_nornir.optimize.objective import format_objective
 from anypro_nornir.report.change import change_data, change_text
 
 
@@ -48,11 +49,6 @@ def preview_data(site: Site, preview: Preview) -> dict[str, Any]:
         "first_change": change_data(site, preview.first) if preview.first else None,
         "envelope": preview.envelope.data(),
     }
-
-
-def format_objective(metric: str | None, value: float) -> str:
-    """A share of weight, or an RTT."""
-    return f"{value:.1%}" if metric == "match" else f"{value:.1f} ms"
 
 
 def plan_text(plan: Plan) -> str:
