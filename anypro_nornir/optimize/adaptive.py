@@ -45,6 +45,7 @@ class Adaptive:
         self._modeller = Modeller(problem, self._random)
         free = {row for row in range(len(problem.today)) if len(choices(problem, row)) > 1}
         self._providers = [each for each in named_providers(problem.site) if free & set(each)]
+        self._hidden = np.zeros_like(problem.today)
         self._leads: list[Lengths] = []
         self._measured_excess: dict[tuple[int, ...], Any] = {}
         self._dull = 0
@@ -67,8 +68,11 @@ class Adaptive:
         known = len({setting_key(each.lengths) for each in history})
         opening = min(_OPENING, len(self._providers) + 1) - (width > 1)
         opening = opening if room is None else min(opening, (known + room) // 4)
-        if known <= opening and (batch := untried(problem, history, self._spreads(50), width)):
-            return batch
+        if known <= opening:
+            if history:
+                self._hidden = self._modeller.providers(history, _GROUPS).hidden
+            if batch := untried(problem, history, self._spreads(50), width):
+                return batch
         if not history:
             return []
         closing = room is not None and room <= max(_CLOSING_ROUNDS, width)
@@ -98,6 +102,7 @@ class Adaptive:
 
     def _searcher(self, history: Sequence[Observation], *, hopeful: bool = False) -> Searcher:
         model = self._modeller.fit(history, most_groups=_GROUPS, samples=_SAMPLES, sweeps=_SWEEPS)
+        self._hidden = model.routing.hidden
         if hopeful:
             model = with_untried_routes(model, self._random)
         return Searcher(model, self._random)
@@ -215,6 +220,7 @@ class Adaptive:
             lengths, uneven = low.copy(), random.random() < 0.5
             for members in self._providers:
                 level = random.integers(low[members].clip(0).min(), high[members].max() + 1)
+                level += self._hidden[members].max() - self._hidden[members]
                 lengths[members] = level + uneven * (random.random(len(members)) < 0.3)
             yield confine(self._problem, lengths)
 

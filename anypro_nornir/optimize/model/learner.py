@@ -1,5 +1,7 @@
 """Runs the sampler over a growing history, keeping its state from one fit to the next."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -57,8 +59,10 @@ class Learner:
                 drawn.append((_offsets(chain.hops), chain.caps.copy(), rank))
         self._state = evidence.group_of, providers, chain, prior
         offset, cap, rank = (np.array(each) for each in zip(*drawn, strict=True))
-        last = Routing(providers.provider, providers.ceiling, offset[-1:], cap[-1:], rank[-1:])
-        routing = Routing(providers.provider, providers.ceiling, offset, cap, rank)
+        routing = Routing(
+            providers.provider, providers.ceiling, providers.hidden, offset, cap, rank
+        )
+        last = replace(routing, offset=offset[-1:], cap=cap[-1:], rank=rank[-1:])
         return routing, self._explained(evidence, last)
 
     def _explained(self, evidence: Evidence, routing: Routing) -> Array:

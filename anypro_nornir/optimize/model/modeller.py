@@ -14,6 +14,8 @@ from anypro_nornir.optimize.model.catchments import Model
 from anypro_nornir.optimize.model.evidence import Evidence, gather
 from anypro_nornir.optimize.model.latency import Timings
 from anypro_nornir.optimize.model.learner import Learner
+from anypro_nornir.optimize.model.providers import infer_providers
+from anypro_nornir.optimize.model.routing import Providers
 
 # Where this much of the weight has changed its ways, the rest is not to be trusted either.
 MOSTLY_OUTDATED = 0.5
@@ -31,6 +33,11 @@ class Modeller:
         self._geography = Geography(problem)
         self._learner = Learner(problem.site, self._geography.regions, random)
         self._timings = Timings(problem)
+
+    def providers(self, history: Sequence[Observation], most_groups: int) -> Providers:
+        """Only the transits and their hidden hops, which takes no sampling."""
+        evidence = gather(self._problem, history, self._geography, most_groups, self._focus)
+        return infer_providers(self._problem.site, evidence)
 
     def fit(
         self,

@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.optimize.model.evidence import Evidence
+from anypro_nornir.optimize.model.hidden import View, exit_odds, likeliest_view
 from anypro_nornir.optimize.model.routing import UNCUT, Providers
 
 # The share of a provider's clients that may arrive at its longer ingresses.
 _STRAYS_IF_NAMED = 0.1
 _STRAYS_IF_INFERRED = 0.01
-# No transit cuts paths shorter than this; strays at such lengths mean separate networks.
-_LEAST_CEILING = 2
+# The nats that it costs to suppose hidden hops: at first, and where many ingresses show them.
+_DOUBT, _DOUBT_IF_COMMON = 4.0, 0.7
+_COMMON_SHARE = 0.15
 # The share of an emptied ingress's clients that must turn up at its siblings.
 _LEAST_FLOW = 0.3
 
@@ -43,18 +45,16 @@ def _provider(ingress: Ingress) -> str:
 def infer_providers(site: Site, evidence: Evidence) -> Providers:
     """The providers that this evidence supports."""
     loads = _Arrivals(site, evidence)
-    found = []
-    for members in named_providers(site):
-        fits = loads.ceiling(members, _STRAYS_IF_NAMED) is not None
-        found += [members] if fits else [[row] for row in members]
+    found = [part for members in named_providers(site) for part in loads.parts(members)]
     unsure = [each for each in found if site.ingresses[each[0]].transit_asn is None]
     found = [each for each in found if each not in unsure] + loads.joined(unsure)
     found += [[row] for row, ingress in enumerate(site.ingresses) if ingress.kind == "peer"]
-    provider, ceiling = np.zeros(len(site.ingresses), np.int16), []
+    provider, hidden = np.zeros((2, len(site.ingresses)), np.int16)
+    ceiling = np.zeros(len(found), np.int8)
     for number, members in enumerate(sorted(found)):
         provider[members] = number
-        ceiling.append(loads.ceiling(members, _STRAYS_IF_NAMED) or UNCUT)
-    return Providers(provider, np.array(ceiling, np.int8))
+        ceiling[number], hidden[members] = loads.view(members)
+    return Providers(provider, ceiling, hidden)
 
 
 class _Arrivals:
@@ -68,26 +68,44 @@ class _Arrivals:
         self.ingress = np.append(sure, [self.count] * 2)[evidence.landing].T
         self.size, self.lengths = evidence.size, evidence.lengths
         self.load = np.array([self._tally(column, self.size) for column in self.ingress])
+        self._distance_km = evidence.distance_km
+        self._doubt, self._views = _DOUBT, dict[tuple[int, ...], View]()
+        shared = [each for each in named_providers(site) if len(each) > 1]
+        longer = sum(np.count_nonzero(self.view(each).hidden) for each in shared)
+        if longer > _COMMON_SHARE * sum(map(len, shared)):
+            self._doubt, self._views = _DOUBT_IF_COMMON, {}
 
     def _tally(self, ingress: NDArray[np.intp], size: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.bincount(ingress, size, self.count + 1)[:-1].astype(np.float64)
 
-    def ceiling(self, members: list[int], tolerance: float) -> int | None:
-        """The highest ceiling under which these act as one transit; `None` if there is none."""
+    def view(self, members: list[int]) -> View:
+        """How these ingresses' lengths are seen, if they are one transit's."""
+        if len(members) == 1:
+            return View(UNCUT, np.zeros(1, np.int16))
+        if (key := tuple(members)) not in self._views:
+            odds = exit_odds(self.load[:, members], self._nearby(members))
+            self._views[key] = likeliest_view(self.lengths[:, members], odds, self._doubt)
+        return self._views[key]
+
+    def _nearby(self, members: list[int]) -> NDArray[np.float64]:
+        """By round, how many of a transit's clients each of its ingresses is the nearest to."""
+        km = np.nan_to_num(self._distance_km[:, members])
+        nearest = km == km.min(axis=1, keepdims=True)
+        arrived = np.isin(np.arange(self.count + 1), members)[self.ingress]
+        return np.asarray(arrived @ (nearest * (self.size / nearest.sum(axis=1))[:, None]))
+
+    def _fits(self, members: list[int], view: View, tolerance: float) -> bool:
+        """Whether few enough clients arrive at the ingresses that seem longer."""
         lengths, load = self.lengths[:, members], self.load[:, members]
-        lengths = np.where(lengths == OFF, UNCUT, lengths)
-        for ceiling in (UNCUT, *range(int(self.lengths.max()) - 1, _LEAST_CEILING - 1, -1)):
-            seen = np.where(lengths == UNCUT, UNCUT, np.minimum(lengths, ceiling))
-            longer = (seen > seen.min(axis=1, keepdims=True)) & (lengths != UNCUT)
-            telling = longer.any(axis=1)
-            strays, total = (load * longer).sum(axis=1)[telling], load.sum(axis=1)[telling]
-            # By round, as a transit that is prepended far has few clients to show a ceiling with.
-            share = strays / (total + 20)
-            if ceiling != UNCUT and not telling.any():
-                break
-            if not len(share) or (share.mean() <= tolerance and share.max() <= 3 * tolerance):
-                return ceiling
-        return None
+        longer = ~view.exits(lengths) & (lengths != OFF)
+        # By round, as a transit that is prepended far has few clients to show a ceiling with.
+        share = ((load * longer).sum(axis=1) / (load.sum(axis=1) + 20))[longer.any(axis=1)]
+        return not len(share) or (share.mean() <= tolerance and share.max() <= 3 * tolerance)
+
+    def parts(self, members: list[int]) -> list[list[int]]:
+        """These ingresses as one transit if they act as one, else each by itself."""
+        fits = self._fits(members, self.view(members), _STRAYS_IF_NAMED)
+        return [members] if fits else [[row] for row in members]
 
     def joined(self, providers: list[list[int]]) -> list[list[int]]:
         """Join providers for as long as one's clients go to another whenever it is the shorter."""
@@ -104,7 +122,8 @@ class _Arrivals:
                 if share[one, other] < _LEAST_FLOW:
                     return providers
                 union = sorted(providers[one] + providers[other])
-                if self.ceiling(union, _STRAYS_IF_INFERRED) == UNCUT:
+                plain = View(UNCUT, np.zeros(len(union), np.int16))
+                if self._fits(union, plain, _STRAYS_IF_INFERRED):
                     providers = [each for each in providers if each[0] not in union] + [union]
                     break
 

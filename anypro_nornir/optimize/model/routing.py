@@ -24,6 +24,11 @@ NO_ROUTE = NO_ROUTE_HOPS * HOP
 UNCUT = 127
 
 
+def seen_lengths(lengths: Array, ceiling: Array | int, hidden: Array | int) -> NDArray[np.int16]:
+    """Our lengths as transits see them; `UNCUT` where withdrawn."""
+    return np.where(lengths == OFF, UNCUT, np.minimum(lengths, ceiling) + hidden).astype(np.int16)
+
+
 @dataclass(frozen=True, eq=False)
 class Providers:
     """Which ingresses belong to one transit.
@@ -31,10 +36,13 @@ class Providers:
     Attributes:
         provider: For each ingress, its provider.
         ceiling: For each provider, the length that the transit itself cuts longer paths to.
+        hidden: For each ingress, how many hops longer it is than its provider's shortest would be
+            at the same length.
     """
 
     provider: NDArray[np.int16]
     ceiling: NDArray[np.int8]
+    hidden: NDArray[np.int16]
 
     def __len__(self) -> int:
         return len(self.ceiling)
@@ -43,11 +51,15 @@ class Providers:
         """The ingresses of one provider."""
         return np.flatnonzero(self.provider == provider)
 
+    def seen(self, lengths: Array) -> NDArray[np.int16]:
+        """Each ingress's length as its provider sees it; `UNCUT` if withdrawn."""
+        return seen_lengths(lengths, self.ceiling[self.provider], self.hidden)
+
     def shortest(self, lengths: Lengths) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
         """Each provider's length (`UNCUT` if withdrawn), and the ingresses that have it."""
-        seen = np.where(lengths == OFF, UNCUT, np.minimum(lengths, self.ceiling[self.provider]))
+        seen = self.seen(lengths)
         short = np.full(len(self), UNCUT, np.int16)
-        np.minimum.at(short, self.provider, seen.astype(np.int16))
+        np.minimum.at(short, self.provider, seen)
         return short, (seen == short[self.provider]) & (lengths != OFF)
 
 

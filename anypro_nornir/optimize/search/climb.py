@@ -121,9 +121,11 @@ class Climber:
 
     def _kick(self, lengths: Lengths) -> Lengths:
         """Shift several providers together, which single moves cannot, or scatter a few."""
-        random, top = self._random, self._space.length.shape[2] - 2
+        random, top = self._random, self._space.seen.shape[1] - 2
+        out, hidden = lengths == OFF, self._space.seen[:, 0]
+        lengths = lengths + hidden
         level = np.full(len(self._rows.offset), top)
-        np.minimum.at(level, self._provider, np.where(lengths == OFF, top, lengths))
+        np.minimum.at(level, self._provider, np.where(out, top, lengths))
         step, kind = random.choice([-2, -1, -1, 1, 1, 2]), random.random()
         if kind < 0.15:
             shift = np.full(len(level), step)
@@ -142,4 +144,5 @@ class Climber:
         # A provider keeps its exits only while it has room to keep the others longer.
         mixed = np.bincount(self._provider, lengths > level[self._provider]) > 0
         shift = np.clip(shift, -level, np.maximum(top - mixed - level, 0))
-        return np.where(lengths == OFF, OFF, lengths + shift[self._provider]).astype(np.int16)
+        shifted = np.maximum(lengths + shift[self._provider] - hidden, 0)
+        return np.where(out, OFF, shifted).astype(np.int16)

@@ -126,14 +126,14 @@ class _Formula:
         return best.sum(axis=(0, 1)) / samples, float(share)
 
     def _add_provider(self, searcher: Searcher, provider: int) -> None:
-        model, ceiling, seen = self.model, int(self._routing.ceiling[provider]), {}
+        model, level, seen = self.model, searcher.space.seen, {}
         lows, highs = [], []
         for ingress in self._routing.members(provider).tolist():
             options = choices(searcher.problem, ingress)
             literals = [model.new_bool_var("") for _ in options]
             model.add_exactly_one(literals)
             self.picks |= {(ingress, each): it for each, it in zip(options, literals, strict=True)}
-            values = [_OUT if each == OFF else min(each, ceiling) for each in options]
+            values = [_OUT if each == OFF else int(level[ingress, each]) for each in options]
             seen[ingress] = model.new_int_var_from_domain(cp_model.Domain.from_values(values), "")
             model.add(seen[ingress] == cp_model.LinearExpr.weighted_sum(literals, values))
             lows.append(min(values))

@@ -46,7 +46,7 @@ class Space(NamedTuple):
     Attributes:
         members: The ingresses, provider by provider.
         first: Where each provider starts in `members`, and where the last ends.
-        ceiling: By ingress.
+        seen: By ingress and length (`OFF` indexes the last): the level that it gives.
         length: By whether it is an exit, ingress and level: the least intrusive length that
             does that, or `IMPOSSIBLE`.
         cost: By ingress and length (`OFF` indexes the last): its tiny cost in untidiness.
@@ -56,7 +56,7 @@ class Space(NamedTuple):
 
     members: Array
     first: Array
-    ceiling: Array
+    seen: Array
     length: Array
     cost: Array
     change: Array
@@ -96,7 +96,7 @@ def _level(space: Space, provider: int, lengths: Array, exits: Array) -> int:
     for step in range(2):
         for place in range(space.first[provider], space.first[provider + 1]):
             ingress = space.members[place]
-            seen = min(lengths[ingress], space.ceiling[ingress])
+            seen = space.seen[ingress, lengths[ingress]]
             level = min(level, seen) if seen != OFF else level
             exits[ingress] = step == 1 and seen == level
     return int(level)

@@ -26,24 +26,24 @@ def confine(problem: Problem, lengths: Lengths) -> Lengths:
 
 def make_space(problem: Problem, providers: Providers) -> Space:
     """The tables that the search reads."""
-    count, levels = len(problem.today), max(int(problem.bounds[1].max()), 0) + 1
-    every = np.append(np.arange(levels), OFF)
+    every = np.append(np.arange(max(int(problem.bounds[1].max()), 0) + 1), OFF)
+    seen = np.ascontiguousarray(np.where(every == OFF, OFF, providers.seen(every[:, None]).T))
+    count, levels = len(problem.today), len(every) - 1 + int(providers.hidden.max())
     change = (every != problem.today[:, None]) & (problem.bounds[0] != OFF)[:, None]
     prepends = _PREPEND_COST * counts_of(every, bases=problem.base[:, None])
     cost = CHANGE_COST * change + np.where(every == OFF, _WITHDRAWAL_COST, prepends)
-    ceiling = providers.ceiling[providers.provider].astype(np.int16)
     length = np.full((2, count, levels + 1), IMPOSSIBLE, np.int16)
     for ingress in range(count):
         for option in sorted(choices(problem, ingress), key=lambda each: -cost[ingress, each]):
             if option == OFF:
                 length[0, ingress] = length[1, ingress, levels] = OFF
             else:
-                seen = min(option, ceiling[ingress])
-                length[0, ingress, :seen] = length[1, ingress, seen] = option
+                level = seen[ingress, option]
+                length[0, ingress, :level] = length[1, ingress, level] = option
     members = np.argsort(providers.provider, kind="stable")
     first = np.searchsorted(providers.provider[members], np.arange(len(providers) + 1))
     today = confine(problem, problem.today)
-    return Space(members, first, ceiling, length, cost, change.astype(np.intp), today)
+    return Space(members, first, seen, length, cost, change.astype(np.intp), today)
 
 
 def untidiness(space: Space, lengths: Lengths) -> float:

@@ -83,6 +83,7 @@ def _routing(review: Review) -> dict[str, Any]:
         "noRoute": NO_ROUTE,
         "provider": routing.provider.tolist(),
         "ceiling": routing.ceiling.tolist(),
+        "hidden": routing.hidden.tolist(),
         "weight": _packed(review.model.weight, "<f8"),
     }
 

@@ -23,12 +23,12 @@ async function unpackAll(section, types) {
 }
 
 // For each provider that is announced: its shortest length, and the ingresses that have it.
-function shortestByProvider({ provider, ceiling }, lengths) {
+function shortestByProvider({ provider, ceiling, hidden }, lengths) {
   const providers = ceiling.map((_, id) => ({ id, length: Infinity, ingresses: [] }));
   lengths.forEach((length, ingress) => {
     if (length === OFF) return;
     const own = providers[provider[ingress]];
-    const seen = Math.min(length, ceiling[own.id]);
+    const seen = Math.min(length, ceiling[own.id]) + hidden[ingress];
     if (seen < own.length) Object.assign(own, { length: seen, ingresses: [] });
     if (seen === own.length) own.ingresses.push(ingress);
   });
