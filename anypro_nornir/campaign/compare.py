@@ -5,6 +5,7 @@ from pathlib import Path
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import iso_time
 from anypro_nornir.optimize.movement import Movement, PopLandings, movement
@@ -47,8 +48,8 @@ def _baseline(opened: OpenRun) -> tuple[RunBaseline, PopLandings]:
 def _baseline_round(opened: OpenRun) -> Round:
     """A run of imports knows no live setting, so failing all 0, its first catchment stands in."""
     run = opened.run
-    baseline = run.manifest.baseline or dict.fromkeys(run.manifest.network.ingresses, 0)
-    counts = baseline | dict.fromkeys(run.manifest.scope.get("down", ()))
+    baseline = run.manifest.baseline or Setting(dict.fromkeys(run.manifest.network.ingresses, 0))
+    counts = baseline.replace(dict.fromkeys(run.manifest.scope.get("down", ())))
     for stored in reversed(run.rounds):
         if not stored.label.setting.changes_from(counts):
             return stored

@@ -8,9 +8,11 @@ from typing import Literal
 
 from pydantic import Field
 
+from anypro_nornir.core.actions import Community
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.errors import Refused
-from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.sent import communities_of, meanings
+from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Count, Duration, Frozen, Name, Network, OneOrMore
 from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.validation import validate
@@ -38,19 +40,23 @@ class Envelope(Frozen):
         prefixes: The only prefixes that it changes.
         routers: Each router that it may change, with our objects there.
         counts: The range of each ingress.
+        actions: The actions that each ingress may carry, with their communities.
         budget: The most distinct settings.
         duration: The most time spent on rounds, waits for windows left out.
     """
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     prefixes: OneOrMore[Network]
     routers: dict[Name, tuple[str, ...]]
     counts: dict[Name, CountRange]
+    actions: dict[Name, dict[Name, OneOrMore[Community]]] = Field(default={})
     budget: int = Field(ge=1, strict=True)
     duration: Duration
 
     @staticmethod
-    def around(extremes: Sequence[Proposal], budget: int, duration_s: float) -> "Envelope":
+    def around(
+        site: Site, extremes: Sequence[Proposal], budget: int, duration_s: float
+    ) -> "Envelope":
         """The envelope that holds these proposals, and every setting between them."""
         objects: dict[str, set[str]] = {}
         seen: dict[str, list[int | None]] = {}
@@ -64,11 +70,14 @@ class Envelope(Frozen):
         for name, values in seen.items():
             numbers = [count for count in values if count is not None] or [0]
             counts[name] = CountRange(min=min(numbers), max=max(numbers), withdraw=None in values)
+        actions = meanings(site, *(own for each in extremes for own in each.after.values()))
         return Envelope.model_validate(
             {
+                "format_version": 2 if actions else 1,
                 "prefixes": list(extremes[0].after),
                 "routers": {router: sorted(names) for router, names in sorted(objects.items())},
                 "counts": counts,
+                "actions": actions,
                 "budget": budget,
                 "duration": f"{math.ceil(duration_s / 60)}m",
             }
@@ -81,21 +90,22 @@ class Envelope(Frozen):
 
     def data(self) -> dict[str, object]:
         """The envelope as its file has it."""
-        return self.model_dump(mode="json") | {"duration": f"{math.ceil(self.duration / 60)}m"}
+        data = self.model_dump(mode="json", exclude=None if self.actions else {"actions"})
+        return data | {"duration": f"{math.ceil(self.duration / 60)}m"}
 
     def save(self, path: Path) -> None:
         """Write the envelope."""
         write_atomically(path, dump_yaml(self.data()))
 
-    def check(self, *proposals: Proposal) -> None:
+    def check(self, site: Site, *proposals: Proposal) -> None:
         """Refuse changes that go outside."""
-        if outside := {what for proposal in proposals for what in self._outside(proposal)}:
+        if outside := {what for each in proposals for what in self._outside(site, each)}:
             raise Refused(
                 f"outside the approved envelope: {', '.join(sorted(outside))}; "
                 "narrow the campaign, or have a new envelope approved"
             )
 
-    def _outside(self, proposal: Proposal) -> Iterator[str]:
+    def _outside(self, site: Site, proposal: Proposal) -> Iterator[str]:
         yield from (f"prefix {each}" for each in proposal.after if each not in self.prefixes)
         for router, names in _objects(proposal).items():
             if router not in self.routers:
@@ -105,7 +115,11 @@ class Envelope(Frozen):
         for prefix, setting in proposal.after.items():
             for name in setting.changes_from(proposal.before.settings[prefix]):
                 if name not in self.counts or not self.counts[name].holds(setting[name]):
-                    yield f"{name}={format_count(setting[name])}"
+                    yield str(setting.only([name]))
+                elif action := setting.announcement(name).action:
+                    sent = communities_of(site, name, action)
+                    if {*sent} not in map(set, self.actions.get(name, {}).values()):
+                        yield f"the action {action} ({' '.join(sent)}) at {name}"
 
 
 def _objects(proposal: Proposal) -> dict[str, set[str]]:

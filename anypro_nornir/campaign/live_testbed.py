@@ -71,7 +71,7 @@ class LiveTestbed(Testbed):
         apply = RunApply(self._backends, state, self._run, self._consent.ticket)
         live = options.problem(self._backends, state)
         self._problem, walk = resumed(live, OpenRun(self._run, live), is_open=apply.is_open)
-        self._run.update(walk=walk, baseline=dict(self._problem.baseline))
+        self._run.update(walk=walk, baseline=self._problem.baseline)
         self._apply, self._trail = apply, None
         self._found, self.down = state.found, state.found.down
         self.spent = [self._problem.lengths(to) for _, to in walk.barred]
@@ -211,7 +211,7 @@ class LiveTestbed(Testbed):
     def _trip(self, fault: str) -> NoReturn:
         """Step back, and stop: the model cannot learn what else would do such harm."""
         assert self._on_trial is not None
-        step = self._walk.standing, dict(self._problem.setting(self._on_trial))
+        step = self._walk.standing, self._problem.setting(self._on_trial)
         self._step_back(fault)
         self._run.update(walk=self._walk.model_copy(update={"barred": [*self._walk.barred, step]}))
         notify(self._site, "rollback", "tune", fault, ticket=self._consent.ticket)
@@ -221,7 +221,7 @@ class LiveTestbed(Testbed):
         )
 
     def _stand_on(self, lengths: Lengths) -> None:
-        standing = dict(self._problem.setting(lengths))
+        standing = self._problem.setting(lengths)
         self._run.update(walk=self._walk.model_copy(update={"standing": standing}))
         self._on_trial = None
 

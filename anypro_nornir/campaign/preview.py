@@ -78,7 +78,7 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
     done = experiments(opened) if opened else set()
     extremes = extreme_proposals(backends, problem, side)
     if approved:
-        approved.check(*extremes)
+        approved.check(site, *extremes)
 
     batch = next_batch(problem, strategy, history, done, cap, width)
     first = _propose(backends, batch, side) if batch else None
@@ -133,7 +133,8 @@ def envelope_of(problem: Problem, extremes: list[Proposal], budget: int, side: S
     """The envelope of a campaign with this budget."""
     site = problem.site
     rounds = _rounds(site, budget, side) + MOST_REPEATS
-    return Envelope.around(extremes, budget, _ENVELOPE_SLACK * rounds * (site.settle + _OVERHEAD_S))
+    duration_s = _ENVELOPE_SLACK * rounds * (site.settle + _OVERHEAD_S)
+    return Envelope.around(site, extremes, budget, duration_s)
 
 
 def _rounds(site: Site, settings: int, side: Side) -> int:

@@ -14,6 +14,7 @@ from anypro_nornir.core.errors import AnyProError, UnknownState
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.lineup import by_transit, known_ingresses
 from anypro_nornir.core.problem import Observation, Problem, Strategy
+from anypro_nornir.core.sent import from_stored, meanings, recognized, sendable, to_stored
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.in_force import read_in_force
@@ -116,8 +117,14 @@ class SpareTestbed(Testbed):
 
     def _before_changing(self, proposal: Proposal) -> None:
         for prefix in proposal.after.keys() - self._restore_points().keys():
-            counts = dict(proposal.before.settings[prefix])
-            point = {"counts": counts, "since": clock.now(), "of": known_ingresses(self._site)}
+            before = proposal.before.settings[prefix]
+            point = {
+                "counts": dict(before),
+                "since": clock.now(),
+                "of": known_ingresses(self._site),
+            }
+            if before.actions:
+                point |= {"counts": to_stored(before), "communities": meanings(self._site, before)}
             self._journal.remember(prefix, "restore_point", point)
             self._borrowed.append(prefix)
 
@@ -132,10 +139,10 @@ class SpareTestbed(Testbed):
         points = {}
         for prefix in self._site.prefixes.test:
             if point := self._journal.recall(prefix, "restore_point"):
-                counts = by_transit(self._site, point["counts"], point.get("of", {}))
-                points[prefix] = Setting(
-                    {each.name: counts.get(each.name, 0) for each in self._site.transits}
-                )
+                site, stored = self._site, from_stored(point["counts"])
+                then = by_transit(site, {name: name for name in stored}, point.get("of", {}))
+                found = sendable(site, recognized(site, stored, then, point.get("communities", {})))
+                points[prefix] = Setting({each.name: 0 for each in site.transits}).replace(found)
         return points
 
     def _backouts(self) -> list[Mapping[str, Sequence[str]]]:

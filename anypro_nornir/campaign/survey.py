@@ -8,6 +8,7 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError, Unfinished
+from anypro_nornir.core.sent import meanings
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import format_duration
@@ -71,7 +72,9 @@ def run_survey(backends: Backends, folder: Path, *, since: float = 0, until: flo
         run = Run.create(folder, site, clients)
         run.update(survey=facts)
         # No router was asked for the setting, so it is on a par with an import.
-        run.add(Label(_in_force(record), facts.time, source="imported"), catchment)
+        setting = _in_force(record)
+        label = Label(setting, facts.time, "imported", communities=meanings(site, setting))
+        run.add(label, catchment)
     return Survey(site, clients, catchment, facts)
 
 
@@ -98,5 +101,6 @@ def _require_no_other_run(folder: Path) -> None:
 def _in_force(record: Record) -> Setting:
     """By the journal. An ingress that we never changed has no count of ours."""
     site = record.site
-    known = {**record.settings.get(site.prefixes.live[0], {}), **dict.fromkeys(record.drained)}
-    return Setting({each.name: known.get(each.name, each.pinned or 0) for each in site.transits})
+    unchanged = site.setting({})
+    known = unchanged.replace(record.settings.get(site.prefixes.live[0], {}))
+    return known.replace(dict.fromkeys(record.drained)).only(unchanged)

@@ -175,7 +175,7 @@ class Testbed(ABC):
         def order(leeway: Leeway) -> Order:
             proposal = prepare(leeway)
             if self.envelope:
-                self.envelope.check(proposal)
+                self.envelope.check(self._site, proposal)
             if proposal.changes_anything:
                 self._before_changing(proposal)
             return self._order("experiment", proposal)

@@ -169,7 +169,7 @@ class _Stretch:
             log.warning("%s is down or drained; it counts as withdrawn and keeps its count", name)
         manifest = self._run.manifest
         begun = manifest.baseline is not None and bool(self._run.earlier or self._run.rounds)
-        baseline, bases = dict(problem.baseline), dict(problem.bases)
+        baseline, bases = problem.baseline, dict(problem.bases)
         if begun and (manifest.baseline, manifest.bases) != (baseline, bases):
             raise self._testbed.live_has_changed()
         scope = scope_data(problem.scope)
@@ -186,7 +186,7 @@ class _Stretch:
         """Find now what a later round would be refused for, and record what may be touched."""
         extremes = extreme_proposals(self._backends, self._problem, self._options.side)
         if self._approved:
-            self._approved.check(*extremes)
+            self._approved.check(self._problem.site, *extremes)
         self._testbed.envelope = self._approved
         path = self._run.folder / "envelope.yaml"
         if not self._approved:
@@ -208,7 +208,7 @@ class _Stretch:
         if left and len(left) <= room:
             return left[:width]
         batch = next_batch(problem, self._strategy, self._history, done, self._budget, width)
-        self._run.update(batch=[dict(problem.setting(lengths)) for lengths in batch])
+        self._run.update(batch=[problem.setting(lengths) for lengths in batch])
         return batch
 
     def _sample(

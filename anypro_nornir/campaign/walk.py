@@ -6,7 +6,7 @@ from anypro_nornir.core.errors import CheckFailed, InputError
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.problem import Problem, Strategy
 from anypro_nornir.core.setting import Setting
-from anypro_nornir.store.manifest import RunWalk, StoredSetting
+from anypro_nornir.store.manifest import RunWalk
 from anypro_nornir.store.open_run import OpenRun
 
 
@@ -21,7 +21,7 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
         opened: The run, if it exists.
         is_open: The run was cut off, so it knows better than they do where it stands.
     """
-    now = dict(live.baseline)
+    now = live.baseline
     if opened is None or not (opened.run.rounds or opened.run.manifest.walk):
         return live, RunWalk(start=now, standing=now)
     manifest, folder = opened.run.manifest, opened.run.folder
@@ -40,12 +40,12 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
             )
         walk = walk.model_copy(update={"standing": now})
 
-    def is_measured(counts: StoredSetting) -> bool:
+    def is_measured(counts: Setting) -> bool:
         return any((each == live.lengths(counts)).all() for each in measured)
 
     earlier = (walk.start, manifest.baseline or now) if is_measured(walk.standing) else ()
     baseline = next(filter(is_measured, earlier), walk.standing)
-    return replace(live, baseline=Setting(baseline)), walk
+    return replace(live, baseline=baseline), walk
 
 
 def cautious(problem: Problem, walk: RunWalk, seed: int) -> Strategy:

@@ -13,6 +13,8 @@ from anypro_nornir.changes.purposes import RULES, Locking, Purpose
 from anypro_nornir.changes.windows import require_open
 from anypro_nornir.core.backends import Leeway, Proposal
 from anypro_nornir.core.errors import AnyProError, Refused, UnknownState
+from anypro_nornir.core.sent import meanings, unlisted
+from anypro_nornir.core.site import Site
 from anypro_nornir.store.journal import Entry
 from anypro_nornir.store.turns import Overruled
 from anypro_nornir.system import clock, signals
@@ -104,6 +106,7 @@ def execute(
             backends.turns.overrule(backends.site.prefixes.all, f"{purpose} (PID {os.getpid()})")
         if not (order.entry or order.proposal.changes_anything or order.proposal.left_alone()):
             return order
+        _require_listed(backends.site, order.proposal)
         _require_consent(order.proposal, rules.leeway, consent)
         guarding = order.guarding if rules.guarded else None
         if guarding:
@@ -153,6 +156,12 @@ def _had_to_wait(backends: Backends, purpose: Purpose, order: Order, consent: Co
     with backends.turns.waiting():
         damping.wait_until(start)
     return True
+
+
+def _require_listed(site: Site, proposal: Proposal) -> None:
+    for prefix, name in proposal.moves():
+        if action := unlisted(site, proposal.after[prefix].only([name])).get(name):
+            raise Refused(f"{name}: the site file gives it no action {action!r}, so it is not sent")
 
 
 def _require_consent(proposal: Proposal, leeway: Leeway, consent: Consent) -> None:
@@ -205,6 +214,7 @@ def _journaled(
                 ticket=consent.ticket,
                 backout={each.router: list(each.backout) for each in order.proposal.routers},
                 note=", ".join(filter(None, (waived, entry.note))),
+                communities=meanings(backends.site, *entry.before.values(), *entry.after.values()),
             )
         )
     try:

@@ -10,7 +10,7 @@ from anypro_nornir.core.errors import Unfinished
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
 
-# The counts that each prefix itself is to carry. What is left out stays as it is.
+# What each prefix itself is to carry. What is left out stays as it is.
 Wish = Mapping[Prefix, Setting]
 # What of the last reading may stand: nothing; the configuration while the routes are as they were,
 # where the platform shows their paths, or even where it does not; or all of it.
@@ -46,7 +46,8 @@ class Reading:
     """What a back end found.
 
     Attributes:
-        settings: The configured counts of each prefix; 0 where there is no hook, or no answer.
+        settings: The configured counts and actions of each prefix; 0 where there is no hook, or
+            no answer. Actions are named by `core.sent.action_for`.
         bases: What the operator's own policy prepends, by prefix and ingress; default 0.
         down: Ingresses whose sessions are all down.
         mixed: By prefix, ingresses with no single count: their sessions disagree, or what is
@@ -112,12 +113,15 @@ class Reading:
 
     def strays(self, wish: Wish, *, down_too: Collection[str] = ()) -> list[tuple[Prefix, str]]:
         """Where something other than the wish is in force, leaving out what is down."""
+        unlike = {
+            prefix: {*own.changes_from(self.settings[prefix])} for prefix, own in wish.items()
+        }
         return [
             (prefix, name)
             for prefix, setting in wish.items()
-            for name, count in setting.items()
+            for name in setting
             if name not in self.down or (name in down_too and name not in self.unused)
-            if self.settings[prefix].get(name) != count or name in self.mixed.get(prefix, ())
+            if name in unlike[prefix] or name in self.mixed.get(prefix, ())
         ]
 
 
@@ -171,7 +175,7 @@ class Proposal:
         return bool(self.routers)
 
     def moves(self) -> list[tuple[Prefix, str]]:
-        """Where a commit would change a count."""
+        """Where a commit would change a count or an action."""
         touched = {name for router in self.routers for name in router.ingresses}
         strays = self.before.strays(self.after, down_too=touched)
         return [(prefix, name) for prefix, name in strays if name in touched]

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from anypro_nornir.core.lengths import length_of
+from anypro_nornir.core.sent import Meanings, meanings
 from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
 
 # In `evidence`, which the first release reads whatever it holds.
-_SEAL, _EDITED = "figures_are_for", "edited"
+_SEAL, _EDITED, _MEANINGS = "figures_are_for", "edited", "communities"
 # The evidence that stays true whatever the counts.
-_NOT_FIGURES = ("ingresses", "reviewed", "scope")
+_NOT_FIGURES = ("ingresses", "reviewed", "scope", _MEANINGS)
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Plan:
     """A plan. One that a person wrote has only its `setting`.
 
     Attributes:
-        setting: The count of every transit ingress; `None` withdraws.
+        setting: The count of every transit ingress, where `None` withdraws, and any `actions`.
         created: When it was made, with a time zone.
         status: Whether `objective` was measured under this very setting, or predicted.
         metric: The site's `objective`: `match`, `mean_rtt` or a percentile.
@@ -63,8 +65,25 @@ class Plan:
 
     @property
     def is_edited(self) -> bool:
-        """Whether it lost its figures, because somebody changed its counts."""
+        """Whether it lost its figures, because somebody changed its counts or actions."""
         return bool(self.evidence.get(_EDITED))
+
+    @property
+    def has_actions(self) -> bool:
+        """Whether its setting or its baseline has an action."""
+        return bool(self.setting.actions or (self.baseline and self.baseline.actions))
+
+    @property
+    def communities(self) -> Meanings:
+        """What its actions sent when it was made, by ingress and name. A person's does not say."""
+        found: Meanings = self.evidence.get(_MEANINGS, {})
+        return found
+
+    def with_communities(self, site: Site) -> "Plan":
+        """The plan with a record of what its actions send today."""
+        evidence = {key: value for key, value in self.evidence.items() if key != _MEANINGS}
+        known = meanings(site, self.setting, self.baseline)
+        return replace(self, evidence=evidence | ({_MEANINGS: known} if known else {}))
 
     def sealed(self) -> "Plan":
         """The plan with a record of what its figures are for, by which an edit will show."""
@@ -72,7 +91,7 @@ class Plan:
         return replace(self, evidence={**self.evidence, _SEAL: seal})
 
     def unless_edited(self) -> "Plan":
-        """The plan; without its figures, if its counts or bases are not the sealed ones."""
+        """The plan; without its figures, if its setting or bases are not the sealed ones."""
         if not self.is_sealed:
             return self
         parts = (part.rpartition("=") for part in str(self.evidence[_SEAL]).split(","))
@@ -93,9 +112,9 @@ class Plan:
 
     def _lengths(self) -> dict[str, str]:
         bases = {name.lower(): base for name, base in (self.bases or {}).items()}
-        return {
-            name.lower(): "off"
-            if count is None
-            else str(length_of(count, base=bases.get(name.lower(), 0)))
+        lengths = {
+            name: count if count is None else length_of(count, base=bases.get(name.lower(), 0))
             for name, count in self.setting.items()
         }
+        announcements = self.setting.with_counts(lengths).announcements
+        return {name.lower(): str(each) for name, each in announcements.items()}

@@ -1,6 +1,6 @@
 """What each transit ingress announces: a prepend count and perhaps an action, or a withdrawal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 
 
@@ -91,6 +91,23 @@ class Setting(Mapping[str, int | None]):
         given = Setting(counts)
         kept = {name: self.announcement(name) for name in self._actions}
         return Setting({**self._counts, **kept, **given.announcements})
+
+    def with_counts(self, counts: Mapping[str, int | None]) -> "Setting":
+        """This setting with some counts changed. Only a withdrawal takes an action off."""
+        return self.replace(
+            {
+                name: Announcement(count, None if count is None else self._actions.get(name))
+                for name, count in counts.items()
+            }
+        )
+
+    def only(self, ingresses: Container[str]) -> "Setting":
+        """The part of this setting that is about some ingresses."""
+        return Setting({name: self.announcement(name) for name in self if name in ingresses})
+
+    def agrees_with(self, other: "Setting") -> bool:
+        """Whether the two are the same at every ingress that both have."""
+        return self.only(other) == other.only(self)
 
     def changes_from(self, before: Announced) -> tuple[str, ...]:
         """The ingresses whose count or action differs from the one in `before`."""

@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from anypro_nornir.core.actions import GRACEFUL_COMMUNITIES, parse_community
 from anypro_nornir.core.backends import (
     Leeway,
     Proposal,
@@ -20,7 +21,8 @@ from anypro_nornir.core.backends import (
 )
 from anypro_nornir.core.errors import AnyProError, Unfinished, UnknownState
 from anypro_nornir.core.lineup import by_transit, known_ingresses
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import action_for, communities_of, sendable
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.store.journal import Journal
@@ -75,10 +77,10 @@ class CommandAnnouncer:
                 # The command takes whole settings, so without any there is nothing to go on from.
                 if needed is None or self._journal.recall(prefix, "announced") is None:
                     raise
-                counts, why = {}, str(error)
+                counts, why = Setting({}), str(error)
             missing = [each.name for each in self._site.transits if each.name not in counts]
             unread |= dict.fromkeys(missing, why.replace("{}", ", ".join(missing)))
-            settings[prefix] = self._recall(prefix).replace(counts) if missing else Setting(counts)
+            settings[prefix] = self._recall(prefix).replace(counts) if missing else counts
         found = Reading(settings, bases, unread=unread)
         found.require(unread if needed is None else ())
         return found
@@ -97,12 +99,11 @@ class CommandAnnouncer:
         changes = []
         for prefix, setting in wish.items():
             now = before.settings[prefix]
-            moved = tuple(n for n in setting if n in before.unread or setting[n] != now[n])
+            unlike = setting.changes_from(now)
+            moved = tuple(name for name in setting if name in before.unread or name in unlike)
             if setting and (repair or moved or self._only_believed(prefix)):
-                message, backout = (
-                    _message(prefix, now.replace(setting)),
-                    self._by_hand(prefix, now),
-                )
+                message = self._message(prefix, now.replace(setting))
+                backout = self._by_hand(prefix, now)
                 changes.append(RouterChange(str(prefix), "command", moved, (message,), (backout,)))
         if self._nr is not None:
             from anypro_nornir.routers.inventory import require_selected
@@ -152,8 +153,11 @@ class CommandAnnouncer:
         return prefix in self._assumed or prefix in self._site.prefixes.test
 
     def _announce(self, prefix: Prefix, setting: Setting) -> None:
-        self._run(self._argv, prefix, _message(prefix, setting) + "\n")
+        sent = self._communities(setting)
+        self._run(self._argv, prefix, self._message(prefix, setting) + "\n")
         self._journal.remember(prefix, "announced", dict(setting))
+        if sent or self._journal.recall(prefix, "announced_communities"):
+            self._journal.remember(prefix, "announced_communities", sent)
         self._journal.remember(prefix, "announced_to", known_ingresses(self._site))
         self._announced.add(prefix)
         self._assumed.discard(prefix)
@@ -161,6 +165,39 @@ class CommandAnnouncer:
             shown = self._ask(prefix)[0]
             if strays := [name for name, count in shown.items() if setting[name] != count]:
                 raise Unfinished(f"the status command shows other counts at {', '.join(strays)}")
+            if strays := [name for name in shown if not self._shows(shown, name, sent)]:
+                raise Unfinished(
+                    f"the status command shows other `communities` at {', '.join(strays)} than "
+                    "the announce command was given"
+                )
+
+    def _shows(self, shown: Setting, name: str, sent: Mapping[str, Sequence[str]]) -> bool:
+        """A command that knows nothing of communities can still prepend for a graceful drain."""
+        found = {*communities_of(self._site, name, shown.announcement(name).action)}
+        wanted = {*sent.get(name, ())}
+        return found in (wanted, wanted.difference(GRACEFUL_COMMUNITIES))
+
+    def _communities(self, setting: Setting) -> dict[str, list[str]]:
+        """The command takes whole settings, so what is no longer listed comes off everywhere."""
+        actions = sendable(self._site, setting).actions
+        return {name: [*communities_of(self._site, name, each)] for name, each in actions.items()}
+
+    def _message(self, prefix: Prefix, setting: Setting) -> str:
+        message: dict[str, object] = {"prefix": str(prefix), "prepends": dict(setting)}
+        if (sent := self._communities(setting)) or self._site.has_actions:
+            message["communities"] = sent
+        return json.dumps(message)
+
+    def _named(
+        self, counts: Mapping[str, int | None], communities: Mapping[str, Sequence[str]]
+    ) -> Setting:
+        actions = {name: action_for(self._site, name, own) for name, own in communities.items()}
+        return Setting(
+            {
+                name: Announcement(count, None if count is None else actions.get(name))
+                for name, count in counts.items()
+            }
+        )
 
     def _put_back(self, prefixes: Sequence[Prefix], previous: Wish, why: str) -> None:
         failures = []
@@ -188,7 +225,7 @@ class CommandAnnouncer:
                     f'"$({shlex.join([*reader, str(site.file), self._side, str(index)])})"'
                 )
         return (
-            f"printf '%s\\n' {shlex.quote(_message(prefix, setting))} | "
+            f"printf '%s\\n' {shlex.quote(self._message(prefix, setting))} | "
             f"(cd {shlex.quote(str(site.folder))} && ANYPRO_PREFIX={prefix} {' '.join(words)})"
         )
 
@@ -203,9 +240,12 @@ class CommandAnnouncer:
             )
         sessions = self._journal.recall(prefix, "announced_to") or {}
         found = by_transit(self._site, counts or {}, sessions)
-        return Setting({each.name: found.get(each.name, 0) for each in self._site.transits})
+        sent = self._journal.recall(prefix, "announced_communities") or {}
+        whole = {each.name: found.get(each.name, 0) for each in self._site.transits}
+        stored = {name: sent.get(name, ()) for name in counts or {}}
+        return self._named(whole, by_transit(self._site, stored, sessions))
 
-    def _ask(self, prefix: Prefix) -> tuple[dict[str, int | None], dict[str, int]]:
+    def _ask(self, prefix: Prefix) -> tuple[Setting, dict[str, int]]:
         output = self._run(self._config.status or (), prefix)
         try:
             answer = json.loads(output)
@@ -213,8 +253,12 @@ class CommandAnnouncer:
                 raise ValueError(f"it answered for {answer['prefix']}")
             counts = by_transit(self._site, dict(answer["prepends"]), {})
             bases = by_transit(self._site, dict(answer.get("bases", {})), {})
+            sent = by_transit(self._site, dict(answer.get("communities") or {}), {})
             return (
-                {name: None if n is None else parse_count(n) for name, n in counts.items()},
+                self._named(
+                    {name: None if n is None else parse_count(n) for name, n in counts.items()},
+                    {name: _community_list(own) for name, own in sent.items()},
+                ),
                 {name: parse_count(base) for name, base in bases.items()},
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -234,8 +278,10 @@ class CommandAnnouncer:
         )
 
 
-def _message(prefix: Prefix, setting: Setting) -> str:
-    return json.dumps({"prefix": str(prefix), "prepends": dict(setting)})
+def _community_list(given: object) -> list[str]:
+    if not isinstance(given, list | None):
+        raise TypeError(f"the communities {given!r} are not a list")
+    return [*map(parse_community, given or ())]
 
 
 def _whole(proposal: Proposal, prefix: Prefix) -> Setting:

@@ -24,7 +24,7 @@ def conclude(run: Run, plan: Plan) -> None:
     if not known or _content(run.plan_path) != known.plan:
         back_up(run.plan_path)
     save_plan(plan, run.plan_path)
-    rounds = {each.path.name: dict(each.label.setting) for each in run.rounds}
+    rounds = {each.path.name: each.label.setting for each in run.rounds}
     run.update(conclusion=Conclusion(plan=plan_data(plan), rounds=rounds))
 
 

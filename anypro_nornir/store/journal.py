@@ -16,26 +16,28 @@ from typing import Any, Literal
 
 from anypro_nornir.core.backends import Wish
 from anypro_nornir.core.errors import InputError, Unfinished
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import Meanings
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.store.locks import hold_folder
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+# The newest. A journal stays at format 1, which the first release reads, until it has an action.
+FORMAT_VERSION = 2
 # No change starts without this much disk set aside for recording its undoing.
 _RESERVE_BYTES = 1 << 20
-_SCHEMA = f"""
+_SCHEMA = """
 CREATE TABLE entries (id INTEGER PRIMARY KEY, status TEXT, body TEXT);
 CREATE TABLE facts (prefix TEXT, name TEXT, value TEXT, PRIMARY KEY (prefix, name));
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 """
 
 Kind = Literal["experiment", "restore", "apply", "rollback", "drain", "undrain", "hook", "unhook"]
 # `open` is an intent whose outcome was never recorded: the routers must be read.
 EntryStatus = Literal["open", "done", "undone"]
-Fact = Literal["restore_point", "announced", "announced_to", "penalty"]
+Fact = Literal["restore_point", "announced", "announced_to", "announced_communities", "penalty"]
 
 
 def _who() -> str:
@@ -81,6 +83,7 @@ class Entry:
         source: The plan file or run folder.
         backout: By router, the commands that undo it.
         note: What else a reviewer should know, such as an overridden window.
+        communities: What the actions in `before` and `after` sent.
     """
 
     kind: Kind
@@ -96,14 +99,21 @@ class Entry:
     status: EntryStatus = "open"
     id: int = 0
     extras: Extras = Extras()
+    communities: Meanings = field(default_factory=dict)
 
     def data(self) -> dict[str, Any]:
-        """The entry as plain data."""
-        wishes = {
-            key: {str(prefix): dict(setting) for prefix, setting in wish.items()}
-            for key, wish in (("before", self.before), ("after", self.after))
-        }
-        return {key: value for key, value in asdict(self).items() if key != "extras"} | wishes
+        """The entry as plain data. Only one with an action has the keys for actions."""
+        data = {k: value for k, value in asdict(self).items() if k not in ("extras", "communities")}
+        for key, wish in (("before", self.before), ("after", self.after)):
+            data[key] = {str(prefix): dict(setting) for prefix, setting in wish.items()}
+            if self.has_actions:
+                data[f"actions_{key}"] = {str(prefix): own.actions for prefix, own in wish.items()}
+        return data | ({"communities": self.communities} if self.has_actions else {})
+
+    @property
+    def has_actions(self) -> bool:
+        """Whether there is an action before or after it."""
+        return any(each.actions for wish in (self.before, self.after) for each in wish.values())
 
 
 class Journal:
@@ -131,6 +141,8 @@ class Journal:
     def begin(self, entry: Entry) -> Entry:
         """Record an intent, and return it with its id."""
         body = {key: value for key, value in entry.data().items() if key not in ("id", "status")}
+        if entry.has_actions:
+            self._write(f"PRAGMA user_version = {FORMAT_VERSION}")
         entry_id = self._write("INSERT INTO entries VALUES (NULL, 'open', ?)", json.dumps(body))
         entry = replace(entry, id=entry_id)
         if entry.extras != Extras():
@@ -252,6 +264,12 @@ def _is_damaged(path: Path) -> bool:
 def _entry(entry_id: int, status: EntryStatus, body: str, extras: str | None) -> Entry:
     fields = json.loads(body)
     for key in ("before", "after"):
-        fields[key] = {ip_network(text): Setting(counts) for text, counts in fields[key].items()}
+        actions = fields.pop(f"actions_{key}", {})
+        fields[key] = {
+            ip_network(text): Setting(
+                {n: Announcement(count, actions.get(text, {}).get(n)) for n, count in own.items()}
+            )
+            for text, own in fields[key].items()
+        }
     fields["drained"] = tuple(fields["drained"])
     return Entry(**fields, status=status, id=entry_id, extras=Extras(**json.loads(extras or "{}")))

@@ -1,13 +1,16 @@
 """`run.json`: what a run was measured on, and how far its campaign has come."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainSerializer, PlainValidator
 
+from anypro_nornir.core.sent import from_stored, to_stored
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 
-FORMAT_VERSION = 1
-StoredSetting = dict[str, int | None]
+# The newest. A run stays at format 1, which the first release reads, until it has an action.
+FORMAT_VERSION = 2
+StoredSetting = Annotated[Setting, PlainValidator(from_stored), PlainSerializer(to_stored)]
 
 
 class IngressFacts(BaseModel):
@@ -101,7 +104,7 @@ class Manifest(BaseModel):
         survey: Set if the run began as a survey.
     """
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     network: NetworkFacts
     clients_digest: str
     baseline: StoredSetting | None = None
@@ -116,3 +119,11 @@ class Manifest(BaseModel):
     measure_s: float = 0
     spent_s: float = 0
     survey: SurveyFacts | None = None
+
+    @property
+    def has_actions(self) -> bool:
+        """Whether any setting in it has an action."""
+        settings = [self.baseline or Setting({}), *self.batch]
+        if walk := self.walk:
+            settings += [walk.start, walk.standing, *(to for _, to in walk.barred)]
+        return any(Setting(each).actions for each in settings)

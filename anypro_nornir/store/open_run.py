@@ -19,6 +19,7 @@ from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
 from anypro_nornir.core.lineup import ingress_evidence
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
+from anypro_nornir.core.sent import meanings
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.clients import load_clients
@@ -66,6 +67,10 @@ class OpenRun:
         if self.problem.clients.digest != self.run.manifest.clients_digest:
             return ["The clients' weights, places or wishes have changed since; today's are used."]
         return []
+
+    def setting(self, stored: Round) -> Setting:
+        """A round's setting, with today's names for its ingresses and actions."""
+        return self.overlap.setting(stored.label.setting, stored.label.communities)
 
     def observation(self, stored: Round) -> Observation:
         """One stored round, for today's clients and in today's landing codes."""
@@ -130,7 +135,7 @@ class OpenRun:
     def add(self, label: Label, catchment: Catchment) -> Round:
         """Store a catchment that is in today's landing codes."""
         self.require_unchanged()
-        return self.run.add(label, self._in_stored_codes(catchment))
+        return self.run.add(self._explained(label), self._in_stored_codes(catchment))
 
     def require_unchanged(self) -> None:
         """Refuse a run that cannot take a new round, as all of its rounds are of one network."""
@@ -151,7 +156,11 @@ class OpenRun:
             label = replace(
                 stored.label, setting=self.label(seen.lengths).setting, source="earlier"
             )
-            yield label, self._in_stored_codes(replace(seen.catchment(), rtt_ms=seen.rtt_ms()))
+            catchment = replace(seen.catchment(), rtt_ms=seen.rtt_ms())
+            yield self._explained(label), self._in_stored_codes(catchment)
+
+    def _explained(self, label: Label) -> Label:
+        return replace(label, communities=meanings(self.problem.site, label.setting))
 
     def _in_stored_codes(self, catchment: Catchment) -> Catchment:
         return replace(catchment, landing=self.overlap.stored_landing(catchment.landing))
@@ -183,7 +192,8 @@ def open_run(
         raise _another_network(folder, foreign)
     stored = _read_scope(manifest.scope, overlap)
     scope = stored if scope is None else replace(scope, down=scope.down or stored.down)
-    baseline = site.setting({}).replace(overlap.renamed(manifest.baseline or {}))
+    then = overlap.setting(manifest.baseline or Setting({}), run.communities)
+    baseline = site.setting({}).replace(then)
     bases = overlap.renamed(manifest.bases)
     opened = OpenRun(
         run, Problem(site, clients, baseline, bases, replace(scope, fixed=overlap.new))
@@ -222,15 +232,19 @@ def add_import(
 def stamp(plan: Plan, problem: Problem) -> Plan:
     """A plan with the time, and what it was made for."""
     family = {"family": problem.site.version} if problem.site.is_one_of_two else {}
-    return replace(
-        plan,
-        evidence={**plan.evidence, **ingress_evidence(problem.site), **family},
-        created=datetime.fromtimestamp(int(clock.now()), UTC),
-        # A run of imports never read a router, so it assumes nothing about bases.
-        bases=dict(problem.bases) or None,
-        site_digest=problem.site.digest,
-        clients_digest=problem.clients.digest,
-    ).sealed()
+    return (
+        replace(
+            plan,
+            evidence={**plan.evidence, **ingress_evidence(problem.site), **family},
+            created=datetime.fromtimestamp(int(clock.now()), UTC),
+            # A run of imports never read a router, so it assumes nothing about bases.
+            bases=dict(problem.bases) or None,
+            site_digest=problem.site.digest,
+            clients_digest=problem.clients.digest,
+        )
+        .with_communities(problem.site)
+        .sealed()
+    )
 
 
 def scope_data(scope: Scope) -> dict[str, Any]:

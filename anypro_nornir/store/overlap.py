@@ -10,6 +10,8 @@ from anypro_nornir.core.addresses import locate, unpack, version_of
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.lineup import match_ingresses
+from anypro_nornir.core.sent import Meanings, recognized
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.store.manifest import NetworkFacts
 from anypro_nornir.store.run import Run
@@ -29,6 +31,7 @@ class Overlap:
 
     def __init__(self, run: Run, site: Site, clients: Clients) -> None:
         self._then, self._now = then, now = run.manifest.network, NetworkFacts.of(site)
+        self._site = site
         known = {name: facts.sessions for name, facts in then.ingresses.items()}
         matched = match_ingresses(site, known)
         self.names = {old: name for old, name in matched.items() if self._is_same(old, name)}
@@ -53,6 +56,11 @@ class Overlap:
     def renamed(self, by_ingress: Mapping[str, T]) -> dict[str, T]:
         """Values by stored ingress, under today's names. What is gone is left out."""
         return {self.names[name]: each for name, each in by_ingress.items() if name in self.names}
+
+    def setting(self, stored: Setting, communities: Meanings) -> Setting:
+        """The same for a setting. An action that is no longer listed is spelled out."""
+        then = {name: old for old, name in self.names.items()}
+        return recognized(self._site, stored, then, communities)
 
     def places(self, names: Iterable[str]) -> tuple[str, ...]:
         """Today's names for stored PoPs or ingresses. What is gone is left out."""

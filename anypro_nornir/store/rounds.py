@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import Catchment, Landings
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.problem import Origin
+from anypro_nornir.core.sent import Meanings, from_stored, to_stored
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.atomic import replace_atomically
 
@@ -31,9 +32,11 @@ class Label:
     """What a catchment was measured under.
 
     Attributes:
-        setting: Counts on top of the run's bases. What was down or drained is withdrawn.
+        setting: Actions, and counts on top of the run's bases. What was down or drained is
+            withdrawn.
         time: When it was stored, in seconds since the epoch.
         cuts_off: Far fewer clients replied than usual, and a control showed the setting to blame.
+        communities: What the setting's actions sent.
     """
 
     setting: Setting
@@ -41,6 +44,7 @@ class Label:
     source: Origin = "measured"
     purpose: RoundPurpose = "experiment"
     cuts_off: bool = False
+    communities: Meanings = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,9 @@ class Round:
             columns["covered"] = catchment.covered
         if catchment.requests is not None:
             columns["requests"] = catchment.requests
-        facts = vars(label) | {"setting": dict(label.setting), "replies": catchment.replies}
+        facts = vars(label) | {"setting": to_stored(label.setting), "replies": catchment.replies}
+        if not label.communities:
+            del facts["communities"]
         table = pa.table(columns, metadata={"anypro": json.dumps(facts)})
         with replace_atomically(path) as stream:
             pq.write_table(table, stream, compression="zstd", write_page_checksum=True)
@@ -76,7 +82,7 @@ class Round:
             schema = pq.read_schema(path)
             facts = json.loads(schema.metadata[b"anypro"])
             replies = facts.pop("replies")
-            label = Label(**facts | {"setting": Setting(facts["setting"])})
+            label = Label(**facts | {"setting": from_stored(facts["setting"])})
         return Round(path, label, replies, frozenset(schema.names))
 
     def landing(self) -> Landings:

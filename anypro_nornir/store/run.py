@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from anypro_nornir.core.addresses import Addresses
 from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
+from anypro_nornir.core.sent import Meanings
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.atomic import replace_atomically, write_atomically
 from anypro_nornir.formats.clients import load_clients, write_clients
@@ -79,9 +80,20 @@ class Run:
         """Which clients the run that `earlier` came from had."""
         return _read_column(self.folder / "earlier" / _COVERS)
 
+    @property
+    def communities(self) -> Meanings:
+        """What each action sent in the first of the run's own rounds that had it."""
+        found: dict[str, dict[str, Sequence[str]]] = {}
+        for stored in reversed(self.rounds):
+            for name, actions in stored.label.communities.items():
+                found.setdefault(name, {}).update(actions)
+        return found
+
     def update(self, **changes: Any) -> None:
         """Change fields of the manifest, durably."""
         manifest = self.manifest.model_copy(update=changes)
+        if manifest.has_actions:
+            manifest.format_version = FORMAT_VERSION
         if manifest != self.manifest:
             _write_manifest(self.folder, manifest)
             self.manifest = manifest
@@ -91,7 +103,7 @@ class Run:
         folder = self.folder / "rounds"
         folder.mkdir(exist_ok=True)
         number = max(map(_number, folder.glob("[0-9]*")), default=0) + 1
-        self.rounds.append(Round.write(folder / f"{number:04}.parquet", label, catchment))
+        self.rounds.append(self._write(folder / f"{number:04}.parquet", label, catchment))
         return self.rounds[-1]
 
     def discard(self) -> None:
@@ -112,8 +124,13 @@ class Run:
         with replace_atomically(partial / _COVERS) as stream:
             np.save(stream, covers)
         for number, (label, catchment) in enumerate(rounds, start=1):
-            Round.write(partial / f"{number:04}.parquet", label, catchment)
+            self._write(partial / f"{number:04}.parquet", label, catchment)
         self.earlier = _read_rounds(partial.rename(self.folder / "earlier"))
+
+    def _write(self, path: Path, label: Label, catchment: Catchment) -> Round:
+        if label.setting.actions:
+            self.update(format_version=FORMAT_VERSION)
+        return Round.write(path, label, catchment)
 
 
 def _number(path: Path) -> int:

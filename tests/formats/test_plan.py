@@ -58,7 +58,7 @@ def test_a_bad_count_is_refused_with_its_line(tmp_path, key, count):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version: 2\nsteps: []", ":1: the plan has format version 2, .* upgrade"),
+        ("version: 3\nsteps: []", ":1: the plan has format version 3, .* upgrade"),
         ("prepend: {a: 1}", ":1: unknown key 'prepend'; did you mean 'prepends'"),
         ("status: measured", ":1: `prepends` is missing"),
         ("prepends: {}", ":1: prepends: cannot be empty"),

@@ -62,11 +62,11 @@ def test_a_damaged_file_is_named(imported, name):
 
 
 def test_newer_formats_are_refused(imported, tmp_path):
-    (imported.run / "run.json").write_text(json.dumps({"format_version": 2}))
+    (imported.run / "run.json").write_text(json.dumps({"format_version": 3}))
     with pytest.raises(InputError, match="newer anypro"):
         Run(imported.run)
     journal = Journal(tmp_path)
-    sqlite3.connect(journal.path).execute("PRAGMA user_version = 2").connection.close()
+    sqlite3.connect(journal.path).execute("PRAGMA user_version = 3").connection.close()
     with pytest.raises(InputError, match="newer anypro"):
         journal.entries([PREFIX])
 
