@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     )
     from anypro_nornir.api.live import apply_plan, drain, hook, rollback, set_live, undrain, unhook
     from anypro_nornir.api.plans import Exported, Rendered, export, render
+    from anypro_nornir.api.playbook import WrittenPlaybook, playbook
     from anypro_nornir.api.result import Result
     from anypro_nornir.api.runs import (
         Compared,
@@ -87,6 +88,7 @@ __all__ = [
     "UnknownState",
     "Validation",
     "Verified",
+    "WrittenPlaybook",
     "WrittenReport",
     "apply_plan",
     "check",
@@ -103,6 +105,7 @@ __all__ = [
     "load_plan",
     "load_site",
     "measure",
+    "playbook",
     "predict",
     "render",
     "rollback",
@@ -131,6 +134,7 @@ _HOMES = {
     "api.live": "apply_plan drain hook rollback set_live undrain unhook",
     "api.status": "History Status Verified history status verify",
     "api.plans": "Exported Rendered export render",
+    "api.playbook": "WrittenPlaybook playbook",
     "api.result": "Result",
     "api.runs": "Compared Explained Predicted Solved WrittenReport compare explain predict solve "
     "write_report",

@@ -104,7 +104,7 @@ def diff(
 
 
 def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path | None) -> Diff:
-    site, change = backends.site, preview(backends, plan)
+    site, change = backends.site, preview(backends, plan, run)
     traffic = expected_traffic(backends, change, run, plan)
     if out:
         back_up(out, unless=lambda there: "reviewed" in there.evidence)

@@ -1,7 +1,7 @@
 """Answers from what a run holds. None of these contacts anything."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from io import BytesIO
 from pathlib import Path
@@ -24,6 +24,7 @@ from anypro_nornir.campaign.solve import solve_run
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.values import iso_time
 from anypro_nornir.formats.catchment import write_catchment
 from anypro_nornir.formats.outputs import require_replaceable
@@ -35,6 +36,7 @@ from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.movement import Mover, PopShare
 from anypro_nornir.report.answers import explanation_text, prediction_data, solved_text
 from anypro_nornir.report.movement import movement_text
+from anypro_nornir.report.playbook import shed_text
 from anypro_nornir.system import clock
 
 log = logging.getLogger(__name__)
@@ -113,6 +115,7 @@ def solve(
     site: AnySite,
     run: AnyPath,
     *,
+    shed: str | Mapping[str, float] | None = None,
     without: Names = "",
     pops: Names = "",
     clients: Names = "",
@@ -125,6 +128,8 @@ def solve(
     Args:
         site: From `load_site`, or its file.
         run: The run folder.
+        shed: Take at least this percentage of the load away from one PoP or ingress, such as
+            `"fra=30"` or `{"fra": 30}`. If less can leave, `CheckFailed` says how much.
         without: Plan for an outage of these PoPs or ingresses.
         pops: Change only these PoPs or ingresses.
         clients: Optimize for these countries, ASes and prefixes.
@@ -134,8 +139,13 @@ def solve(
     """
     require_replaceable(as_path(out), "a plan")
     scope = as_scope(pops, clients, allow_withdraw, without)
-    plan = solve_run(one_family(site, run=run), Path(run), scope=scope, out=as_path(out), seed=seed)
-    return Solved(plan, _view=View(solved_text(plan), plan_data(plan)))
+    site = one_family(site, run=run)
+    asked = None if shed is None else Shed.parse(shed, site)
+    plan = solve_run(site, Path(run), scope=scope, out=as_path(out), seed=seed, shed=asked)
+    text = solved_text(plan)
+    if found := Shed.of(plan):
+        text = f"{shed_text(site, plan, found)}\n{text}"
+    return Solved(plan, _view=View(text, plan_data(plan)))
 
 
 def predict(site: AnySite, run: AnyPath, setting: AnySetting) -> Predicted:

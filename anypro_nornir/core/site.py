@@ -307,6 +307,11 @@ class Site(Frozen):
         view._peers = frozenset(peers if names is None else peers.intersection(names))
         return view
 
+    def without_limits(self, keys: tuple[str, ...]) -> "Site":
+        """The site as if these keys of `limits` were not set."""
+        unset = {key: field.default for key, field in Limits.model_fields.items() if key in keys}
+        return self._view(limits=self.limits.model_copy(update=unset))
+
     def _view(self, **changes: Any) -> "Site":
         # Unlike `model_copy`, this carries no cached property over.
         fields = {name: getattr(self, name) for name in type(self).model_fields}

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from pathlib import Path
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Consent, execute
@@ -25,19 +26,20 @@ from anypro_nornir.live.prepare import (
 from anypro_nornir.live.record import as_recorded
 from anypro_nornir.live.rollout import Rollout, RolloutOptions
 from anypro_nornir.live.setting_step import SettingStep
+from anypro_nornir.live.shed_plan import for_today
 from anypro_nornir.live.undo_plan import NotAnUndo, prepare_undo
 
 log = logging.getLogger(__name__)
 
 
-def preview(backends: Backends, plan: Plan) -> LiveChange:
+def preview(backends: Backends, plan: Plan, run: Path | None = None) -> LiveChange:
     """What `apply` would do with a plan, whatever was reviewed before."""
     if plan.is_undo:
         try:
             return prepare_undo(backends, plan, RULES[Purpose.UNDO].leeway)
         except NotAnUndo as refusal:
             _warn_of_no_exemption(refusal)
-    plan = lined_up(backends.site, plan)
+    plan = for_today(backends, lined_up(backends.site, plan), run)
     change = prepare_plan(backends, plan)
     warn_about(plan, change)
     return change
@@ -53,7 +55,7 @@ def apply(backends: Backends, plan: Plan, options: RolloutOptions, consent: Cons
             )
         except NotAnUndo as refusal:
             _warn_of_no_exemption(refusal)
-    plan = lined_up(backends.site, plan)
+    plan = for_today(backends, lined_up(backends.site, plan), options.run)
 
     def prepare(_: Leeway) -> LiveChange:
         change = prepare_plan(backends, plan, allow_announce=consent.allow_announce)

@@ -21,6 +21,7 @@ from anypro_nornir.optimize.samples import load_weight
 from anypro_nornir.optimize.score import observed
 from anypro_nornir.optimize.shift import Move, shift_between
 from anypro_nornir.store.open_run import OpenRun, open_run
+from anypro_nornir.store.playbook import run_beside
 from anypro_nornir.store.run import Run, is_run
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ def planned_catchment(
     backends: Backends, state: InForce, plan: Plan, run: Path | None
 ) -> PlannedCatchment:
     """The catchment that a run measured under the plan, or else predicts for it."""
-    own = plan.source.parent if plan.source and is_run(plan.source.parent) else None
+    own = run_beside(plan.source) if plan.source and is_run(run_beside(plan.source)) else None
     if named := run or own:
         backends.adopt_clients(named)
     site, clients = backends.site, backends.clients

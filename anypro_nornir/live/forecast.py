@@ -17,6 +17,7 @@ from anypro_nornir.core.site import Site
 from anypro_nornir.live.change import LiveChange
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.store.open_run import open_run
+from anypro_nornir.store.playbook import run_beside
 from anypro_nornir.store.run import is_run
 
 log = logging.getLogger(__name__)
@@ -86,7 +87,9 @@ def run_folders(backends: Backends, plan: Plan | None = None) -> list[Path]:
     """Where to look for a run: in the plan's own folder, and then in the latest campaign's."""
     entries = backends.journal.entries(backends.site.prefixes.all)
     latest = [Path(entry.source) for entry in entries if entry.kind == "experiment"][-1:]
-    return [*filter(is_run, [*([plan.source.parent] if plan and plan.source else []), *latest])]
+    return [
+        *filter(is_run, [*([run_beside(plan.source)] if plan and plan.source else []), *latest])
+    ]
 
 
 def expected_traffic(

@@ -8,8 +8,10 @@ from anypro_nornir.core.catchment import Catchment
 from anypro_nornir.core.errors import CheckFailed, Refused
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.live.shed_plan import intended_loss
 from anypro_nornir.measurers.attempts import NoCatchment
 from anypro_nornir.optimize.compare import Comparison
 from anypro_nornir.system.process import CommandFailed, run_command
@@ -97,6 +99,8 @@ class Guard:
         if overloads := _new_overloads(site, compared):
             return "; ".join(overloads)
         given = site.guards.max_objective_loss
+        if Shed.of(self._plan):
+            return _shed_fault(site, compared, self._plan) if final else ""
         if given is not None or (final and self._plan.objective is not None):
             return _objective_fault(site, compared, given)
         return ""
@@ -135,6 +139,18 @@ def _new_overloads(site: Site, compared: Comparison) -> list[str]:
                 taken, most = given.times(after / capacity), str(given)
             overloads.append(f"{name} carries {taken}, over its capacity of {most}")
     return overloads
+
+
+def _shed_fault(site: Site, compared: Comparison, plan: Plan) -> str:
+    """Shedding load has a price, which the plan states. Only a far higher one is a fault."""
+    if plan.objective is None or plan.metric != site.objective:
+        return ""
+    before, is_match = compared.objective_before, site.objective == "match"
+    usual = _DEFAULT_LOSS_POINTS if is_match else _DEFAULT_SLOWDOWN * before
+    intended = intended_loss(plan, before) * (100 if is_match else 1)
+    allowed = max(site.guards.max_objective_loss or 0, usual) + intended
+    fault = _objective_fault(site, compared, allowed * (1 if plan.status == "measured" else 2))
+    return fault and f"{fault}, which is much more than the plan intends"
 
 
 def _objective_fault(site: Site, compared: Comparison, allowed: float | None) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 from anypro_nornir.core.errors import CheckFailed
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.optimize.bill import cost_violations
@@ -26,10 +27,17 @@ def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
     """
     site = step.backends.site
     changed = [name for name in step.after.changes_from(step.before) if name not in step.out]
+    if shed := Shed.of(step.plans[0]) if step.plans else None:
+        # Its own RTT figures are the price of shedding, and were shown when it was made.
+        site, relief = site.without_limits((*shed.waived, "max_rtt_loss")), True
+        own = [each.name for each in site.transits if shed.out and each.pop == shed.pop]
+        counted = [name for name in changed if name not in own]
+    else:
+        counted = changed
     broken = []
-    if site.limits.max_changes is not None and len(changed) > site.limits.max_changes:
+    if site.limits.max_changes is not None and len(counted) > site.limits.max_changes:
         broken.append(
-            f"max_changes is {site.limits.max_changes}, and {len(changed)} ingresses change"
+            f"max_changes is {site.limits.max_changes}, and {len(counted)} ingresses change"
         )
     if _has_capacities(site):
         broken += _overloads(step, relief or bool(step.out))

@@ -1,5 +1,10 @@
 """The objective and the loads of one catchment, measured or predicted."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,6 +63,23 @@ def objective(problem: Problem, catchment: Catchment, population: NDArray[np.boo
     if share is None:
         return float(np.average(values[counted], weights=weight[counted]))
     return float(quantiles(values[counted], weight[counted], [share])[0])
+
+
+def for_everybody(
+    problem: Problem,
+    before: Iterable[Catchment],
+    after: Iterable[Catchment],
+    population: NDArray[np.bool_],
+) -> dict[str, Any]:
+    """A plan's evidence on all clients, if its objective counts only some."""
+    if (chosen := problem.scope.clients) is None:
+        return {}
+    whole = replace(problem, scope=replace(problem.scope, clients=None))
+    was, becomes = (
+        round(fmean(objective(whole, each, population) for each in catchments), 6)
+        for catchments in (before, after)
+    )
+    return {"everybody": {"objective": becomes, "baseline_objective": was, "scope": chosen.label}}
 
 
 def quantiles(values: Values, weight: Values, shares: list[float]) -> Values:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,14 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
-from anypro_nornir.optimize.objective import Values, client_values, loads, objective, sign
+from anypro_nornir.optimize.objective import (
+    Values,
+    client_values,
+    for_everybody,
+    loads,
+    objective,
+    sign,
+)
 from anypro_nornir.optimize.samples import covered_by, load_weight
 from anypro_nornir.optimize.silence import Silence
 
@@ -163,6 +171,13 @@ class Scorer:
         """How much better than the baseline a setting measured; negative if it was worse."""
         change = self.score(lengths).objective - self.score(self.problem.today).objective
         return sign(self.problem) * change
+
+    def for_everybody(self, lengths: Lengths) -> dict[str, Any]:
+        """A plan's evidence on all clients, if its objective counts only some."""
+        before, after = (
+            map(self.scored, self.observations(each)) for each in (self.problem.today, lengths)
+        )
+        return for_everybody(self.problem, before, after, self.population)
 
     def compared(self, lengths: Lengths) -> NDArray[np.bool_]:
         """The clients that were covered both under the baseline and under a setting."""

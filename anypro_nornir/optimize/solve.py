@@ -16,6 +16,7 @@ from anypro_nornir.optimize.limits import losers, violations
 from anypro_nornir.optimize.model import Model, fit
 from anypro_nornir.optimize.objective import (
     client_values,
+    for_everybody,
     heard_share,
     load_shares,
     objective,
@@ -44,13 +45,14 @@ def solve(problem: Problem, history: Sequence[Observation], *, seed: int = 0) ->
     best, proof = solve_exactly(searcher, best, _SOLVER_WORK)
     if best.violation:
         raise CheckFailed(f"{conflict(searcher, best)}. Ease a limit, or widen what may change")
-    plan = _predicted(model, best.lengths, {"strategy": "solve", "catchments": len(history)})
+    plan = predicted_plan(model, best.lengths, {"strategy": "solve", "catchments": len(history)})
     plan = _measured(problem, history, best.lengths, plan)
     bound = bound_figures(searcher, best, proof, plan.objective)
     return replace(plan, evidence={**bound, **plan.evidence})
 
 
-def _predicted(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan:
+def predicted_plan(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan:
+    """A setting as a plan, with what the model expects of it."""
     problem, timed = model.problem, sign(model.problem) < 0
     before, after = (model.predict(each, timed=timed) for each in (problem.today, lengths))
     values = (client_values(problem, each.catchment) for each in (before, after))
@@ -64,6 +66,7 @@ def _predicted(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan
         "heard_share": heard_share(problem, model.loads(lengths)),
         **cost_figures(problem.site, model.loads(problem.today), model.loads(lengths)),
     }
+    evidence |= for_everybody(problem, [before.catchment], [after.catchment], model.population)
     if problem.scope.without:
         evidence["outage"] = _outage(model, lengths)
     return Plan(
@@ -108,7 +111,14 @@ def _measured(
     scorer = Scorer(problem, history)
     if broken := violations(scorer, lengths):
         return replace(plan, evidence={**plan.evidence, "broken_when_measured": broken})
+    return measured_plan(scorer, lengths, plan)
+
+
+def measured_plan(scorer: Scorer, lengths: Lengths, plan: Plan) -> Plan:
+    """The plan with the figures that were measured under it and under the baseline."""
+    problem = scorer.problem
     score, baseline = scorer.score(lengths), scorer.score(problem.today)
+    evidence = cost_figures(problem.site, baseline.load, score.load) | scorer.for_everybody(lengths)
     return replace(
         plan,
         status="measured",
@@ -116,5 +126,5 @@ def _measured(
         baseline_objective=round(baseline.objective, 6),
         load=load_shares(problem.site, score.load),
         baseline_load=load_shares(problem.site, baseline.load),
-        evidence={**plan.evidence, **cost_figures(problem.site, baseline.load, score.load)},
+        evidence={**plan.evidence, **evidence},
     )

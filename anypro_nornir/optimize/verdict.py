@@ -158,6 +158,7 @@ class _Judge:
                 scorer.compared(lengths),
             ),
             "heard_share": heard_share(problem, score.load),
+            **scorer.for_everybody(lengths),
             **cost_figures(problem.site, baseline.load, score.load),
         }
         if broken:

@@ -51,16 +51,24 @@ def preview_data(site: Site, preview: Preview) -> dict[str, Any]:
     }
 
 
+def objective_change(metric: str | None, before: float, after: float) -> str:
+    """An objective today, and under a plan."""
+    return f"{format_objective(metric, before)} → {format_objective(metric, after)}"
+
+
 def plan_text(plan: Plan) -> str:
     """What a plan changes, how much better that is, and who loses."""
     lines = []
     if plan.objective is not None and plan.baseline_objective is not None:
-        before, after = (
-            format_objective(plan.metric, x) for x in (plan.baseline_objective, plan.objective)
-        )
+        change = objective_change(plan.metric, plan.baseline_objective, plan.objective)
         tried = plan.evidence.get("settings_tried")
         basis = f"{plan.status}, {tried} settings tried" if tried else plan.status
-        lines.append(f"{plan.metric}: {before} → {after} ({basis})")
+        if whole := plan.evidence.get("everybody"):
+            for_all = objective_change(plan.metric, whole["baseline_objective"], whole["objective"])
+            change = f"for {whole['scope']} only: {change}; for all clients: {for_all}"
+            lines.append(f"{plan.metric} {change} ({basis})")
+        else:
+            lines.append(f"{plan.metric}: {change} ({basis})")
     baseline = plan.baseline or Setting({})
     changed = plan.setting.changes_from(baseline)
     lines += [

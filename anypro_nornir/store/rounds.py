@@ -24,7 +24,7 @@ _STEPS_PER_MS = 10
 _NO_RTT = 0xFFFF
 
 # Only an `experiment` uses up budget.
-RoundPurpose = Literal["experiment", "repeat", "recheck", "validation"]
+RoundPurpose = Literal["experiment", "repeat", "recheck", "validation", "playbook"]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,13 @@ log = logging.getLogger(__name__)
 def solve(
     site_file: options.SiteFile,
     run: options.RunFolder,
+    shed: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="POP=PERCENT",
+            help="Take at least this much of the load away from one PoP or ingress: fra=30.",
+        ),
+    ] = None,
     without: Annotated[
         list[str] | None, typer.Option(metavar="POP,...", help="Plan for an outage of these.")
     ] = None,
@@ -33,6 +40,7 @@ def solve(
     solved = solve(
         site_file,
         run,
+        shed=",".join(shed) if shed else None,
         without=without or (),
         pops=pops,
         clients=clients,
@@ -42,6 +50,41 @@ def solve(
     )
     show(solved, as_json)
     log.info("the plan is %s", solved.plan.source)
+
+
+def playbook(
+    site_file: options.SiteFile,
+    run: options.RunFolder,
+    budget: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="With --commit, the most settings to measure; 24 by default."
+        ),
+    ] = None,
+    allow_withdraw: options.AllowWithdraw = False,
+    seed: options.Seed = 0,
+    wait: Annotated[bool, typer.Option("--wait", help="Sleep through closed windows.")] = False,
+    ticket: options.Ticket = "",
+    commit: Annotated[
+        bool, typer.Option("--commit", help="Measure the plans on the test prefix.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write plans ahead for every PoP: shed a quarter of its load, shed half, or take it out."""
+    from anypro_nornir.api.playbook import playbook
+
+    written = playbook(
+        None,
+        site_file,
+        run,
+        budget=budget,
+        allow_withdraw=allow_withdraw,
+        seed=seed,
+        wait=wait,
+        ticket=ticket,
+        commit=commit,
+    )
+    show(written, as_json)
 
 
 def predict(
@@ -99,6 +142,7 @@ def report(
 
 COMMANDS = {
     "solve": solve,
+    "playbook": playbook,
     "predict": predict,
     "explain": explain,
     "compare": compare,

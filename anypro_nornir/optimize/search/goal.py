@@ -29,6 +29,7 @@ from anypro_nornir.optimize.score import Scorer
 
 _PERCENTILE_CLIENTS = 10_000
 ROUTES_LIMIT = "a route for every client"
+SHED_LIMIT = "the load to shed"
 
 
 class Goal:
@@ -152,7 +153,8 @@ class _LimitSums:
 class LandingLimits:
     """The limits that depend on where clients land, each as a sum that may not pass its `most`.
 
-    Sums are scaled so that 1 is all of the load, 100 points, or today's RTT or bill.
+    Sums are scaled so that 1 is all of the load, 100 points, or today's RTT or bill. With
+    `shed`, the last limit is that those ingresses take no more than today.
 
     Attributes:
         titles: For each limit, the line of the site file that it comes from.
@@ -160,7 +162,7 @@ class LandingLimits:
         most: For each limit, the most that its sum may be.
     """
 
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Goal, shed: NDArray[np.bool_] | None = None) -> None:
         self._goal, self._model = goal, goal.model
         problem = goal.problem
         self._loss_unit = 0.01 if sign(problem) > 0 else -goal.unit
@@ -170,6 +172,9 @@ class LandingLimits:
         if problem.withdrawable.any() or problem.scope.without:
             nowhere = np.arange(len(problem.today) + 1) == len(problem.today)
             self._rules.append(self._load_rule(ROUTES_LIMIT, "", nowhere, 0, relative=True))
+        if shed is not None:
+            at = np.append(shed, False)
+            self._rules.append(self._load_rule(SHED_LIMIT, "", at, 0, relative=True))
         self.titles = [rule.title for rule in self._rules for _ in rule.names]
         self.names = [name for rule in self._rules for name in rule.names]
         self._places = [(rule, row) for rule in self._rules for row in range(len(rule.names))]

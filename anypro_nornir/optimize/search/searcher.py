@@ -54,10 +54,12 @@ class Searcher:
         watched: The limits that the search has met so far, as indexes into `constraints`.
     """
 
-    def __init__(self, model: Model, random: np.random.Generator) -> None:
+    def __init__(
+        self, model: Model, random: np.random.Generator, *, shed: Array | None = None
+    ) -> None:
         self.model, self.problem, self._random = model, model.problem, random
         self.goal = Goal(model)
-        self.constraints = LandingLimits(self.goal)
+        self.constraints = LandingLimits(self.goal, shed)
         self.space = make_space(self.problem, model.routing)
         self.watched: list[int] = []
         self.most_changes = len(self.problem.today)
@@ -86,6 +88,11 @@ class Searcher:
         """Stay this far inside each limit, but never so far that today's setting would break it."""
         today = self.constraints.excess(self.model.routing.winners(self.space.today))
         self._margin = np.where(today <= ROUNDING, np.minimum(margin, -today), margin).clip(0)
+        self._appraised.clear()
+
+    def require_shed(self, share: float) -> None:
+        """Take this share of all the load away from the ingresses in `shed`."""
+        self._margin[-1] = share
         self._appraised.clear()
 
     def appraise(self, lengths: Lengths) -> Appraisal:
