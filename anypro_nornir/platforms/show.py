@@ -3,6 +3,7 @@
 import json
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any, NoReturn
 
 from anypro_nornir.core.errors import Unfinished
@@ -43,6 +44,15 @@ class Show(ABC):
     @abstractmethod
     def advertised(self, peering: Peering, prefix: Prefix) -> Query[Advertised]:
         """Asks what the neighbor is sent."""
+
+    def communities(
+        self, peering: Peering, prefix: Prefix, ours: Collection[str]
+    ) -> Query[frozenset[str] | None] | None:
+        """Asks for an advertised route's communities, where `advertised` does not show them.
+
+        It is asked only where actions are in use. `ours` are those that we add now, if any.
+        """
+        return None
 
     def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
         """Asks whether the neighbor is sent a prefix, and about no other: it may have a million."""

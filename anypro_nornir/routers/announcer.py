@@ -161,7 +161,7 @@ class NornirAnnouncer:
     def _read_all(self, routers: Sequence[str], trust: Trust) -> None:
         def read(router: Router) -> Snapshot:
             last = self._snapshots.get(router.name)
-            if last and (trust == "routes" or (trust == "paths" and last.shows_paths)):
+            if last and (trust == "routes" or (trust == "paths" and self._shows_changes(last))):
                 now = reread_routes(router, last)
                 if now.sessions == last.sessions:
                     return now
@@ -169,6 +169,10 @@ class NornirAnnouncer:
 
         self._snapshots = self._fleet.run("read prepends", routers, read).require_all()
         self._failures = {}
+
+    def _shows_changes(self, snapshot: Snapshot) -> bool:
+        """Whether any change to our entries would show in what is advertised."""
+        return snapshot.shows_paths and (snapshot.shows_communities or not self._site.has_actions)
 
     def _read_what_answers(self, prefixes: Sequence[Prefix], needed: Collection[str]) -> None:
         own, failures = self._routers_of(needed), {}
@@ -242,7 +246,7 @@ class NornirAnnouncer:
         moved = [
             intent.wish[prefix][name]
             for prefix, name in before.strays(intent.wish)
-            if before.settings[prefix][name] != intent.wish[prefix][name]
+            if before.settings[prefix].announcement(name) != intent.wish[prefix].announcement(name)
         ]
         only_withdraws = bool(moved) and all(count is None for count in moved)
         if doubts and not (intent.repair or only_withdraws or Leeway.FAULTS in intent.leeway):

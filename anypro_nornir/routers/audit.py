@@ -14,7 +14,7 @@ from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.peering import is_private
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.values import Neighbor
+from anypro_nornir.platforms.policy.values import Neighbor, entry_of
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.review import (
     needs_window,
@@ -77,6 +77,14 @@ def _obstacles(
                 yield finding("error", session, needs_window(session))
         except Refused as refusal:
             yield finding("error", session, refusal)
+        else:
+            for name, action in site.actions_of(ingress.name).items():
+                tagged = {each: entry_of(0, action.communities) for each in counts}
+                try:
+                    policy.plan({session: tagged}, hook=announcing.hook)
+                except Refused as refusal:
+                    cause = str(refusal).removeprefix(f"{session}: ")
+                    yield finding("error", session, f"the action {name} cannot be sent: {cause}")
         for prefix in prefixes:
             if view.missing(prefix):
                 yield finding("error", session, not_advertised(session, prefix))

@@ -4,9 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 from anypro_nornir.core.backends import Reading
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import action_for
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.values import (
+    Entry,
+    action_communities,
+    communities_in,
+    count_in,
+)
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
 
 
@@ -36,7 +43,9 @@ class Reader:
             unread |= {ingress.name: why for ingress, why in absent if ingress.kind == "transit"}
         settings, bases, mixed, advertised = {}, {}, {}, {}
         for prefix in prefixes:
-            settings[prefix] = Setting({name: _count(own, prefix) for name, own in views.items()})
+            settings[prefix] = Setting(
+                {name: self._announcement(name, _entry(own, prefix)) for name, own in views.items()}
+            )
             bases[prefix] = {
                 name: max((self._base(*each, prefix) for each in _deciding(own).items()), default=0)
                 for name, own in views.items()
@@ -77,6 +86,9 @@ class Reader:
                     )
                     break
 
+    def _announcement(self, ingress: str, entry: Entry) -> Announcement:
+        return Announcement(count_in(entry), action_for(self._site, ingress, communities_in(entry)))
+
     def _base(self, session: Session, view: SessionView, prefix: Prefix) -> int:
         configured = view.state.treatments[prefix].base or 0
         if view.path(prefix) is not None and not view.lagging(prefix):
@@ -104,9 +116,9 @@ def _deciding(views: Mapping[Session, SessionView]) -> Mapping[Session, SessionV
     return {session: view for session, view in views.items() if view.established} or views
 
 
-def _count(views: Mapping[Session, SessionView], prefix: Prefix) -> int | None:
+def _entry(views: Mapping[Session, SessionView], prefix: Prefix) -> Entry:
     """An ingress is withdrawn only if all its sessions are: one that is down may come back."""
-    counts = [view.state.counts[prefix] for view in (*_deciding(views).values(), *views.values())]
+    counts = [view.state.entries[prefix] for view in (*_deciding(views).values(), *views.values())]
     return next((count for count in counts if count is not None), None if counts else 0)
 
 
@@ -115,10 +127,14 @@ def _is_mixed(
 ) -> bool:
     deciding = _deciding(views)
     return (
-        len({view.state.counts[prefix] for view in deciding.values()}) > 1
+        len({view.state.entries[prefix] for view in deciding.values()}) > 1
         or len({view.state.counts[prefix] is None for view in views.values()}) > 1
         or any(
             view.lagging(prefix) or view.missing(prefix) or snapshots[session.router].ours_unloaded
             for session, view in deciding.items()
+        )
+        or any(
+            action_communities([view.state.entries[prefix]]) - view.state.sent(prefix)
+            for view in deciding.values()
         )
     )

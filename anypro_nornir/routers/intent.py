@@ -8,6 +8,7 @@ from anypro_nornir.core.backend_config import Announcing
 from anypro_nornir.core.backends import Leeway, Wish
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.offline import entry_for, offers_of
 from anypro_nornir.platforms.policy.router import RouterPolicy
 from anypro_nornir.platforms.policy.values import ConfigChange, PrefixCounts
 
@@ -31,9 +32,13 @@ class Intent:
     leeway: Leeway = Leeway.NONE
 
     def counts(self, ingress: Ingress) -> PrefixCounts:
-        """The counts wished for one ingress; none if it is to be left alone."""
+        """The entries wished for one ingress; none if it is to be left alone."""
         name = ingress.name
-        return {prefix: setting[name] for prefix, setting in self.wish.items() if name in setting}
+        return {
+            prefix: entry_for(self.site, setting, name)
+            for prefix, setting in self.wish.items()
+            if name in setting
+        }
 
     def change(
         self, policy: RouterPolicy, sessions: Sequence[Session], of: Mapping[Session, Ingress]
@@ -41,7 +46,9 @@ class Intent:
         """What is left to do on some sessions. Empty once the request is in force."""
         owner = self.announcing.hook
         if self.action == "hook":
-            return policy.plan_hook(sessions, self.prefixes, hook=owner)
+            return policy.plan_hook(
+                sessions, self.prefixes, hook=owner, offers=offers_of(self.site, of)
+            )
         if self.action == "unhook":
             return policy.plan_unhook(sessions, self.prefixes, hook=owner)
         wishes = {each: self.counts(of[each]) for each in sessions}

@@ -12,10 +12,10 @@ from itertools import chain
 from anypro_nornir.core.backends import Leeway
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.values import ConfigChange
+from anypro_nornir.platforms.policy.values import ConfigChange, Entry
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
-from anypro_nornir.routers.readback import mismatches
+from anypro_nornir.routers.readback import lingering, mismatches
 from anypro_nornir.routers.review import (
     RouterPlan,
     commit_timer,
@@ -37,6 +37,8 @@ log = logging.getLogger(__name__)
 # Longer than the 30 s that a router may wait between two updates to an eBGP neighbor.
 ADVERTISE_WITHIN_S = 45.0
 RECOVER_WITHIN_S = 180.0
+# For a community that we took off to go, before we take it for one of the operator's own.
+LINGER_S = 6.0
 UNDO_PAUSES_S = (0.0, 1.0, 4.0)
 # How much of a timer must be left after the confirmation, for our clock to vouch for it.
 _TIMER_MARGIN_S = 10.0
@@ -179,15 +181,15 @@ class Push:
             )
         return f"{self.router.name}: the confirm timer ran out before we could confirm; {remedy}"
 
-    def _moves(self) -> Iterator[tuple[int | None, int | None]]:
+    def _moves(self) -> Iterator[tuple[Entry, Entry]]:
         ingresses = self.plan.before.ingresses
         for session in self.plan.change.sessions:
             for prefix, count in self.intent.counts(ingresses[session]).items():
-                yield self.plan.before.sessions[session].state.counts[prefix], count
+                yield self.plan.before.sessions[session].state.entries[prefix], count
 
     def _reviewed(self, plan: RouterPlan) -> object:
         found = [
-            (view.established, view.state.counts[prefix], view.state.treatments[prefix])
+            (view.established, view.state.entries[prefix], view.state.treatments[prefix])
             for view in plan.before.sessions.values()
             for prefix in self.intent.prefixes
         ]
@@ -317,7 +319,18 @@ class Push:
                 raise Stopped
             pause = min(pause * 2, 5.0)
             now = reread_routes(self.router, now)
-        self.after = now
+        self.after = self._await_removal(now, stop)
+
+    def _await_removal(self, now: Snapshot, stop: threading.Event) -> Snapshot:
+        deadline, pause = time.monotonic() + LINGER_S, 0.1
+        while left := next(lingering(self.plan.before, now, self.plan.refreshed), ""):
+            if time.monotonic() >= deadline:
+                log.warning("%s; if your own policy does not add it, refresh the session", left)
+                break
+            if stop.wait(pause):
+                raise Stopped
+            now, pause = reread_routes(self.router, now), min(pause * 2, 1.0)
+        return now
 
     def _wrong(self, now: Snapshot, *, must_be_up: bool) -> str:
         found = mismatches(self.plan.before, now, self.plan.refreshed, must_be_up=must_be_up)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
+from anypro_nornir.core.actions import community_kind
 from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.communities import kinds_of, read_communities
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
 
 _HIDDEN = (
@@ -27,6 +29,32 @@ def mismatches(
                 hidden = unmoved and new.state.counts[prefix] and now.policy.may_hide_paths
                 hint = _HIDDEN.format(session.router) if hidden else ""
                 yield f"{session}: {new.describe(prefix)}{hint}"
+            elif lost := _lost(old, new, prefix):
+                yield f"{session}: with our communities, {prefix} has lost your own {lost}"
+
+
+def lingering(before: Snapshot, now: Snapshot, sessions: Iterable[Session]) -> Iterator[str]:
+    """The communities that we took off, and that are still advertised.
+
+    That is right if the operator's own route carries them, which only time can tell.
+    """
+    for session in sessions:
+        old, new = before.sessions[session], now.sessions[session]
+        for prefix in new.advertised:
+            theirs = read_communities(" ".join(new.state.treatments[prefix].actions).split())
+            removed = old.state.sent(prefix) - new.state.sent(prefix) - theirs
+            if left := sorted(removed & (new.communities(prefix) or frozenset())):
+                yield f"{session}: we no longer add {' '.join(left)} to {prefix}, but it is sent"
+
+
+def _lost(old: SessionView, new: SessionView, prefix: Prefix) -> str:
+    """The operator's communities that adding ours has displaced."""
+    earlier, seen = old.communities(prefix), new.communities(prefix)
+    adds = new.state.sent(prefix) - old.state.sent(prefix)
+    if earlier is None or seen is None or not adds or old.state.drift or old.lagging(prefix):
+        return ""
+    gone = earlier - old.state.sent(prefix) - seen
+    return " ".join(sorted(each for each in gone if community_kind(each) in kinds_of(adds)))
 
 
 def _as_expected(old: SessionView, new: SessionView, prefix: Prefix) -> bool:

@@ -188,7 +188,7 @@ def _sessions_to_set(snapshot: Snapshot, intent: Intent, doubts: list[str]) -> l
     """The sessions to plan for. A fault on one that keeps its counts is only a doubt."""
     ingresses, sessions = snapshot.ingresses, []
     for session, view in snapshot.sessions.items():
-        now, counts = view.state.counts, intent.counts(ingresses[session])
+        now, counts = view.state.entries, intent.counts(ingresses[session])
         if not counts:
             continue
         moves = any(now[prefix] != count for prefix, count in counts.items())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import TypeVar
 
-from anypro_nornir.core.errors import InputError, Refused
+from anypro_nornir.core.errors import InputError, Refused, Unfinished
 from anypro_nornir.core.lengths import length_of
 from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Ingress, Session, Site
@@ -14,7 +14,13 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import read_policy
 from anypro_nornir.platforms.commit import Unloaded
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.values import Advertised, Neighbor, Query, SessionState
+from anypro_nornir.platforms.policy.values import (
+    Advertised,
+    Neighbor,
+    Query,
+    SessionState,
+    communities_in,
+)
 from anypro_nornir.routers.connection import Router
 
 K = TypeVar("K")
@@ -43,16 +49,28 @@ class SessionView:
         seen = (self.path(prefix) or ()).count(self.state.asn) - (self.state.counts[prefix] or 0)
         return max(self.state.treatments[prefix].base or 0, seen)
 
+    def communities(self, prefix: Prefix) -> frozenset[str] | None:
+        """The advertised communities, where there is a route and the platform shows them."""
+        sent = self.advertised.get(prefix)
+        return sent.communities if sent and sent.present else None
+
+    def lacks(self, prefix: Prefix) -> frozenset[str]:
+        """The communities of ours that the advertised route is seen not to carry."""
+        seen = self.communities(prefix)
+        return frozenset() if seen is None else self.state.sent(prefix) - seen
+
     def missing(self, prefix: Prefix) -> bool:
         """Whether the session is up and lacks the prefix, though we have not withdrawn it."""
         sent = self.advertised.get(prefix)
         return sent is not None and not sent.present and self.state.counts[prefix] is not None
 
     def lagging(self, prefix: Prefix) -> bool:
-        """Whether what is advertised does not yet show the configured count."""
+        """Whether what is advertised does not yet show the configured count and communities."""
         count, path = self.state.counts[prefix], self.path(prefix)
         if count is None:
             return self.established and self.advertised[prefix].present
+        if self.lacks(prefix):
+            return True
         least = length_of(count, base=self.state.treatments[prefix].base or 0)
         return path is not None and (len(path) < least or path.count(self.state.asn) < count)
 
@@ -69,7 +87,12 @@ class SessionView:
             sent = "is advertised"
         else:
             sent = f"is advertised with the path [{' '.join(map(str, path))}]"
-        return f"{prefix} is set to {format_count(self.state.counts[prefix])} but {sent}"
+        wished = format_count(self.state.counts[prefix])
+        if ours := communities_in(self.state.entries[prefix]):
+            wished += f" with {' '.join(ours)}"
+        if lacking := self.lacks(prefix):
+            sent += f", without {' '.join(sorted(lacking))}"
+        return f"{prefix} is set to {wished} but {sent}"
 
 
 @dataclass(frozen=True)
@@ -84,6 +107,7 @@ class Snapshot:
         absent: Sessions of the site file that the configuration lacks, each with the refusal.
             Peers come and go, so theirs hold up nothing; only a drain is not whole without them.
         trusts_paths: False if the site file says that its show commands hide our prepends.
+        has_actions: The site file lists actions, so communities are read even where we add none.
     """
 
     policy: RouterPolicy = field(repr=False)
@@ -93,12 +117,19 @@ class Snapshot:
     saved: bool = False
     absent: Mapping[Session, str] = field(default_factory=dict)
     trusts_paths: bool = True
+    has_actions: bool = False
 
     @property
     def shows_paths(self) -> bool:
         """Whether any change of a count would show in what is advertised."""
         routes = (each for view in self.sessions.values() for each in view.advertised.values())
         return all(route.path is not None for route in routes if route.present)
+
+    @property
+    def shows_communities(self) -> bool:
+        """The same for a change of our communities."""
+        routes = (each for view in self.sessions.values() for each in view.advertised.values())
+        return all(route.communities is not None for route in routes if route.present)
 
     @property
     def ours_unloaded(self) -> bool:
@@ -143,8 +174,23 @@ def _established(
     return [session for session, up in _ask(router, queries).items() if up]
 
 
+def _ask_communities(
+    router: Router, policy: RouterPolicy, routes: Mapping[tuple[Session, Prefix], frozenset[str]]
+) -> dict[tuple[Session, Prefix], frozenset[str] | None]:
+    """The communities of some routes, given ours. A release without the command shows none."""
+    queries = {each: policy.advertised_communities(*each, ours) for each, ours in routes.items()}
+    with suppress(Unfinished):
+        return _ask(router, {each: query for each, query in queries.items() if query})
+    return {}
+
+
 def _view_sessions(
-    router: Router, policy: RouterPolicy, states: Mapping[Session, SessionState], *, paths: bool
+    router: Router,
+    policy: RouterPolicy,
+    states: Mapping[Session, SessionState],
+    *,
+    paths: bool,
+    communities: bool,
 ) -> dict[Session, SessionView]:
     versions = {session: next(iter(state.counts)).version for session, state in states.items()}
     routes: dict[Session, dict[Prefix, Advertised]] = {
@@ -160,6 +206,15 @@ def _view_sessions(
     answers = _ask(router, {each: policy.advertised(*each) for each in asked if each not in peers})
     carried = _ask(router, {each: policy.carries(*each) for each in asked if each in peers})
     answers |= {each: Advertised(present) for each, present in carried.items()}
+    if paths:
+        ours = {(s, p): states[s].sent(p) for s, p in asked if (s, p) not in peers}
+        hidden = (
+            each for each in ours if answers[each].present and answers[each].communities is None
+        )
+        seen = _ask_communities(
+            router, policy, {e: ours[e] for e in hidden if communities or ours[e]}
+        )
+        answers |= {each: replace(answers[each], communities=found) for each, found in seen.items()}
     for (session, prefix), sent in answers.items():
         routes[session][prefix] = sent if paths else Advertised(sent.present)
     return {
@@ -215,12 +270,20 @@ def take_snapshot(
     if not lenient and (lacking := [each for each in absent if listed[each].kind == "transit"]):
         raise Refused(absent[lacking[0]])
     paths = router.name not in (*site.announce.test.hidden_paths, *site.announce.live.hidden_paths)
-    views = _view_sessions(router, policy, states, paths=paths)
+    views = _view_sessions(router, policy, states, paths=paths, communities=site.has_actions)
     for session in _idle(site, views, ingresses):
         del views[session]
     ingresses = {each: listed[each] for each in (*views, *absent)}
     unloaded = router.committer().unloaded()
-    return Snapshot(policy, views, ingresses, unloaded, absent=absent, trusts_paths=paths)
+    return Snapshot(
+        policy,
+        views,
+        ingresses,
+        unloaded,
+        absent=absent,
+        trusts_paths=paths,
+        has_actions=site.has_actions,
+    )
 
 
 def _idle(
@@ -257,7 +320,9 @@ def after_change(router: Router, before: Snapshot, policy: RouterPolicy) -> Snap
         session: policy.inspect(session, list(view.state.counts))
         for session, view in before.sessions.items()
     }
-    views = _view_sessions(router, policy, states, paths=before.trusts_paths)
+    views = _view_sessions(
+        router, policy, states, paths=before.trusts_paths, communities=before.has_actions
+    )
     unloaded = router.committer().unloaded()
     return replace(before, policy=policy, sessions=views, unloaded=unloaded, saved=False)
 
@@ -265,5 +330,11 @@ def after_change(router: Router, before: Snapshot, policy: RouterPolicy) -> Snap
 def reread_routes(router: Router, snapshot: Snapshot) -> Snapshot:
     """The same configuration, with what is advertised now. It asks only show commands."""
     states = {session: view.state for session, view in snapshot.sessions.items()}
-    views = _view_sessions(router, snapshot.policy, states, paths=snapshot.trusts_paths)
+    views = _view_sessions(
+        router,
+        snapshot.policy,
+        states,
+        paths=snapshot.trusts_paths,
+        communities=snapshot.has_actions,
+    )
     return replace(snapshot, sessions=views)

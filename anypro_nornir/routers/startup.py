@@ -46,10 +46,10 @@ def lost_at_restart(router: Router, site: Site, snapshot: Snapshot) -> str:
     if snapshot.saved or not _has_startup(router):
         return ""
     running = {
-        session: {each: n for each, n in view.state.counts.items() if each in site.prefixes.live}
+        session: {each: n for each, n in view.state.entries.items() if each in site.prefixes.live}
         for session, view in snapshot.sessions.items()
         # Saving would only make an edit that has defeated our counts last.
-        if not view.state.drift or any(count != 0 for count in view.state.counts.values())
+        if not view.state.drift or any(count != 0 for count in view.state.entries.values())
     }
     try:
         startup = parse_router_policy(router, site, router.configuration("startup"))
@@ -95,5 +95,5 @@ def _has_startup(router: Router) -> bool:
 
 def _counts_in(policy: RouterPolicy, session: Session, prefixes: list[Prefix]) -> PrefixCounts:
     with suppress(Refused):
-        return policy.inspect(session, prefixes).counts
+        return policy.inspect(session, prefixes).entries
     return dict.fromkeys(prefixes, 0)

@@ -1,6 +1,5 @@
 """The public tasks that read and set one router's counts."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from nornir.core.task import Result, Task
@@ -8,9 +7,11 @@ from nornir.core.task import Result, Task
 from anypro_nornir.core.backends import Reading
 from anypro_nornir.core.errors import AnyProError, Refused
 from anypro_nornir.core.lengths import length_of
-from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.sent import action_for
+from anypro_nornir.core.setting import Announced, Announcement
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.failures import failed
 from anypro_nornir.routers.intent import Intent
@@ -32,6 +33,8 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
     Returns:
         As `result`, a row for each transit session and prefix: `ingress`, `neighbor`, `vrf`,
         `prefix`, `count` (`None` is withdrawn), `base`, `hooked`, `established` and `advertised`.
+        Where the site file lists actions, or the router sends one, a row also has `action` (its
+        name, or `None`) and `communities` (those that we add).
     """
     try:
         prefixes = site.select_prefixes(prefix)
@@ -56,6 +59,7 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
             "hooked": view.state.hooked,
             "established": view.established,
             "advertised": view.established and view.advertised[each].present,
+            **_action_columns(site, snapshot.ingresses[session].name, view.state.entries[each]),
         }
         for snapshot in snapshots
         for session, view in snapshot.sessions.items()
@@ -67,7 +71,7 @@ def read_prepends(task: Task, site: Site, *, prefix: str | Prefix = "test") -> R
 def set_prepends(
     task: Task,
     site: Site,
-    setting: Mapping[str, int | None],
+    setting: Announced,
     *,
     prefix: str | Prefix = "test",
     dry_run: bool | None = None,
@@ -83,7 +87,8 @@ def set_prepends(
     Args:
         task: Nornir's.
         site: From `load_site`.
-        setting: A count for every transit ingress; `None` withdraws.
+        setting: A count for every transit ingress; `None` withdraws. An `Announcement` in
+            place of a count also names an action.
         prefix: `test`, `live` or one of the site's prefixes.
         dry_run: Write nothing. Nornir's global `dry_run` has the same effect, whatever this is.
         allow_live: Needed to change a live prefix.
@@ -117,9 +122,17 @@ def set_prepends(
     return Result(task.host, result="\n".join(lines) or "no change", changed=bool(diff), diff=diff)
 
 
-def _intent(
-    site: Site, counts: Mapping[str, int | None], choice: str | Prefix, *, may_touch_live: bool
-) -> Intent:
+def _announcement(site: Site, ingress: str, entry: Entry) -> Announcement:
+    return Announcement(count_in(entry), action_for(site, ingress, communities_in(entry)))
+
+
+def _action_columns(site: Site, ingress: str, entry: Entry) -> dict[str, object]:
+    action = _announcement(site, ingress, entry).action
+    columns = {"action": action, "communities": list(communities_in(entry))}
+    return {**columns} if action or site.has_actions else {}
+
+
+def _intent(site: Site, counts: Announced, choice: str | Prefix, *, may_touch_live: bool) -> Intent:
     setting, prefixes = site.setting(counts, complete=True), site.select_prefixes(choice)
     if len({each.version for each in prefixes}) > 1:
         raise Refused(f"{choice!r} is of both IPv4 and IPv6; name one prefix")
@@ -146,8 +159,8 @@ def _require_sound(plan: RouterPlan, intent: Intent) -> None:
     for session in plan.change.sessions:
         ingress, view = ingresses[session], plan.before.sessions[session]
         cap = intent.site.cap(ingress)
-        for prefix, count in intent.counts(ingress).items():
-            if count and length_of(count, base=view.base(prefix)) > cap:
+        for prefix, entry in intent.counts(ingress).items():
+            if (count := count_in(entry)) and length_of(count, base=view.base(prefix)) > cap:
                 raise Refused(
                     f"{session}: {count} on top of the policy's own {view.base(prefix)} on "
                     f"{prefix} is above max_prepend {cap}"
@@ -161,7 +174,9 @@ def _moves(plan: RouterPlan, intent: Intent) -> list[str]:
         if not view.established and not plan:
             lines.append(f"{session} is down, and is left alone")
         for prefix, count in intent.counts(ingress).items() if view.established else ():
-            if (old := view.state.counts[prefix]) != count:
-                move = f"{format_count(old)} → {format_count(count)}"
+            if (old := view.state.entries[prefix]) != count:
+                move = " → ".join(
+                    str(_announcement(intent.site, ingress.name, e)) for e in (old, count)
+                )
                 lines.append(f"{ingress.name}: {move} prepends on {prefix}")
     return list(dict.fromkeys(lines))

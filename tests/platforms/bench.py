@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from anypro_nornir.core.site import Session
 from anypro_nornir.platforms import read_policy
+from anypro_nornir.platforms.policy.values import communities_in, count_in
 from tests.platforms.samples import TAG, Operator, sample
 from tests.platforms.simulators import Route, simulate
 
@@ -69,15 +70,16 @@ class Bench:
         return route and route.path
 
     def expected(self, start, counts):
-        """`start`, but for the counts on our one session."""
+        """`start`, but for the counts and communities on our one session."""
         result = dict(start)
         for (neighbor, prefix, kind), route in start.items():
             if route and neighbor == str(self.session.neighbor) and prefix in counts:
-                count, extra = counts[prefix], (self.operator.seen_asn,) * (counts[prefix] or 0)
+                count = count_in(counts[prefix])
+                extra = (self.operator.seen_asn,) * (count or 0)
                 automatic = len(route.path) - len(kind.path) if self.platform == "junos" else 0
                 longer = replace(
                     route, path=route.path[:automatic] + extra + route.path[automatic:]
-                )
+                ).tagged(*communities_in(counts[prefix]))
                 result[neighbor, prefix, kind] = None if count is None else longer
         return result
 

@@ -11,7 +11,14 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.dialect import Dialect, Step
 from anypro_nornir.platforms.policy.flow import OWN_ASN, Prepend
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.values import Adoption, SessionState
+from anypro_nornir.platforms.policy.values import (
+    Adoption,
+    Entry,
+    PrefixCounts,
+    SessionState,
+    communities_in,
+    entry_of,
+)
 
 Inspected = Mapping[Session, tuple[Peering, SessionState]]
 
@@ -19,13 +26,15 @@ Inspected = Mapping[Session, tuple[Peering, SessionState]]
 def adopt(dialect: Dialect[Any], found: Inspected, prefixes: Sequence[Prefix]) -> Adoption:
     """Move each base that can be moved without changing any route."""
     notes: list[str] = []
-    counts: dict[Session, dict[Prefix, int | None]] = {}
+    counts: dict[Session, dict[Prefix, Entry]] = {}
     spared: dict[Prepend, list[Prefix]] = {}
     for prefix in prefixes:
         for session, prepends in _movable(dialect, found, prefix, notes).items():
             state = found[session][1]
             count, base = state.counts[prefix], state.treatments[prefix].base or 0
-            counts.setdefault(session, {})[prefix] = rebase(count, old_base=base, new_base=0)
+            counts.setdefault(session, {})[prefix] = entry_of(
+                rebase(count, old_base=base, new_base=0), communities_in(state.entries[prefix])
+            )
             for prepend in prepends:
                 if prefix not in spared.setdefault(prepend, []):
                     spared[prepend].append(prefix)
@@ -47,7 +56,7 @@ def _step(
     dialect: Dialect[Any],
     edited: Dialect[Any],
     peering: Peering,
-    counts: Mapping[Prefix, int | None],
+    counts: PrefixCounts,
 ) -> Step[Any]:
     entries = {**dialect.hook(peering).counts, **counts}
     return Step(peering, edited.owned(peering, counts), edited.wanted(peering, entries))

@@ -9,12 +9,13 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.values import COUNT_CEILING, Prefix
+from anypro_nornir.platforms.policy.communities import Kinds
 from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, read_statements
-from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
+from anypro_nornir.platforms.policy.values import Entry, Facts, PrefixCounts
 
 
 class Objects(Protocol):
@@ -61,11 +62,15 @@ class Dialect(ABC, Generic[T]):
 
     A platform says what is there (`owned`), what should be (`wanted`) and how to get from any one
     to any other (`commands`). An inverse and a repair are then just other such pairs.
+
+    Attributes:
+        sends_communities: Its hook can add communities. Only then is it given a `Tagged` entry.
     """
 
     facts: ClassVar[Facts]
     most_prepends: ClassVar[int] = COUNT_CEILING
     rebinding_may_reset: ClassVar[bool] = False
+    sends_communities: ClassVar[bool] = False
     peerings: list[Peering]
     # By neighbor and VRF. The sessions of one ingress have one count, so they may share a hook.
     ingresses: Mapping[tuple[NeighborAddress, str | None], str] = MappingProxyType({})
@@ -92,9 +97,20 @@ class Dialect(ABC, Generic[T]):
         """Why a hook cannot carry a count for this one prefix, and the edit that would allow it."""
         return ""
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: int | None) -> str:
-        """The same for one count. What spoils a prepend need not spoil a withdrawal."""
+    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+        """The same for one entry. What spoils a prepend need not spoil a withdrawal."""
         return self.objection(peering, prefix)
+
+    def unsent_kinds(self, peering: Peering) -> Kinds:
+        """The kinds of community that the neighbor is not sent, whatever a policy sets."""
+        return frozenset()
+
+    def sending(self, peering: Peering, objects: T, kinds: Kinds) -> T:
+        """What `wanted` gave, with some of the `unsent_kinds` switched on.
+
+        From then on `wanted` keeps them on, until it is asked for no hook.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> T:

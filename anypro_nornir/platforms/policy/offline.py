@@ -1,15 +1,32 @@
 """Plans one router's part of a site's setting from its configuration alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
 from anypro_nornir.core.lengths import length_of
+from anypro_nornir.core.sent import communities_of
 from anypro_nornir.core.setting import Setting
-from anypro_nornir.core.site import Site
+from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.values import ConfigChange
+from anypro_nornir.platforms.policy.router import Offers, RouterPolicy
+from anypro_nornir.platforms.policy.values import ConfigChange, Entry, entry_of
+
+
+def entry_for(site: Site, setting: Setting, ingress: str) -> Entry:
+    """What a setting asks of the hooks of one ingress."""
+    wished = setting.announcement(ingress)
+    return entry_of(wished.count, communities_of(site, ingress, wished.action))
+
+
+def offers_of(site: Site, ingresses: Mapping[Session, Ingress]) -> Offers:
+    """The communities of the actions that each session's ingress may use."""
+    return {
+        session: {
+            c for action in site.actions_of(ingress.name).values() for c in action.communities
+        }
+        for session, ingress in ingresses.items()
+    }
 
 
 def plan_offline(
@@ -23,7 +40,9 @@ def plan_offline(
         raise InputError(f"no transit ingress has a session on router {router!r}{hint}")
     here = policy.sessions_for(site) if site.is_one_of_two else here
     announcing = site.announce.test if prefixes[0] in site.prefixes.test else site.announce.live
-    wishes = {each: dict.fromkeys(prefixes, setting[here[each].name]) for each in here}
+    wishes = {
+        each: dict.fromkeys(prefixes, entry_for(site, setting, here[each].name)) for each in here
+    }
     change = policy.plan(wishes, hook=announcing.hook)
     notes = []
     for session, ingress in here.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from anypro_nornir.core.errors import Refused
@@ -9,6 +10,7 @@ from anypro_nornir.core.neighbors import NeighborAddress, without_zone, zone_of
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix, parse_count
 from anypro_nornir.platforms.policy.adoption import adopt
+from anypro_nornir.platforms.policy.communities import Kinds, kinds_of, spelled_kinds
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.names import plain_name
 from anypro_nornir.platforms.policy.peering import Peering, is_private
@@ -16,6 +18,7 @@ from anypro_nornir.platforms.policy.values import (
     Adoption,
     Advertised,
     ConfigChange,
+    Entry,
     HookOwner,
     Neighbor,
     PrefixCounts,
@@ -23,10 +26,17 @@ from anypro_nornir.platforms.policy.values import (
     SecretLine,
     SessionState,
     Wishes,
+    action_communities,
+    communities_in,
+    count_in,
+    entry_of,
 )
 from anypro_nornir.platforms.show import Show
 
+_GENERATE = "give your generator the configuration that `anypro export` prints"
 _Steps = Iterable[tuple[Session, Step[Any]]]
+# The communities that each session may come to be sent.
+Offers = Mapping[Session, Collection[str]]
 
 
 class RouterPolicy:
@@ -116,15 +126,18 @@ class RouterPolicy:
         with self._at(session, prefixes[0].version) as peering:
             hook = self._dialect.hook(peering)
             objections = (self._dialect.objection(peering, prefix) for prefix in prefixes)
+            entries = {p: 0 if p in hook.bypassed else hook.counts.get(p, 0) for p in prefixes}
+            muted = self._unsent(peering, action_communities(entries.values()))
             return SessionState(
                 asn=peering.local_asn or 0,
                 hooked=hook.hooked,
-                counts={p: 0 if p in hook.bypassed else hook.counts.get(p, 0) for p in prefixes},
+                entries=entries,
                 treatments={
                     each: self._dialect.flow(peering, each).treatment() for each in prefixes
                 },
-                drift=_drift(hook),
+                drift=(*_drift(hook), *([_not_sent(muted)] if muted else [])),
                 obstacle=self._obstacle(peering, hook) or next(filter(None, objections), ""),
+                unsent=self._dialect.unsent_kinds(peering),
             )
 
     def plan(
@@ -134,25 +147,45 @@ class RouterPolicy:
 
         In an emergency, neither drift nor a policy that no longer permits the prefix stops it.
         Only our own counts and withdrawals are edited, around whatever else the hook now holds.
+        Communities that cannot be sent then cost only a warning.
         """
         step = self._emergency_step if emergency else self._counts_step
         with self._dialect.templates.urgency(emergency):
-            return self._change(
-                (each, step(each, counts, hook)) for each, counts in wishes.items() if counts
-            )
+            steps = [(each, step(each, counts, hook)) for each, counts in wishes.items() if counts]
+            warnings = [
+                f"{session}: WARNING: {prefix} goes without some of its communities: {why}"
+                for session, counts in (wishes.items() if emergency else ())
+                for prefix, entry in counts.items()
+                if (why := self._why_untagged(session, prefix, entry))
+            ]
+            return self._change(steps, warnings=warnings)
 
     def plan_hook(
-        self, sessions: Iterable[Session], prefixes: Sequence[Prefix], *, hook: HookOwner = "ours"
+        self,
+        sessions: Iterable[Session],
+        prefixes: Sequence[Prefix],
+        *,
+        hook: HookOwner = "ours",
+        offers: Offers | None = None,
     ) -> ConfigChange:
-        """Install the hook with an entry for each prefix, or mend it. Counts stay as they are."""
-        steps = []
+        """Install the hook with an entry for each prefix, or mend it. Counts stay as they are.
+
+        A session that would not send the communities in `offers` is set to.
+        """
+        steps, warnings = [], []
         for session in sessions:
             with self._at(session, prefixes[0].version) as peering:
                 found = self._dialect.hook(peering)
                 self._require_hookable(peering, found)
                 entries = {**found.counts, **{each: found.counts.get(each, 0) for each in prefixes}}
-                steps.append((session, self._step(peering, entries, prefixes, hook)))
-        return self._change(steps)
+                step = self._step(peering, entries, prefixes, hook)
+                if kinds := self._to_switch_on(session, peering, entries, offers):
+                    if hook == "theirs":
+                        raise Refused(f"{_not_sent(kinds)}, and the hook is theirs; {_GENERATE}")
+                    step = replace(step, after=self._dialect.sending(peering, step.after, kinds))
+                    warnings.append(f"{session}: {_starts_sending(kinds)}")
+                steps.append((session, step))
+        return self._change(steps, warnings=warnings)
 
     def plan_unhook(
         self, sessions: Iterable[Session], prefixes: Sequence[Prefix], *, hook: HookOwner = "ours"
@@ -187,7 +220,7 @@ class RouterPolicy:
         """Go back to an earlier reading of this router, from wherever a push stopped."""
         return self._change((each, self._step_back(earlier, each, prefixes)) for each in sessions)
 
-    def hook_text(self, wishes: Wishes) -> tuple[str, ...]:
+    def hook_text(self, wishes: Wishes, offers: Offers | None = None) -> tuple[str, ...]:
         """Our objects and their bindings whole, for a configuration that is generated."""
         hooks = []
         for session, counts in wishes.items():
@@ -198,7 +231,10 @@ class RouterPolicy:
                     self._require_hookable(peering, found)
                 self._require_counts(peering, counts)
                 entries = {**found.counts, **counts}
-                hooks.append((peering, self._dialect.for_generator(peering, entries)))
+                objects = self._dialect.for_generator(peering, entries)
+                if kinds := self._to_switch_on(session, peering, entries, offers):
+                    objects = self._dialect.sending(peering, objects, kinds)
+                hooks.append((peering, objects))
         return tuple(self._dialect.generated(hooks))
 
     def adoption(self, sessions: Iterable[Session], prefixes: Sequence[Prefix]) -> Adoption:
@@ -229,6 +265,13 @@ class RouterPolicy:
         """Asks the router whether it sends a prefix to the neighbor, and with which path."""
         with self._at(session, prefix.version) as peering:
             return self._show.advertised(peering, prefix)
+
+    def advertised_communities(
+        self, session: Session, prefix: Prefix, ours: Collection[str]
+    ) -> Query[frozenset[str] | None] | None:
+        """Asks for that route's communities, on a platform that needs a second command."""
+        with self._at(session, prefix.version) as peering:
+            return self._show.communities(peering, prefix, ours)
 
     def carries(self, session: Session, prefix: Prefix) -> Query[bool]:
         """Asks only whether it sends a prefix, in a way that suits a neighbor with a full table."""
@@ -288,7 +331,7 @@ class RouterPolicy:
 
     def _require_range(self, counts: PrefixCounts) -> None:
         most = self._dialect.most_prepends
-        if any(count is not None and parse_count(count) > most for count in counts.values()):
+        if any(parse_count(count_in(entry) or 0) > most for entry in counts.values()):
             raise Refused(f"{self.facts.name} takes at most {most} prepends; lower max_prepend")
 
     def _require_counts(self, peering: Peering, counts: PrefixCounts) -> None:
@@ -299,8 +342,42 @@ class RouterPolicy:
                     f"its export policy does not permit {prefix}, and we never start an "
                     "announcement; permit the prefix there first"
                 )
-            if count != 0 and (objection := self._dialect.objection_to(peering, prefix, count)):
+            if count != 0 and (objection := self._objection(peering, prefix, count)):
                 raise Refused(objection)
+
+    def _objection(self, peering: Peering, prefix: Prefix, entry: Entry) -> str:
+        if communities_in(entry) and not self._dialect.sends_communities:
+            return (
+                f"the platform {self.facts.name!r} cannot send communities; update its plugin, or "
+                "give this ingress `actions: false`"
+            )
+        return self._dialect.objection_to(peering, prefix, entry)
+
+    def _unsent(self, peering: Peering, communities: Collection[str]) -> Kinds:
+        kinds = kinds_of(communities)
+        return kinds and kinds & self._dialect.unsent_kinds(peering)
+
+    def _to_switch_on(
+        self, session: Session, peering: Peering, entries: PrefixCounts, offers: Offers | None
+    ) -> Kinds:
+        offered = (offers or {}).get(session, ())
+        return self._unsent(peering, {*offered, *action_communities(entries.values())})
+
+    def _why_untagged(self, session: Session, prefix: Prefix, entry: Entry) -> str:
+        """Why an entry's communities would not all reach the neighbor, if they would not."""
+        if not communities_in(entry):
+            return ""
+        with self._at(session, prefix.version) as peering:
+            muted = self._unsent(peering, communities_in(entry))
+            return self._objection(peering, prefix, entry) or (_not_sent(muted) if muted else "")
+
+    def _feasible(self, peering: Peering, found: Hook, prefix: Prefix, entry: Entry) -> Entry:
+        """An entry, less any new communities if the hook cannot add them."""
+        if not (communities_in(entry) and self._objection(peering, prefix, entry)):
+            return entry
+        kept = set(communities_in(entry)) & set(communities_in(found.counts.get(prefix)))
+        fewer = entry_of(count_in(entry), kept)
+        return count_in(entry) if self._objection(peering, prefix, fewer) else fewer
 
     def _counts_step(self, session: Session, counts: PrefixCounts, owner: HookOwner) -> Step[Any]:
         with self._at(session, next(iter(counts)).version) as peering:
@@ -310,6 +387,10 @@ class RouterPolicy:
                 self._require_hookable(peering, found)
                 _require_no_drift(found, counts)
                 self._require_counts(peering, moved)
+                added = [each for entry in moved.values() for each in communities_in(entry)]
+                if muted := self._unsent(peering, added):
+                    remedy = "review `anypro hook`, which turns that on"
+                    raise Refused(f"{_not_sent(muted)}; {remedy if owner == 'ours' else _GENERATE}")
                 return self._step(peering, {**found.counts, **moved}, list(counts), owner)
             if owner == "theirs" or self._obstacle(peering, found):
                 owned = self._dialect.owned(peering, ())
@@ -321,7 +402,8 @@ class RouterPolicy:
     ) -> Step[Any]:
         with self._at(session, next(iter(counts)).version) as peering:
             found = self._dialect.hook(peering)
-            moved = _moved(found, counts)
+            feasible = {p: self._feasible(peering, found, p, each) for p, each in counts.items()}
+            moved = _moved(found, feasible)
             self._require_range(moved)
             before = self._dialect.owned(peering, list(counts))
             if not moved:
@@ -329,7 +411,9 @@ class RouterPolicy:
             if found.hooked and (found.drift or found.bypassed or found.foreign):
                 return Step(peering, before, self._dialect.amended(peering, moved))
             if not found.hooked:
-                self._require_hookable(peering, found, prepending=any(moved.values()))
+                self._require_hookable(
+                    peering, found, prepending=any(map(count_in, moved.values()))
+                )
             for prefix in (each for each, count in moved.items() if count != 0):
                 if objection := self._dialect.objection_to(peering, prefix, moved[prefix]):
                     raise Refused(objection)
@@ -346,10 +430,7 @@ class RouterPolicy:
         before = self._dialect.owned(peering, prefixes)
         after = self._dialect.wanted(peering, entries)
         if owner == "theirs" and before.binding != after.binding:
-            raise Refused(
-                "the hook is theirs, and it is missing or out of date; "
-                "give your generator the configuration that `anypro export` prints"
-            )
+            raise Refused(f"the hook is theirs, and it is missing or out of date; {_GENERATE}")
         return Step(peering, before, after)
 
     def _step_back(
@@ -378,7 +459,9 @@ class RouterPolicy:
             kept = {each: count for each, count in now.counts.items() if each in {**others, **ours}}
             return self._step(peering, {**kept, **ours} or None, prefixes, "ours")
 
-    def _change(self, planned: _Steps, ending: Sequence[str] = ()) -> ConfigChange:
+    def _change(
+        self, planned: _Steps, ending: Sequence[str] = (), warnings: Sequence[str] = ()
+    ) -> ConfigChange:
         pairs = list(planned)
         steps = [step for _, step in pairs]
         stages = tuple(tuple(stage) for stage in self._dialect.stages(steps) if stage)
@@ -397,7 +480,7 @@ class RouterPolicy:
             tuple(dict.fromkeys(touched or (session for session, _ in pairs))),
             rebinds,
             risky,
-            (*notes, *announcing),
+            (*warnings, *notes, *announcing),
             tuple(announcing),
             stages=stages,
         )
@@ -405,6 +488,18 @@ class RouterPolicy:
 
 def _about(steps: _Steps, sentences: Callable[[Step[Any]], Iterable[str]]) -> list[str]:
     return [f"{session}: {each}" for session, step in steps for each in sentences(step)]
+
+
+def _not_sent(kinds: Kinds) -> str:
+    return f"the session is not set to send {spelled_kinds(kinds)} communities"
+
+
+def _starts_sending(kinds: Kinds) -> str:
+    return (
+        f"WARNING: actions need the session to send {spelled_kinds(kinds)} communities, so this "
+        "turns that on until `anypro unhook`. The neighbor then also receives those that your "
+        "own policy leaves on ANY route; make sure that it may"
+    )
 
 
 def _moved(found: Hook, counts: PrefixCounts) -> PrefixCounts:
@@ -415,7 +510,7 @@ def _moved(found: Hook, counts: PrefixCounts) -> PrefixCounts:
     }
 
 
-def _without(counts: PrefixCounts, prefixes: Sequence[Prefix]) -> Mapping[Prefix, int | None]:
+def _without(counts: PrefixCounts, prefixes: Sequence[Prefix]) -> PrefixCounts:
     return {prefix: count for prefix, count in counts.items() if prefix not in prefixes}
 
 

@@ -81,6 +81,11 @@ class Templates:
             line = f":{error.lineno}" if hasattr(error, "lineno") else ""
             raise InputError(f"{folder / file}{line}: {error}") from error
         shipped = _render(None, file, values)
+        if _ignores_communities(folder, file, values):
+            raise Refused(
+                f"{folder / file} does not send an entry's `communities`; add them as the shipped "
+                "template does, or use no action on this router"
+            )
         # Sessions whose hooks differ only in name share a proof.
         both = "\n".join((file, *shipped, "", *theirs)).replace(str(values.get("name")), "\0")
         case = sha256(both.encode(errors="replace")).digest()
@@ -142,8 +147,29 @@ def _recounted(value: Any, count: int | None) -> Any:
     if not isinstance(value, dict):
         return value
     if value.keys() >= {"prefix", "count"} and "name" not in value:
-        return {**value, "count": count, "order": count, "asns": None if count is None else ()}
+        return {**value, "count": count, "order": count, "asns": None if count is None else ()} | (
+            {"communities": ()} if "communities" in value else {}
+        )
     return {key: _recounted(each, count) for key, each in value.items()}
+
+
+def _untagged(value: Any) -> Any:
+    """A template's values, with no communities in any entry."""
+    if isinstance(value, list):
+        return [_untagged(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    return {key: () if key == "communities" else _untagged(each) for key, each in value.items()}
+
+
+def _ignores_communities(folder: Path, file: str, values: Mapping[str, object]) -> bool:
+    """Whether an override lacks lines for communities where the shipped template has some."""
+    bare = _untagged(values)
+    return (
+        bare != values
+        and _render(None, file, bare) != _render(None, file, values)
+        and _render(folder, file, bare) == _render(folder, file, values)
+    )
 
 
 def _quoted(line: str | None) -> str:

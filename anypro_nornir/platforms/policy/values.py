@@ -1,19 +1,52 @@
 """What every platform's policy reader returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, Literal, TypeVar
 
+from anypro_nornir.core.actions import GRACEFUL_COMMUNITIES, CommunityKind, community_kind
 from anypro_nornir.core.neighbors import NeighborAddress
 from anypro_nornir.core.site import Session
 from anypro_nornir.core.values import Prefix
 
 T = TypeVar("T")
 
-# A count for each prefix; `None` withdraws.
-PrefixCounts = Mapping[Prefix, int | None]
+
+@dataclass(frozen=True)
+class Tagged:
+    """A count, and the communities that we add with it. `entry_of` makes one."""
+
+    count: int
+    communities: tuple[str, ...]
+
+
+# What a hook does with one prefix: a count, a count with communities, or `None` to withdraw it.
+Entry = int | Tagged | None
+PrefixCounts = Mapping[Prefix, Entry]
 Wishes = Mapping[Session, PrefixCounts]
 HookOwner = Literal["ours", "theirs"]
+
+
+def entry_of(count: int | None, communities: Iterable[str] = ()) -> Entry:
+    """An entry in its one spelling. A withdrawn prefix carries no communities."""
+    ordered = tuple(sorted(set(communities)))
+    return Tagged(count, ordered) if ordered and count is not None else count
+
+
+def count_in(entry: Entry) -> int | None:
+    """An entry's count; `None` if it withdraws."""
+    return entry.count if isinstance(entry, Tagged) else entry
+
+
+def communities_in(entry: Entry) -> tuple[str, ...]:
+    """The communities that an entry adds."""
+    return entry.communities if isinstance(entry, Tagged) else ()
+
+
+def action_communities(entries: Iterable[Entry]) -> set[str]:
+    """Those that some entries add, but for a graceful drain's, which may go unsent."""
+    return {each for entry in entries for each in communities_in(entry)} - {*GRACEFUL_COMMUNITIES}
 
 
 @dataclass(frozen=True)
@@ -78,17 +111,29 @@ class SessionState:
 
     Attributes:
         asn: The ASN that this neighbor sees, which is the one that we prepend.
-        counts: What is configured; 0 where there is no hook or no entry.
+        entries: What is configured; 0 where there is no hook or no entry.
         drift: What changed under the hook. Counts are refused until `hook` or `unhook` mends it.
         obstacle: Why counts cannot be set here, and the edit that would allow it. Else empty.
+        unsent: The kinds of community that the session does not send.
     """
 
     asn: int
     hooked: bool
-    counts: PrefixCounts
+    entries: PrefixCounts
     treatments: Mapping[Prefix, Treatment]
     drift: tuple[str, ...] = ()
     obstacle: str = ""
+    unsent: frozenset[CommunityKind] = frozenset()
+
+    @cached_property
+    def counts(self) -> Mapping[Prefix, int | None]:
+        """The entries, less their communities."""
+        return {prefix: count_in(entry) for prefix, entry in self.entries.items()}
+
+    def sent(self, prefix: Prefix) -> frozenset[str]:
+        """The communities of ours that the neighbor should receive with a prefix."""
+        ours = communities_in(self.entries[prefix])
+        return frozenset(each for each in ours if community_kind(each) not in self.unsent)
 
     def differences(self, one: Prefix, other: Prefix) -> tuple[str, ...]:
         """How the operator's policy treats two prefixes differently, prepends aside."""
@@ -164,10 +209,13 @@ class Advertised:
     Attributes:
         path: The AS path after policy, less the one copy of our ASN that BGP itself adds: for a
             prefix that starts here, base plus count ASNs. `None` where the platform hides it.
+        communities: All that it carries after policy, the operator's too, as a site file would
+            write them. `None` where the platform hides them.
     """
 
     present: bool
     path: tuple[int, ...] | None = None
+    communities: frozenset[str] | None = None
 
 
 @dataclass(frozen=True)

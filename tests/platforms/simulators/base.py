@@ -19,8 +19,20 @@ class Route:
     def prepended(self, asns):
         return replace(self, path=(*asns, *self.path))
 
-    def tagged(self, community):
-        return replace(self, communities=self.communities | {community})
+    def tagged(self, *communities):
+        """Communities are spelled `A:B`, `A:B:C` or `rt:A:B`."""
+        return replace(self, communities=self.communities | set(communities))
+
+    def less(self, kinds):
+        """Without its `standard`, `large` or `extended` communities."""
+        kept = (each for each in self.communities if kind_of(each) not in kinds)
+        return replace(self, communities=frozenset(kept))
+
+
+def kind_of(community):
+    if community.startswith(("rt:", "soo:")):
+        return "extended"
+    return "large" if community.count(":") == 2 else "standard"
 
 
 def asn_of(word):
