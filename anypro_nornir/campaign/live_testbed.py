@@ -18,7 +18,7 @@ from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.errors import AnyProError, CheckFailed, Refused, UnknownState
 from anypro_nornir.core.lengths import OFF, Lengths, count_of
 from anypro_nornir.core.problem import Observation, Problem, Strategy
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.change import only
 from anypro_nornir.live.guards import health_fault
@@ -235,12 +235,14 @@ class LiveTestbed(Testbed):
         assert self._apply
         state, start = self._state, self._apply.start
         at_first = self._problem.lengths(state.baseline(start))
+        actions = self._problem.actions(lengths)
 
-        def count(prefix: Prefix, row: int) -> int | None:
+        def announced(prefix: Prefix, row: int) -> Announcement:
             name = self._site.ingresses[row].name
             if lengths[row] == at_first[row]:
-                return start[prefix][name]
-            return count_of(lengths[row], base=state.found.base(prefix, name))
+                return start[prefix].announcement(name)
+            count = count_of(lengths[row], base=state.found.base(prefix, name))
+            return Announcement(count, actions.get(name))
 
         rows = {
             each.name: row
@@ -250,7 +252,7 @@ class LiveTestbed(Testbed):
         return {
             prefix: Setting(
                 {
-                    name: count(prefix, row)
+                    name: announced(prefix, row)
                     for name, row in rows.items()
                     if lengths[row] != OFF and start[prefix][name] is not None
                 }

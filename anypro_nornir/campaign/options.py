@@ -12,7 +12,12 @@ from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.progress import OnProgress
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.live.needs import Needs
-from anypro_nornir.optimize.strategies import DEFAULT_STRATEGY, default_budget, withdraws
+from anypro_nornir.optimize.strategies import (
+    DEFAULT_STRATEGY,
+    chooses_actions,
+    default_budget,
+    withdraws,
+)
 from anypro_nornir.store.open_run import scope_data
 
 _GOAL_KEYS = {
@@ -24,6 +29,7 @@ _GOAL_KEYS = {
     "ingresses",
     "traffic",
     "regions",
+    "providers",
 }
 
 
@@ -69,8 +75,12 @@ class Options:
 
     @property
     def full_scope(self) -> Scope:
-        """The scope, widened if the strategy is one that withdraws."""
-        return replace(self.scope, may_withdraw=self.scope.may_withdraw or withdraws(self.strategy))
+        """The scope, widened if the strategy withdraws, and narrowed if it knows no actions."""
+        return replace(
+            self.scope,
+            may_withdraw=self.scope.may_withdraw or withdraws(self.strategy),
+            actions=self.scope.actions and chooses_actions(self.strategy),
+        )
 
     def check(self, backends: Backends) -> None:
         """Refuse whatever is wrong that can be seen without a router."""
@@ -101,6 +111,8 @@ class Options:
     def problem(self, backends: Backends, live: InForce) -> Problem:
         """The problem of improving on what is live."""
         scope = replace(self.full_scope, down=tuple(sorted({*live.found.down, *live.drained})))
+        if self.live and not backends.site.guards.allow_export_limits:
+            scope = replace(scope, export_limits=False)
         return Problem(backends.site, backends.clients, live.baseline(), live.bases(), scope)
 
     def fingerprint(self, backends: Backends, approved: Envelope | None) -> dict[str, Any]:
@@ -111,6 +123,7 @@ class Options:
             "approved": approved and [approved.budget, approved.duration],
             "seed": self.seed,
             "live": [backends.site.guards.max_move] if self.live else None,
+            "export_limits": (self.live and backends.site.guards.allow_export_limits) or None,
             "scope": scope_data(self.full_scope),
             "goal": backends.site.model_dump(mode="json", include=_GOAL_KEYS),
             "clients": backends.clients.digest,

@@ -15,7 +15,7 @@ from anypro_nornir.campaign.walk import cautious, resumed
 from anypro_nornir.changes import damping
 from anypro_nornir.changes.windows import next_opening
 from anypro_nornir.core.backends import Proposal
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths, action_codes, with_actions
 from anypro_nornir.core.problem import Problem, Strategy
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.in_force import read_in_force
@@ -81,7 +81,7 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
         approved.check(site, *extremes)
 
     batch = next_batch(problem, strategy, history, done, cap, width)
-    first = _propose(backends, batch, side) if batch else None
+    first = _propose(backends, problem, batch, side) if batch else None
     if options.live and problem.today.tobytes() not in done:
         first = None
     elif first and not any(each.ingresses for each in first.routers):
@@ -89,7 +89,7 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
         following = next_batch(
             problem, strategy, history, done | {problem.today.tobytes()}, cap, width
         )
-        first = _propose(backends, following, side) if following else first
+        first = _propose(backends, problem, following, side) if following else first
     fewest, most = (max(0, size - len(done)) * bool(batch) for size in expected(strategy, cap))
     rounds = _rounds(site, most, side)
     round_s = site.settle + ((opened and opened.run.manifest.measure_s) or _OVERHEAD_S)
@@ -118,15 +118,20 @@ def expected(strategy: Strategy, budget: int | None) -> tuple[int, int]:
 
 def extreme_proposals(backends: Backends, problem: Problem, side: Side) -> list[Proposal]:
     """Dry runs that together touch every router, object and end of a range that a campaign can."""
-    low, high = problem.bounds
+    low, high = (with_actions(each, action_codes(problem.today)) for each in problem.bounds)
     extremes = [problem.today, low, high]
+    # Every action once, spread over the ingresses so that no dry run limits all exports.
+    choices = problem.action_choices
+    for turn in range(max(map(len, choices))):
+        codes = [each[(turn + row) % len(each)] for row, each in enumerate(choices)]
+        extremes.append(with_actions(low, np.array(codes, np.int16)))
     if problem.withdrawable.any():
         # In two halves, because withdrawing everything at once would be refused.
         odd = np.cumsum(problem.withdrawable) % 2 == 1
         extremes += [np.where(problem.withdrawable & half, OFF, high) for half in (odd, ~odd)]
     width = len(problem.site.select_prefixes(side))
     distinct = {lengths.tobytes(): lengths for lengths in extremes}
-    return [_propose(backends, [lengths] * width, side) for lengths in distinct.values()]
+    return [_propose(backends, problem, [lengths] * width, side) for lengths in distinct.values()]
 
 
 def envelope_of(problem: Problem, extremes: list[Proposal], budget: int, side: Side) -> Envelope:
@@ -142,14 +147,14 @@ def _rounds(site: Site, settings: int, side: Side) -> int:
     return 2 * settings if side == "live" else math.ceil(settings / len(site.prefixes.test))
 
 
-def _propose(backends: Backends, batch: list[Lengths], side: Side) -> Proposal:
+def _propose(backends: Backends, problem: Problem, batch: list[Lengths], side: Side) -> Proposal:
     site, announcer = backends.site, backends.announcer(side)
     prefixes = site.select_prefixes(side)
     trials = dict(zip(prefixes, batch * len(prefixes) if side == "live" else batch, strict=False))
     # A campaign that was cut off may have left half a change, or its confirm timer running.
     cut_off = any(backends.journal.recall(prefix, "restore_point") for prefix in prefixes)
     cut_off |= side == "live" and bool(read_record(site, backends.journal).unfinished)
-    return announcer.prepare(wish_for(site, announcer.read(prefixes), trials), repair=cut_off)
+    return announcer.prepare(wish_for(problem, announcer.read(prefixes), trials), repair=cut_off)
 
 
 def _windows_needed(backends: Backends, rounds: int, round_s: float) -> int:

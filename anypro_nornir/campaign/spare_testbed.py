@@ -73,7 +73,7 @@ class SpareTestbed(Testbed):
     def carries(self, prefix: Prefix, lengths: Lengths) -> bool:
         """Whether a test prefix has these lengths already."""
         found = self._found or self.read()
-        strays = found.strays(wish_for(self._site, found, {prefix: lengths}))
+        strays = found.strays(wish_for(self._problem, found, {prefix: lengths}))
         return not strays and prefix not in self._repair
 
     def restore(self, stopped_by: str = "") -> None:
@@ -99,7 +99,7 @@ class SpareTestbed(Testbed):
         self._found = None
 
     def _put_in_force(self, trials: Mapping[Prefix, Lengths], found: Reading) -> Wish:
-        wish = wish_for(self._site, found, trials)
+        wish = wish_for(self._problem, found, trials)
         repair, self._borrowed = bool(self._repair & wish.keys()), []
         try:
             self._experiment(

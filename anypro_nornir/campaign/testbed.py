@@ -18,8 +18,7 @@ from anypro_nornir.core.catchment import Catchment, Void
 from anypro_nornir.core.errors import CheckFailed, Refused, Unfinished
 from anypro_nornir.core.lengths import Lengths, count_of
 from anypro_nornir.core.problem import Observation, Problem, Strategy
-from anypro_nornir.core.setting import Setting
-from anypro_nornir.core.site import Site
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.values import Prefix, format_duration
 from anypro_nornir.measurers.attempts import measure_once
 from anypro_nornir.store.journal import Entry
@@ -35,24 +34,25 @@ class SessionsChanged(Unfinished):
     """A session has gone down or come up, so the settings must be chosen again."""
 
 
-def wish_for(site: Site, found: Reading, trials: Mapping[Prefix, Lengths]) -> Wish:
-    """The counts that give each test prefix these lengths, whatever its own bases are."""
+def wish_for(problem: Problem, found: Reading, trials: Mapping[Prefix, Lengths]) -> Wish:
+    """The settings that give each test prefix these lengths, whatever its own bases are."""
     wish = {}
     for prefix, lengths in trials.items():
-        counts: dict[str, int | None] = {}
-        for ingress, length in zip(site.ingresses, lengths.tolist(), strict=True):
+        counts, actions = {}, problem.actions(lengths)
+        for ingress, length in zip(problem.site.ingresses, lengths.tolist(), strict=True):
             name, base = ingress.name, found.base(prefix, ingress.name)
             if ingress.kind == "peer":
                 continue
-            count = (
-                found.settings[prefix][name] if name in found.down else count_of(length, base=base)
-            )
+            if name in found.down:
+                counts[name] = found.settings[prefix].announcement(name)
+                continue
+            count = count_of(length, base=base)
             if count is not None and count < 0:
                 raise Refused(
                     f"{name}: your policy prepends {base} to {prefix}, more than to the live "
                     "prefix, so it cannot stand in for it; remove those prepends"
                 )
-            counts[name] = count
+            counts[name] = Announcement(count, actions.get(name))
         wish[prefix] = Setting(counts)
     return wish
 

@@ -8,13 +8,24 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.actions import Action
 from anypro_nornir.core.catchment import Catchment, Landings
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.desires import Desires, resolve_desires
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.lengths import (
+    OFF,
+    UNLISTED,
+    ActionCodes,
+    Lengths,
+    action_codes,
+    count_of,
+    length_of,
+    plain,
+    with_actions,
+)
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 
 # `earlier` came with `--from`: it may be out of date, and is never grounds for a recommendation.
@@ -32,6 +43,8 @@ class Scope:
         without: PoPs or ingresses to plan without, peers included. The plan withdraws them.
         down: Ingresses that are down or drained. They count as withdrawn and keep their count.
         fixed: Ingresses that no catchment has tried, so a plan leaves them as they are.
+        actions: The plan may add, change and take off actions. Otherwise they stay as they are.
+        export_limits: It may add those that can leave clients without a route.
     """
 
     pops: tuple[str, ...] = ()
@@ -40,6 +53,8 @@ class Scope:
     without: tuple[str, ...] = ()
     down: tuple[str, ...] = ()
     fixed: tuple[str, ...] = ()
+    actions: bool = True
+    export_limits: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +101,13 @@ class Problem:
 
     @cached_property
     def today(self) -> Lengths:
-        """The baseline's lengths."""
+        """The baseline's lengths, with its actions."""
         return self.lengths(self.baseline)
 
     @cached_property
     def bounds(self) -> tuple[Lengths, Lengths]:
-        """The least and greatest length of each ingress. Both are OFF where it must stay out."""
-        low, high = self.today.copy(), self.today.copy()
+        """Each ingress's least and greatest plain length. Both are OFF where it must stay out."""
+        low, high = plain(self.today), plain(self.today)
         without = self._named(self.scope.without)
         for row, ingress in enumerate(self.site.ingresses):
             if without[row]:
@@ -110,11 +125,64 @@ class Problem:
         allowed: NDArray[np.bool_] = self._open & free & (self.bounds[0] != OFF)
         return allowed & self.scope.may_withdraw
 
+    @cached_property
+    def action_names(self) -> list[list[str]]:
+        """By ingress: the actions that the site file lists, then the baseline's if it is not."""
+        names = [list(self.site.actions_of(each.name)) for each in self.site.ingresses]
+        for listed, ingress in zip(names, self.site.ingresses, strict=True):
+            if (action := self.baseline.actions.get(ingress.name)) and action not in listed:
+                listed.append(action)
+        return names
+
+    @cached_property
+    def action_choices(self) -> list[list[int]]:
+        """By ingress, the codes of the actions that it may carry. A pin holds its action too."""
+        choices = []
+        for row, now in enumerate(action_codes(self.today).tolist()):
+            ingress, codes = self.site.ingresses[row], {now}
+            free = self._open[row] and ingress.pinned is None and self.bounds[0][row] != OFF
+            if free and self.scope.actions:
+                listed = enumerate(self.site.actions_of(ingress.name).values(), 1)
+                any_kind = self.scope.export_limits
+                codes |= {0, *(code for code, it in listed if any_kind or not it.limits_export)}
+            choices.append(sorted(codes))
+        return choices
+
+    def action(self, row: int, code: int) -> Action | None:
+        """What the site file says of the action with this code at an ingress, if anything."""
+        listed = list(self.site.actions_of(self.site.ingresses[row].name).values())
+        return listed[code - 1] if 0 < code <= len(listed) else None
+
+    def codes(self, actions: Mapping[str, str]) -> ActionCodes:
+        """The codes of some actions, which are given by ingress and name."""
+        codes = np.zeros(len(self.base), np.int16)
+        for row, ingress in enumerate(self.site.ingresses if actions else ()):
+            if name := actions.get(ingress.name):
+                known = self.action_names[row]
+                codes[row] = known.index(name) + 1 if name in known else UNLISTED
+        return codes
+
+    def actions(self, lengths: Lengths) -> dict[str, str]:
+        """The names of the actions that these lengths carry, by ingress."""
+        codes, found = action_codes(lengths), {}
+        for row in np.flatnonzero(codes):
+            name = (
+                "(unlisted)" if codes[row] == UNLISTED else self.action_names[row][codes[row] - 1]
+            )
+            found[self.site.ingresses[row].name] = name
+        return found
+
+    def outside(self, lengths: Lengths) -> NDArray[np.bool_]:
+        """The ingresses at which these lengths break a pin, a cap or the scope."""
+        (low, high), counted = self.bounds, plain(lengths)
+        codes = zip(action_codes(lengths).tolist(), self.action_choices, strict=True)
+        may_carry = np.array([code in choices for code, choices in codes]) | (lengths == OFF)
+        inside = (low <= counted) & (counted <= high) & may_carry
+        return np.asarray(~inside & ~(self.withdrawable & (lengths == OFF)))
+
     def allows(self, lengths: Lengths) -> bool:
         """Whether these lengths keep to pins, caps and the scope."""
-        low, high = self.bounds
-        inside = (low <= lengths) & (lengths <= high)
-        return bool((inside | (self.withdrawable & (lengths == OFF))).all())
+        return not self.outside(lengths).any()
 
     def lengths(self, setting: Mapping[str, int | None]) -> Lengths:
         """What routing sees under a setting."""
@@ -122,17 +190,20 @@ class Problem:
         for row, ingress in enumerate(self.site.ingresses):
             lengths[row] = length_of(setting.get(ingress.name, 0), base=self.base[row])
         lengths[self._named(self.scope.down)] = OFF
+        if isinstance(setting, Setting) and setting.actions:
+            return with_actions(lengths, self.codes(setting.actions))
         return lengths
 
     def setting(self, lengths: Lengths) -> Setting:
         """The setting that gives these lengths."""
-        down = self._named(self.scope.down)
-        counts: dict[str, int | None] = {}
+        down, actions = self._named(self.scope.down), self.actions(lengths)
+        announced = {}
         for row, ingress in enumerate(self.site.ingresses):
             if ingress.kind == "transit":
-                count = count_of(lengths[row], base=self.base[row])
-                counts[ingress.name] = self.baseline[ingress.name] if down[row] else count
-        return Setting(counts)
+                name, count = ingress.name, count_of(lengths[row], base=self.base[row])
+                own = Announcement(count, actions.get(name))
+                announced[name] = self.baseline.announcement(name) if down[row] else own
+        return Setting(announced)
 
     @cached_property
     def _open(self) -> NDArray[np.bool_]:

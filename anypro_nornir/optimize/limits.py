@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.capacity import Portion
 from anypro_nornir.core.goal import Protection
-from anypro_nornir.core.lengths import OFF, Lengths, count_of
+from anypro_nornir.core.lengths import OFF, Lengths, count_of, plain
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
 from anypro_nornir.optimize.bill import cost_violations
@@ -90,13 +90,15 @@ def changes(problem: Problem, lengths: Lengths) -> int:
 def setting_violations(problem: Problem, lengths: Lengths) -> list[str]:
     """The limits that need no measurement: pins, caps, the scope and `max_changes`."""
     low, high = problem.bounds
-    allowed = ((low <= lengths) & (lengths <= high)) | (problem.withdrawable & (lengths == OFF))
     broken = []
-    for row in np.flatnonzero(~allowed):
+    for row in np.flatnonzero(problem.outside(lengths)):
         least, most = (count_of(bound[row], base=problem.base[row]) for bound in (low, high))
         span = str(least) if least == most else f"{least} to {most}"
         name = problem.site.ingresses[row].name
-        broken.append(f"{name} must be {'withdrawn' if low[row] == OFF else f'at {span}'}")
+        if low[row] <= plain(lengths)[row] <= high[row]:
+            broken.append(f"the action at {name} must stay as it is, or is not allowed")
+        else:
+            broken.append(f"{name} must be {'withdrawn' if low[row] == OFF else f'at {span}'}")
     most_changes, changed = problem.site.limits.max_changes, changes(problem, lengths)
     if most_changes is not None and changed > most_changes:
         broken.append(f"max_changes is {most_changes}, and {changed} ingresses change")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.addresses import version_of
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.clients import Clients
-from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.lengths import OFF, plain
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.geography import Geography
 from anypro_nornir.optimize.jit import Array, compiled, compiled_with_runtime
@@ -81,7 +81,7 @@ def group_samples(
 
 def nearest_landings(landing: Landings, history: Sequence[Observation]) -> Landings:
     """Where a group was not seen, its landing under the most similar setting where it was."""
-    lengths = np.array([each.lengths for each in history])
+    lengths = plain(np.array([each.lengths for each in history]))
     lengths = np.where(lengths == OFF, _WITHDRAWN_LENGTH, lengths)
     filled = landing.copy()
     for column, own in enumerate(lengths):

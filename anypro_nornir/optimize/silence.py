@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import Catchment, Landings
-from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.lengths import OFF, action_codes
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.absence import vanished_networks
 from anypro_nornir.optimize.groups import EVEN_STEP, Groups
@@ -136,5 +136,9 @@ class Silence:
 
 
 def withdraws_more(problem: Problem, lengths: NDArray[np.int16]) -> bool:
-    """Whether these lengths withdraw an ingress that is announced today."""
-    return bool(((lengths == OFF) & (problem.today != OFF)).any())
+    """Whether these lengths withdraw an ingress that is announced today, or limit its export."""
+    codes = action_codes(lengths)
+    added = np.flatnonzero((codes > 0) & (codes != action_codes(problem.today)))
+    actions = (problem.action(row, codes[row]) for row in added.tolist())
+    limited = any(each is None or each.limits_export for each in actions)
+    return limited or bool(((lengths == OFF) & (problem.today != OFF)).any())

@@ -15,12 +15,12 @@ from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of
+from anypro_nornir.core.lengths import OFF, Lengths, count_of, length_of, with_actions
 from anypro_nornir.core.lineup import ingress_evidence
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.core.sent import meanings
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.formats.clients import load_clients
 from anypro_nornir.store.manifest import NetworkFacts
@@ -111,9 +111,8 @@ class OpenRun:
                 for name in self.overlap.names
             }
         )
-        return np.array(
-            [then.get(each.name, OFF) for each in self.problem.site.ingresses], np.int16
-        )
+        lengths = np.array([then.get(each.name, OFF) for each in self.problem.site.ingresses])
+        return with_actions(lengths, self.problem.codes(self.setting(stored).actions))
 
     def latest(self, lengths: Lengths) -> Round | None:
         """The run's last own round under these lengths, new ingresses apart."""
@@ -123,8 +122,9 @@ class OpenRun:
 
     def label(self, lengths: Lengths, **details: Any) -> Label:
         """The label for a catchment that has just been measured under these lengths."""
+        actions = self.problem.actions(lengths)
         counts = {
-            ingress.name: count_of(length, base=base)
+            ingress.name: Announcement(count_of(length, base=base), actions.get(ingress.name))
             for ingress, length, base in zip(
                 self.problem.site.ingresses, lengths, self.problem.base, strict=True
             )

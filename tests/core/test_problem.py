@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.lengths import OFF, UNLISTED, action_codes, counts_of, plain
 from anypro_nornir.core.problem import Problem, Scope
-from tests.core.network import make_clients, make_site
+from anypro_nornir.core.setting import Announcement, Setting
+from tests.core.network import INGRESSES, make_clients, make_site
 
 SITE = make_site()
 CLIENTS = make_clients(3, (("fra",),), desired=[0, 0, -1], weight=[1, 2, 4], asn=[7, 8, 8])
@@ -65,3 +66,46 @@ def test_nobody_to_optimize_for():
         _ = problem(clients=Selector.parse("AS9")).weight
     with pytest.raises(InputError, match="no client has a desired PoP"):
         _ = Problem(SITE, make_clients(1), BASELINE).weight
+
+
+ACTIONS = {
+    "cone": {"communities": "1:1", "effect": "customers-only"},
+    "last": {"communities": "1:2", "effect": "backup"},
+}
+ACTING = make_site(ingresses=[{**each, "actions": ACTIONS} for each in INGRESSES[:4]])
+
+
+def acting(baseline=Setting({}), **scope):  # noqa: B008
+    return Problem(
+        ACTING, CLIENTS, ACTING.setting({}).replace(baseline), {"fra-b": 3}, Scope(**scope)
+    )
+
+
+def test_a_setting_with_actions_comes_back_from_its_lengths():
+    setting = ACTING.setting({"fra-b": Announcement(1, "last"), "sin-a": None})
+    lengths = acting().lengths(setting)
+    assert acting().setting(lengths) == setting
+    assert plain(lengths).tolist() == [0, 4, 2, OFF]
+    assert counts_of(lengths, bases=acting().base).tolist() == [0, 1, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("scope", "choices"),
+    [
+        ({}, [[0, 1, 2], [0, 1, 2], [0], [0, 1, 2]]),
+        ({"export_limits": False}, [[0, 1, 2], [0, 2], [0], [0, 2]]),
+        ({"actions": False}, [[1], [0], [0], [0]]),
+        ({"pops": ("sin",)}, [[1], [0], [0], [0, 1, 2]]),
+    ],
+)
+def test_pins_and_the_scope_hold_actions_as_they_are(scope, choices):
+    assert acting({"fra-a": Announcement(0, "cone")}, **scope).action_choices == choices
+
+
+def test_an_action_that_is_no_longer_listed_may_stay_but_not_come_back():
+    found = acting({"fra-a": Announcement(0, "1:9")})
+    assert found.setting(found.today) == found.baseline
+    assert found.allows(found.today)
+    other = found.lengths(found.baseline.replace({"fra-a": Announcement(0, "1:8")}))
+    assert action_codes(other)[0] == UNLISTED
+    assert not found.allows(other)

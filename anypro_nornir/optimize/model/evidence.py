@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.lengths import OFF, plain
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.geography import Geography
 from anypro_nornir.optimize.groups import Groups, group_clients
@@ -70,7 +70,7 @@ def gather(
         group_of=group_of,
         landing=groups.landing[source],
         cut_off=cut_off,
-        lengths=np.array([each.lengths for each in history], np.int16),
+        lengths=plain(np.array([each.lengths for each in history])),
         earlier=np.array([each.source == "earlier" for each in history]),
         size=np.bincount(group_of + 1)[1:],
         weight=np.bincount(group_of + 1, load_weight(problem, history))[1:].astype(np.float64),

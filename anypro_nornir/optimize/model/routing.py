@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths, plain
 from anypro_nornir.optimize.jit import Array, compiled, wide
 
 # An offset is hops times HOP, plus the group's order for breaking ties.
@@ -53,7 +53,7 @@ class Providers:
 
     def seen(self, lengths: Array) -> NDArray[np.int16]:
         """Each ingress's length as its provider sees it; `UNCUT` if withdrawn."""
-        return seen_lengths(lengths, self.ceiling[self.provider], self.hidden)
+        return seen_lengths(plain(lengths), self.ceiling[self.provider], self.hidden)
 
     def shortest(self, lengths: Lengths) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
         """Each provider's length (`UNCUT` if withdrawn), and the ingresses that have it."""
