@@ -11,6 +11,7 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.options import Options
 from anypro_nornir.campaign.playbook import measure_playbook, write_playbook
 from anypro_nornir.core.problem import Scope
+from anypro_nornir.core.progress import OnProgress
 from anypro_nornir.report.playbook import playbook_text
 from anypro_nornir.store.playbook import FOLDER, Play
 
@@ -42,6 +43,7 @@ def playbook(
     seed: int = 0,
     wait: bool = False,
     ticket: str = "",
+    progress: OnProgress | None = None,
     commit: bool = False,
 ) -> WrittenPlaybook:
     """Write three plans for every PoP: shed a quarter of its load, shed half, and take it out.
@@ -58,12 +60,15 @@ def playbook(
         seed: Seeds the search.
         wait: Sleep through closed windows, instead of raising `Unfinished`.
         ticket: Recorded in the history.
+        progress: A function that is given a `Progress` before each PoP and each round.
         commit: Measure the plans on the test prefix, and put it back. Without it, nothing is
             contacted. The live prefix never changes.
     """
     site, folder = one_family(site, run=run), Path(run)
     scope = Scope(may_withdraw=allow_withdraw)
-    options = Options(budget=budget, seed=seed, scope=scope, wait=wait, ticket=ticket)
+    options = Options(
+        budget=budget, seed=seed, scope=scope, wait=wait, ticket=ticket, progress=progress
+    )
     if commits(nr, commit):
         with Backends(site, nr=nr) as backends:
             backends.adopt_clients(folder)

@@ -1,6 +1,7 @@
 """`playbook`: plans for every PoP's bad day, written ahead and measured on the test prefix."""
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.pace import Pace
 from anypro_nornir.campaign.sampler import Sampler
 from anypro_nornir.campaign.spare_testbed import SpareTestbed
 from anypro_nornir.changes import damping
@@ -17,6 +19,7 @@ from anypro_nornir.core.errors import CheckFailed, InputError
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation
+from anypro_nornir.core.progress import PROGRESS_LINE, Progress
 from anypro_nornir.core.shed import Shed, whole_percent
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import iso_time
@@ -85,15 +88,20 @@ def _measure(testbed: SpareTestbed, opened: OpenRun, options: Options) -> Playbo
     scope = replace(problem.scope, fixed=opened.overlap.places(untried))
     opened = OpenRun(opened.run, replace(problem, scope=scope))
     author, sampler = _Author(opened, options), Sampler(testbed, opened)
-    budget = options.cap or 0
+    budget, width, pace = options.cap or 0, len(testbed.prefixes), Pace(untypical=0)
     while True:
         author.take_in_measurements()
         if (room := budget - author.spent) > 0 and not author.unmeasured():
             author.replan_failures()
         if room <= 0 or not (due := author.unmeasured()):
             break
-        log.info("setting %d of at most %d", author.spent + 1, budget)
-        sampler.sample(due[: min(room, len(testbed.prefixes))], "playbook")
+        due, done = due[:room], author.spent
+        log.info("setting %d of at most %d", done + 1, budget, extra=PROGRESS_LINE)
+        pace.begin_round()
+        if options.progress:
+            left_s = pace.left_s(math.ceil(len(due) / width), testbed.round_s)
+            options.progress(Progress("measuring plans", done, done + len(due), left_s=left_s))
+        sampler.sample(due[:width], "playbook")
         testbed.review(opened.history)
     opened.run.update(paused=False)
     testbed.finish(opened.history)
@@ -169,12 +177,10 @@ class _Author:
             for pop in pops
             for step, asked in STEPS.items()
         ]
-        plans = {}
+        plans, pace = {}, Pace(untypical=2)
         for row, play in enumerate(plays):
             if row % len(STEPS) == 0:
-                log.info(
-                    "planning for %s, PoP %d of %d", play.pop, row // len(STEPS) + 1, len(pops)
-                )
+                self._tell_of(play.pop, row // len(STEPS), len(pops), pace)
             try:
                 plans[row] = planner.plan(_asked(play))
             except CheckFailed as error:
@@ -194,6 +200,12 @@ class _Author:
         for name in {Path(play.file).name for play in old if play.file} - self._plans.keys():
             back_up(self._folder / name, unless=_is_ours)
             (self._folder / name).unlink(missing_ok=True)
+
+    def _tell_of(self, pop: str, done: int, pops: int, pace: Pace) -> None:
+        log.info("planning for %s, PoP %d of %d", pop, done + 1, pops, extra=PROGRESS_LINE)
+        pace.begin_round()
+        if tell := self._options.progress:
+            tell(Progress(f"planning for {pop}", done, pops, left_s=pace.left_s(pops - done, 0)))
 
     def _put(self, row: int, plan: Plan) -> None:
         play, problem, shed = self.playbook.plays[row], self._problem, Shed.of(plan)

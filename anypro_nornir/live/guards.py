@@ -34,6 +34,7 @@ class Guard:
         self._required = asked or staged or bool(measure.live or measure.icmp)
         self._prefixes = backends.measurable_live()
         self._before: dict[Prefix, Catchment] = {}
+        self._was_healthy = True
 
     @property
     def is_active(self) -> bool:
@@ -61,8 +62,8 @@ class Guard:
                 log.warning("%s cannot be measured, so no guard watches it", prefix)
 
     def arm(self) -> None:
-        """Take the measurements to compare with. An unwell network is not changed."""
-        if fault := health_fault(self._site):
+        """Take the measurements to compare with. An unwell network may only shed load."""
+        if (fault := health_fault(self._site)) and not Shed.of(self._plan):
             raise CheckFailed(f"{fault} before any change; nothing was touched")
         try:
             self._before = {prefix: self._backends.measure(prefix) for prefix in self._prefixes}
@@ -73,10 +74,18 @@ class Guard:
                 ) from None
             log.warning("applying without measuring: %s", error)
             self._prefixes = []
+        if fault:
+            if not self._prefixes:
+                raise CheckFailed(
+                    f"{fault} before any change, and there is no other guard; nothing was "
+                    "touched. --no-guards goes on blind"
+                )
+            log.warning("%s before any change, so only the measurements guard this one", fault)
+            self._was_healthy = False
 
     def fault(self, *, final: bool) -> str:
         """What has broken, if anything. The objective may dip on the way, but not at the end."""
-        if fault := health_fault(self._site):
+        if self._was_healthy and (fault := health_fault(self._site)):
             return fault
         for prefix in self._prefixes:
             try:

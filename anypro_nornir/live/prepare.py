@@ -11,6 +11,7 @@ from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.lengths import length_of, rebase
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.change import LiveChange, only, prepare_change
@@ -25,7 +26,10 @@ _SECONDS_A_DAY = 86400
 
 def prepare_plan(backends: Backends, plan: Plan, *, allow_announce: bool = False) -> LiveChange:
     """The dry run of a plan that is lined up. It also finishes what is unfinished."""
-    state = read_in_force(backends)
+    # On a bad day some routers may not answer, and load has to be shed all the same.
+    needed = plan.setting if Shed.of(plan) else None
+    state = read_in_force(backends, needed=needed)
+    state.found.require(needed or ())
     require_drains_known(state)
     # A withdrawal that no record explains is somebody's drain, unless the plan knows better.
     explained = {
@@ -35,7 +39,7 @@ def prepare_plan(backends: Backends, plan: Plan, *, allow_announce: bool = False
         or any(own and own.get(name, 0) is None for own in (plan.setting, plan.baseline))
     }
     state = state.without_drains(explained)
-    others = only(state.settings, {*state.record.pending, *state.lapsed})
+    others = only(state.settings, {*state.record.pending, *state.lapsed} - {*state.found.unread})
     counts = {p: others[p].replace(own) for p, own in settings_for(state, plan).items()}
     state.require_a_route(state.on_routers(counts))
     # A new campaign may confirm the counts in force. Its catchment is then the one to verify.

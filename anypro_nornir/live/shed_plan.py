@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anypro_nornir.backends import Backends
-from anypro_nornir.core.errors import CheckFailed, InputError
+from anypro_nornir.core.errors import CheckFailed, InputError, Refused
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import rebase
 from anypro_nornir.core.plan import Plan
@@ -18,6 +18,7 @@ from anypro_nornir.formats.plan import plan_from_data
 from anypro_nornir.live.forecast import run_folders
 from anypro_nornir.live.in_force import InForce, read_in_force
 from anypro_nornir.live.plan_lineup import lined_up
+from anypro_nornir.live.record import read_record
 from anypro_nornir.store.open_run import OpenRun, open_run, scope_data, stamp
 
 if TYPE_CHECKING:
@@ -33,28 +34,48 @@ def for_today(backends: Backends, plan: Plan, run: Path | None) -> Plan:
     """A lined-up plan; if it sheds load and the network has changed since, fitted to that.
 
     What was changed since stays as it is. If the rest of the plan then no longer does its job,
-    it is solved again from its run.
+    it is solved again from its run. It needs only the routers of its own PoP: ingresses whose
+    routers do not answer are left out of it.
     """
     if (shed := Shed.of(plan)) is None or plan.baseline is None:
         return plan
-    site, state = backends.site, read_in_force(backends)
+    site = backends.site
     shed = replace(shed, pop=site.present_name(shed.pop))
     if shed.pop not in site.landing_names:
         raise InputError(
             f"{plan.source or 'the plan'} is for {shed.pop}, which the site file lacks"
         )
-    start, applied = _start(state, shed)
+    drained = read_record(site, backends.journal).drained
+    needed = {each.name for each in site.transits} - drained
+    state = read_in_force(backends, needed=needed)
+    own = {each.name for each in site.ingresses_named([shed.pop])}
+    state.found.require(needed & own)
+    if own <= {*state.drained} and not shed.out:
+        raise Refused(f"{shed.pop} is drained, so it has no load to shed; `undrain` it first")
+    for reason in state.found.failures:
+        log.warning("%s; its ingresses stay as they are", reason)
+    plan = _fitted(backends, state, plan, shed, run)
+    left_alone = {*state.found.unread, *drained}
+    return replace(plan, setting=plan.setting.only(plan.setting.keys() - left_alone))
+
+
+def _fitted(backends: Backends, state: InForce, plan: Plan, shed: Shed, run: Path | None) -> Plan:
+    assert plan.baseline is not None
+    site, (start, applied) = backends.site, _start(state, shed)
     if applied and applied.evidence.get("fitted_from") == _identity(plan):
         return replace(applied, source=plan.source)
     was, wanted = (_on_bases(state, plan, each) for each in (plan.baseline, plan.setting))
     since = [name for name in start.changes_from(was) if name in was]
     down = tuple(sorted({*state.found.down, *state.drained}))
     scope = plan.evidence.get("scope", {})
-    if {*down} == {*scope.get("down", ())} and not (since and wanted.changes_from(start)):
+    stuck = [name for name in wanted.changes_from(start) if name in state.found.unread]
+    same_outages = {*down} == {*scope.get("down", ())}
+    if same_outages and not stuck and not (since and wanted.changes_from(start)):
         return plan
     log.warning("the network has changed since this plan was made; those changes stay")
     own = {each.name for each in site.ingresses_named([shed.pop])}
     kept = [name for name in since if name not in own or start[name] is None]
+    kept += state.found.unread
     changes = [name for name in wanted.changes_from(was) if name not in kept]
     setting = start.replace({name: wanted.announcement(name) for name in changes})
     clients = Selector.parse(scope["clients"]) if scope.get("clients") else None
@@ -62,7 +83,7 @@ def for_today(backends: Backends, plan: Plan, run: Path | None) -> Plan:
     today = replace(today, may_withdraw=bool(scope.get("may_withdraw")))
     if (planner := _planner(backends, plan, run, state, start, today)) is None:
         log.warning("without its run, how much load leaves cannot be checked; see --run")
-        blind = replace(plan.as_edited(), setting=setting, baseline=start, bases=state.bases())
+        blind = replace(plan.as_edited(), setting=setting, baseline=start, bases=_bases(state))
         fitted = shed.recorded_in(
             replace(blind, baseline_objective=None, baseline_load={})
         ).sealed()
@@ -83,9 +104,8 @@ def _start(state: InForce, shed: Shed) -> tuple[Setting, Plan | None]:
         applied = plan_from_data(entry.extras.plan)
         if (earlier := Shed.of(applied)) and earlier.pop == shed.pop:
             applied = lined_up(state.site, applied, lenient=True, any_count=True)
-            if applied.baseline and not _on_bases(state, applied, applied.setting).changes_from(
-                live
-            ):
+            undone = _on_bases(state, applied, applied.setting).changes_from(live)
+            if applied.baseline and not undone:
                 before = _on_bases(state, applied, applied.baseline)
                 return live.replace(before.announcements), applied
     return live, None
@@ -95,9 +115,15 @@ def _identity(plan: Plan) -> str:
     return f"{plan.created} {plan.setting}"
 
 
+def _bases(state: InForce) -> dict[str, int]:
+    """Today's bases; where a router was not read, the last that were seen."""
+    unread = state.found.unread
+    return state.bases() | {name: n for name, n in state.record.bases.items() if name in unread}
+
+
 def _on_bases(state: InForce, plan: Plan, setting: Setting) -> Setting:
     """One of a plan's settings, as counts on top of today's bases."""
-    bases, moved = state.bases(), {}
+    bases, moved = _bases(state), {}
     for name, sent in setting.announcements.items():
         if name in bases:
             old = bases[name] if plan.bases is None else plan.bases.get(name, 0)
@@ -117,7 +143,7 @@ def _planner(
     then = opened.problem.scope
     fixed = (*scope.fixed, *then.fixed, *then.down)
     scope = replace(scope, pops=opened.overlap.places(scope.pops), fixed=fixed)
-    problem = replace(opened.problem, baseline=start, bases=state.bases(), scope=scope)
+    problem = replace(opened.problem, baseline=start, bases=_bases(state), scope=scope)
     return Planner(fit(problem, opened.history), opened.history)
 
 

@@ -157,6 +157,12 @@ def test_a_far_greater_loss_than_intended_still_trips_the_guard(anypro, toy):
     assert toy.in_force(LIVE) == ALL_ZERO
 
 
+def test_load_can_be_shed_while_the_health_command_already_fails(anypro, toy):
+    toy.edit(guards={"health": ["false"]})
+    assert "only the measurements guard" in apply(anypro, toy, "fra-quarter").err
+    assert load_at("fra", toy.in_force(LIVE)) == 30
+
+
 def test_half_after_a_quarter_is_half_of_the_usual_load(anypro, toy):
     for name, left in [("quarter", 30), ("half", 20), ("out", 0), ("quarter", 30)]:
         apply(anypro, toy, f"fra-{name}")
