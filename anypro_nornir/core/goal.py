@@ -109,8 +109,11 @@ class Limits(Frozen):
 
     Attributes:
         max_cost_rise: The percentage by which the bill may grow.
+        max_rtt_loss: The percentage by which the mean RTT of all clients may grow. With 0, no
+            plan may make them slower on average. It needs measurements that have RTTs.
     """
 
     max_changes: int | None = Field(default=None, ge=0, strict=True)
     max_cost_rise: float | None = Field(default=None, ge=0)
+    max_rtt_loss: float | None = Field(default=None, ge=0, allow_inf_nan=False)
     protect: tuple[Protection, ...] = ()

@@ -59,6 +59,12 @@ class Plan:
         return self.evidence.get("undo") is True
 
     @property
+    def warnings(self) -> list[str]:
+        """What to know before applying it, such as that users get slower; most urgent first."""
+        found = self.evidence.get("warnings")
+        return list(map(str, found)) if isinstance(found, list) else []
+
+    @property
     def is_sealed(self) -> bool:
         """Whether it records the path lengths that its figures are for."""
         return _SEAL in self.evidence

@@ -1,5 +1,6 @@
 """Reads and writes plans."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -21,6 +22,7 @@ from anypro_nornir.formats.yaml_file import Document, dump_yaml, plain, read_yam
 
 # The newest. A plan with no action is written as format 1, which the first release reads.
 FORMAT_VERSION = 2
+_COMMENT_WIDTH = 98
 
 
 def _count_or_off(value: object) -> int | None:
@@ -78,7 +80,22 @@ def load_plan(path: Path | str, site: Site | None = None) -> Plan:
 
 def save_plan(plan: Plan, path: Path | str) -> None:
     """Write a plan, replacing the file in one step."""
-    write_atomically(path, dump_yaml(plan_data(plan)))
+    write_atomically(path, plan_yaml(plan))
+
+
+def plan_yaml(plan: Plan) -> str:
+    """A plan's file. Its warnings come first, as comments."""
+    lines = [
+        line
+        for warning in plan.warnings
+        for line in textwrap.wrap(
+            "".join(each if each.isprintable() else " " for each in warning),
+            _COMMENT_WIDTH,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+    return "".join(f"# {line}\n" for line in lines) + dump_yaml(plan_data(plan))
 
 
 def plan_data(plan: Plan) -> dict[str, Any]:

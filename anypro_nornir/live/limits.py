@@ -9,7 +9,7 @@ from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.optimize.bill import cost_violations
-from anypro_nornir.optimize.limits import capacities, protection_violations
+from anypro_nornir.optimize.limits import capacities, protection_violations, rtt_violations
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,8 @@ def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
             broken += cost_violations(site, *(each.weight for each in step.loads))
         else:
             _unchecked("max_cost_rise")
+    if site.limits.max_rtt_loss is not None and changed:
+        broken += _slowdown(step, relief)
     if site.limits.protect and changed:
         values = step.values()
         broken += protection_violations(*values) if values else _stated_losses(step)
@@ -70,9 +72,9 @@ def require_within_limits(step: SettingStep, *, relief: bool = False, ignore: bo
 
 def needs_loads(site: Site) -> bool:
     """Whether any of the site's limits depends on where clients land."""
-    return (
-        _has_capacities(site) or site.limits.max_cost_rise is not None or bool(site.limits.protect)
-    )
+    limits = site.limits
+    in_percent = limits.max_cost_rise is not None or limits.max_rtt_loss is not None
+    return _has_capacities(site) or in_percent or bool(limits.protect)
 
 
 def _has_capacities(site: Site) -> bool:
@@ -95,6 +97,19 @@ def _overloads(step: SettingStep, relief: bool) -> Iterator[str]:
                 log.warning("%s, but this change makes that no worse", overload)
                 continue
         yield overload
+
+
+def _slowdown(step: SettingStep, relief: bool) -> list[str]:
+    """Moving load off a PoP, by hand or by a plan, is bound to slow clients, so it only warns."""
+    if (rtts := step.mean_rtts()) is None:
+        log.warning("max_rtt_loss cannot be checked without a run that has RTTs; see --run")
+        return []
+    broken = rtt_violations(step.backends.site, *rtts)
+    relief |= any(plan.evidence.keys() & {"outage", "shed"} for plan in step.plans[:1])
+    if broken and relief:
+        log.warning("%s; that does not hold back a change that may be urgent", broken[0])
+        return []
+    return broken
 
 
 def _stated_losses(step: SettingStep) -> Iterator[str]:

@@ -18,7 +18,7 @@ from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.setting import Setting, format_count
 from anypro_nornir.live.change import LiveChange
 from anypro_nornir.live.forecast import Traffic, run_folders
-from anypro_nornir.optimize.objective import Values, client_values, load_shares, sign
+from anypro_nornir.optimize.objective import Values, client_values, load_shares, rtts_of, sign
 from anypro_nornir.store.open_run import OpenRun, open_run
 
 if TYPE_CHECKING:
@@ -141,6 +141,25 @@ class SettingStep:
         before, after = (client_values(problem, each.catchment) for each in predictions)
         return problem, before, after, self._model.population
 
+    def mean_rtts(self) -> tuple[float, float] | None:
+        """Everybody's mean RTT before and after, on one basis; `None` if nothing has timed it."""
+        stated = None
+        for plan in self.plans[:1]:
+            figures = plan.evidence.get("rtt", {}).get("mean_ms")
+            if figures and (plan.baseline, plan.setting) == (self.before, self.after):
+                stated = figures["before"], figures["after"]
+        if (stated and self._stated(self.after, exact=True)) or not self._opened:
+            return stated
+        run, both = self._opened.run, map(self._lengths, (self.before, self.after))
+        if not any("rtt" in each.columns for each in (*run.earlier, *run.rounds)):
+            return stated
+        if self._scorer_of(self.before) and (scorer := self._scorer_of(self.after)):
+            before, after = map(scorer.rtts, both)
+        else:
+            predictions = (self._model.predict(each).catchment for each in both)
+            before, after = (rtts_of(self._opened.problem, each) for each in predictions)
+        return (before.mean_ms, after.mean_ms) if before and after else stated
+
     def _stated(self, setting: Setting, *, exact: bool) -> KnownLoad | None:
         """A plan's own figures. They are exact if it was made for today's clients."""
         site = self.backends.site
@@ -186,10 +205,12 @@ class SettingStep:
         return replace(problem, bases=bases, scope=Scope(down=self.out)).lengths(setting)
 
     def _scorer_of(self, setting: Setting) -> "Scorer | None":
-        """The run's scorer, if the run has measured this setting."""
+        """The run's scorer, if the run has measured this setting since routing last changed."""
         assert self._opened
         lengths = self._lengths(setting)
-        own = (each for each in self._opened.history if each.source != "earlier")
+        own = (
+            each for each in self._opened.history if each.source != "earlier" and each.trust == 1
+        )
         return self._scorer if any((each.lengths == lengths).all() for each in own) else None
 
     def _predicted(self, setting: Setting) -> KnownLoad:

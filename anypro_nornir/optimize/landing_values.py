@@ -15,7 +15,9 @@ from anypro_nornir.optimize.groups import Groups
 from anypro_nornir.optimize.limits import (
     LoadLimit,
     capacities,
+    limits_rtt,
     protected_losses,
+    rtt_room,
     setting_violations,
 )
 from anypro_nornir.optimize.objective import Values, percentile_of, sign
@@ -81,7 +83,8 @@ class LandingValues:
     def floors(self) -> list[Floor]:
         """The limits that today's setting, or one of the best measured, breaks."""
         problem = self._problem
-        if not (self._capacities or problem.site.limits.protect or self._limits_cost):
+        others = problem.site.limits.protect or self._limits_cost or self._today_rtt_ms
+        if not (self._capacities or others):
             return []
         allowed = [each for each in self._scorer.settings if not setting_violations(problem, each)]
         allowed.sort(key=lambda each: -sign(problem) * self._scorer.score(each).objective)
@@ -101,6 +104,9 @@ class LandingValues:
         slacks = [(each.limit - each.taken(load)) / (load.sum() or 1) for each in self._capacities]
         if self._limits_cost:
             slacks.append(cost_room(problem.site, scorer.score(problem.today).load, load))
+        if today_ms := self._today_rtt_ms:
+            rtts = scorer.rtts(lengths)
+            slacks.append(rtt_room(problem.site, today_ms, rtts.mean_ms if rtts else today_ms))
         if self._protects:
             before, after = scorer.values(problem.today), scorer.values(lengths)
             for sets, loss in protected_losses(problem, before, after, self._heard):
@@ -118,6 +124,10 @@ class LandingValues:
             unit = bill_unit(problem.site, self._scorer.score(problem.today).load)
             yield first, -np.outer(self._sum(weight), problem.site.prices() / unit)
             first += 1
+        if today_ms := self._today_rtt_ms:
+            share = self._sum(weight) / weight.sum()
+            yield first, -share[:, None] * self._mean_rtt(weight) / today_ms
+            first += 1
         if self._protects:
             today = self._scorer.values(problem.today)
             for sets, loss in protected_losses(problem, today, today, self._heard):
@@ -134,6 +144,15 @@ class LandingValues:
     def _limits_cost(self) -> bool:
         limited = self._problem.site.limits.max_cost_rise is not None
         return limited and bool(self._scorer.observations(self._problem.today))
+
+    @property
+    def _today_rtt_ms(self) -> float | None:
+        """The baseline's mean RTT, if that is limited and known."""
+        problem = self._problem
+        if not (limits_rtt(problem) and self._scorer.observations(problem.today)):
+            return None
+        rtts = self._scorer.rtts(problem.today)
+        return rtts.mean_ms if rtts else None
 
     @property
     def _protects(self) -> bool:

@@ -14,7 +14,7 @@ from anypro_nornir.core.lengths import OFF, Lengths, count_of, plain
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
 from anypro_nornir.optimize.bill import cost_violations
-from anypro_nornir.optimize.objective import Values, sign
+from anypro_nornir.optimize.objective import SAME_RTT_MS, Values, sign
 from anypro_nornir.optimize.score import Scorer
 from anypro_nornir.optimize.silence import withdraws_more
 
@@ -76,6 +76,12 @@ def violations(scorer: Scorer, lengths: Lengths) -> list[str]:
     broken += capacity_violations(problem.site, load)
     broken += cost_violations(problem.site, scorer.score(problem.today).load, load)
     broken += stranded(scorer, lengths)
+    if (
+        limits_rtt(problem)
+        and (was := scorer.rtts(problem.today))
+        and (rtts := scorer.rtts(lengths))
+    ):
+        broken += rtt_violations(problem.site, was.mean_ms, rtts.mean_ms)
     if problem.site.limits.protect:
         before, after = scorer.values(problem.today), scorer.values(lengths)
         broken += protection_violations(problem, before, after, scorer.compared(lengths))
@@ -125,6 +131,29 @@ def capacity_violations(site: Site, load: Values) -> list[str]:
         each.overload(taken)
         for each in capacities(site, load.sum())
         if (taken := each.taken(load)) > each.limit * (1 + _ROUNDING)
+    ]
+
+
+def limits_rtt(problem: Problem) -> bool:
+    """Whether `max_rtt_loss` applies. A plan for an outage cannot help making clients slower."""
+    return problem.site.limits.max_rtt_loss is not None and not problem.scope.without
+
+
+def rtt_room(site: Site, before_ms: float, after_ms: float) -> float:
+    """How far a change of mean RTT stays within `max_rtt_loss`, as a share of the RTT before it."""
+    assert site.limits.max_rtt_loss is not None
+    most_ms = before_ms + max(before_ms * site.limits.max_rtt_loss / 100, SAME_RTT_MS)
+    return (most_ms - after_ms) / (before_ms or 1)
+
+
+def rtt_violations(site: Site, before_ms: float, after_ms: float) -> list[str]:
+    """Whether a change of mean RTT breaks `max_rtt_loss`, which the site must have."""
+    if rtt_room(site, before_ms, after_ms) >= -_ROUNDING:
+        return []
+    rise = f" ({after_ms / before_ms - 1:+.1%})" if before_ms else ""
+    return [
+        f"mean RTT rises from {before_ms:.1f} to {after_ms:.1f} ms{rise}, "
+        f"and max_rtt_loss is {site.limits.max_rtt_loss:g}%"
     ]
 
 

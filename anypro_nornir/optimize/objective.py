@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,17 @@ from anypro_nornir.core.site import Site
 
 # What a client without a route costs under an RTT objective: worse than any real path.
 CUT_OFF_RTT_MS = 2000.0
+# RTTs are stored and shown in tenths of a millisecond, so a smaller rise than this is none.
+SAME_RTT_MS = 0.1
 
 Values = NDArray[np.float64]
+
+
+class Rtts(NamedTuple):
+    """The mean and the 90th percentile of the RTT, by weight, over every client that has one."""
+
+    mean_ms: float
+    p90_ms: float
 
 
 def sign(problem: Problem) -> int:
@@ -80,6 +89,18 @@ def for_everybody(
         for catchments in (before, after)
     )
     return {"everybody": {"objective": becomes, "baseline_objective": was, "scope": chosen.label}}
+
+
+def rtts_of(problem: Problem, catchment: Catchment) -> Rtts | None:
+    """Everybody's RTTs, whatever the objective and the scope; `None` if nobody was timed."""
+    if catchment.rtt_ms is None:
+        return None
+    timed = ~np.isnan(catchment.rtt_ms) & (problem.clients.weight > 0)
+    if not timed.any():
+        return None
+    rtt_ms, weight = catchment.rtt_ms[timed].astype(np.float64), problem.clients.weight[timed]
+    mean_ms = np.average(rtt_ms, weights=weight)
+    return Rtts(float(mean_ms), float(quantiles(rtt_ms, weight, [0.9])[0]))
 
 
 def quantiles(values: Values, weight: Values, shares: list[float]) -> Values:

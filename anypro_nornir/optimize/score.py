@@ -14,11 +14,13 @@ from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.groups import Groups, group_clients
 from anypro_nornir.optimize.objective import (
+    Rtts,
     Values,
     client_values,
     for_everybody,
     loads,
     objective,
+    rtts_of,
     sign,
 )
 from anypro_nornir.optimize.samples import covered_by, load_weight
@@ -110,6 +112,7 @@ class Scorer:
         self.population: NDArray[np.bool_] = self.groups.member >= 0
         self._silence = Silence(problem, self.history, self.groups)
         self._scores: dict[tuple[int, ...], Score] = {}
+        self._rtts: dict[tuple[int, ...], Rtts | None] = {}
         self._by_setting: dict[tuple[int, ...], list[Observation]] = {}
         for each in self.history:
             self._by_setting.setdefault(setting_key(each.lengths), []).append(each)
@@ -122,6 +125,10 @@ class Scorer:
     def observations(self, lengths: Lengths) -> list[Observation]:
         """Every measurement of one setting; none if it was never tried."""
         return self._by_setting.get(setting_key(lengths), [])
+
+    def is_up_to_date(self, lengths: Lengths) -> bool:
+        """Whether a setting has been measured since the last change in routing that was noticed."""
+        return any(each.trust == 1 for each in self.observations(lengths))
 
     def filled(self, observation: Observation, *, timed: bool = True) -> Catchment:
         """The catchment with lost and unseen clients filled in. Who is still silent had no route.
@@ -166,6 +173,14 @@ class Scorer:
                 cut_off.append(weight[self.cut_off(observation)].sum() / self._heard_weight)
             self._scores[key] = Score(tuple(objectives), np.mean(load, 0), float(np.mean(cut_off)))
         return self._scores[key]
+
+    def rtts(self, lengths: Lengths) -> Rtts | None:
+        """A measured setting's RTTs; `None` if it was not timed."""
+        if (key := setting_key(lengths)) not in self._rtts:
+            found = (rtts_of(self.problem, self.filled(each)) for each in self._by_setting[key])
+            timed = list(filter(None, found))
+            self._rtts[key] = Rtts(*np.mean(timed, axis=0).tolist()) if timed else None
+        return self._rtts[key]
 
     def gain(self, lengths: Lengths) -> float:
         """How much better than the baseline a setting measured; negative if it was worse."""

@@ -20,12 +20,13 @@ from anypro_nornir.optimize.objective import (
     heard_share,
     load_shares,
     objective,
-    sign,
+    rtts_of,
 )
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key
 from anypro_nornir.optimize.search.certify import bound_figures, conflict, solve_exactly
 from anypro_nornir.optimize.search.searcher import Searcher
 from anypro_nornir.optimize.search.space import confine
+from anypro_nornir.optimize.slowdown import with_alternative, with_measured_rtt, with_rtt
 
 _RESTARTS, _ROWS, _KICKS = 3, 14_000, 90
 _SOLVER_WORK = 2.0
@@ -53,8 +54,8 @@ def solve(problem: Problem, history: Sequence[Observation], *, seed: int = 0) ->
 
 def predicted_plan(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan:
     """A setting as a plan, with what the model expects of it."""
-    problem, timed = model.problem, sign(model.problem) < 0
-    before, after = (model.predict(each, timed=timed) for each in (problem.today, lengths))
+    problem = model.problem
+    before, after = (model.predict(each) for each in (problem.today, lengths))
     values = (client_values(problem, each.catchment) for each in (before, after))
     unchanged = np.array_equal(lengths, problem.today)
     evidence |= {
@@ -69,7 +70,7 @@ def predicted_plan(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> 
     evidence |= for_everybody(problem, [before.catchment], [after.catchment], model.population)
     if problem.scope.without:
         evidence["outage"] = _outage(model, lengths)
-    return Plan(
+    plan = Plan(
         setting=problem.setting(lengths),
         status="predicted",
         metric=problem.site.objective,
@@ -81,6 +82,7 @@ def predicted_plan(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> 
         baseline_load=load_shares(problem.site, model.loads(problem.today)),
         evidence=evidence,
     )
+    return with_rtt(plan, rtts_of(problem, before.catchment), rtts_of(problem, after.catchment))
 
 
 def _outage(model: Model, lengths: Lengths) -> dict[str, Any]:
@@ -105,9 +107,12 @@ def _measured(
     problem: Problem, history: Sequence[Observation], lengths: Lengths, plan: Plan
 ) -> Plan:
     """The plan with measured figures, if the run holds catchments of it and of the baseline."""
-    tried = {setting_key(each.lengths) for each in of_this_run(history)}
-    if not {setting_key(lengths), setting_key(problem.today)} <= tried:
+    tried = {setting_key(each.lengths) for each in of_this_run(history) if each.trust == 1}
+    if setting_key(problem.today) not in tried:
         return plan
+    if setting_key(lengths) not in tried:
+        slower = plan.evidence.get("rtt", {}).get("slower")
+        return with_alternative(plan, Scorer(problem, history)) if slower else plan
     scorer = Scorer(problem, history)
     if broken := violations(scorer, lengths):
         return replace(plan, evidence={**plan.evidence, "broken_when_measured": broken})
@@ -119,6 +124,7 @@ def measured_plan(scorer: Scorer, lengths: Lengths, plan: Plan) -> Plan:
     problem = scorer.problem
     score, baseline = scorer.score(lengths), scorer.score(problem.today)
     evidence = cost_figures(problem.site, baseline.load, score.load) | scorer.for_everybody(lengths)
+    plan = with_measured_rtt(plan, scorer, lengths)
     return replace(
         plan,
         status="measured",

@@ -16,6 +16,7 @@ from anypro_nornir.optimize.limits import changes, losers, setting_violations, s
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
 from anypro_nornir.optimize.objective import format_objective, heard_share, load_shares, sign
 from anypro_nornir.optimize.score import Scorer, of_this_run
+from anypro_nornir.optimize.slowdown import with_measured_rtt
 
 MOST_REPEATS = 2
 _ROUNDING = 1e-9
@@ -23,6 +24,8 @@ _ROUNDING = 1e-9
 _CLEAR_MATCH_GAIN = 0.02
 _CLEAR_RTT_GAIN_SHARE = 0.05
 _LIMITS_LISTED = 10
+# A mean RTT within this factor of the lowest is no slower: it wavers by that much.
+_AS_FAST = 1.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +99,9 @@ class _Judge:
             return Verdict(self._plan(today, "no other measured setting keeps the limits"))
         if self.broken_today:
             reason = f"the best setting that keeps the limits; today {self.broken_today[0]}"
-            return Verdict(self._plan(self._simplest_equal(leader), reason))
+            return Verdict(self._plan(self._best_equal(leader), reason))
         if self._convinces(leader):
-            chosen = self._simplest_equal(leader)
+            chosen = self._best_equal(leader)
             return Verdict(self._plan(chosen, "its gain is above the noise"), self._doubt(chosen))
         reason = "no measured setting beats the baseline by more than the noise"
         return Verdict(self._plan(today, reason), self._doubt(leader))
@@ -115,15 +118,19 @@ class _Judge:
     def _convinces(self, lengths: Lengths) -> bool:
         return self.scorer.gain(lengths) > self._margin(lengths)
 
-    def _simplest_equal(self, leader: Lengths) -> Lengths:
-        """Of the settings that noise cannot tell from the leader, the least intrusive."""
+    def _best_equal(self, leader: Lengths) -> Lengths:
+        """Of the settings that noise cannot tell from the leader, the fastest and simplest."""
         enough = self.scorer.gain(leader) - self.noise - _ROUNDING
-        equals = [each for each in self.ranked if self.scorer.gain(each) >= enough]
-        return next(
+        equals = [
             each
-            for each in sorted(equals, key=self._intrusion)
-            if (self.broken_today or self._convinces(each)) and not violations(self.scorer, each)
-        )
+            for each in self.ranked
+            if self.scorer.gain(each) >= enough
+            and (self.broken_today or self._convinces(each))
+            and not violations(self.scorer, each)
+        ]
+        mean_ms = [rtts.mean_ms if rtts else math.inf for rtts in map(self.scorer.rtts, equals)]
+        fast = (it for it, ms in zip(equals, mean_ms, strict=True) if ms <= _AS_FAST * min(mean_ms))
+        return min(fast, key=self._intrusion)
 
     def _intrusion(self, lengths: Lengths) -> tuple[int, int, int]:
         withdrawals = (lengths == OFF).sum()
@@ -169,7 +176,7 @@ class _Judge:
                 "objective": round(scorer.score(best).objective, 6),
                 "broken_limits": violations(scorer, best)[:_LIMITS_LISTED],
             }
-        return Plan(
+        plan = Plan(
             setting=problem.setting(lengths),
             status="measured",
             metric=problem.site.objective,
@@ -181,3 +188,4 @@ class _Judge:
             baseline_load=load_shares(problem.site, baseline.load),
             evidence=evidence,
         )
+        return with_measured_rtt(plan, scorer, lengths)

@@ -69,6 +69,7 @@ def plan_text(plan: Plan) -> str:
             lines.append(f"{plan.metric} {change} ({basis})")
         else:
             lines.append(f"{plan.metric}: {change} ({basis})")
+    lines += plan.warnings
     baseline = plan.baseline or Setting({})
     changed = plan.setting.changes_from(baseline)
     lines += [

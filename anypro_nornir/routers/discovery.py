@@ -128,6 +128,7 @@ def draft_site(
         "pops": dict(sorted(pops.items())),
         "ingresses": [ingresses[name] for name in sorted(ingresses)],
         "announce": {"nornir": config},
+        "limits": {"max_rtt_loss": 0},
     }
     left_out = [each for _, skipped in outcome.values.values() for each in skipped]
     sources = _log_sources(nr, routers, pops, logs) if logs else []

@@ -10,8 +10,7 @@ from typing import Any
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.formats.atomic import write_atomically
-from anypro_nornir.formats.plan import load_plan, plan_data, save_plan
-from anypro_nornir.formats.yaml_file import dump_yaml
+from anypro_nornir.formats.plan import load_plan, plan_data, plan_from_data, plan_yaml, save_plan
 from anypro_nornir.store.manifest import Conclusion
 from anypro_nornir.store.run import Run
 
@@ -38,7 +37,7 @@ def concluded_plan(run: Run) -> Plan | None:
         run.update(batch=lost, finished=None)
         return None
     if _content(run.plan_path) != known.plan:
-        _put_back(run, dump_yaml(known.plan).encode())
+        _put_back(run, plan_yaml(plan_from_data(known.plan)).encode())
     return load_plan(run.plan_path)
 
 

@@ -167,6 +167,15 @@ def test_the_bill_is_held(anypro, tuned):
     assert "(+25.0%), and max_cost_rise is 24%" in against(anypro, tuned).out
 
 
+def test_a_slower_plan_is_held_by_max_rtt_loss_and_set_is_only_warned(anypro, tuned):
+    tuned.edit(limits={"max_rtt_loss": 0})
+    assert "from 1.0 to 301.0 ms" in against(anypro, tuned).out
+    assert anypro("apply", tuned.file, tuned.folder / "new.yaml", "--commit").code == 1
+    by_hand = anypro("set", tuned.file, "fra-1=3", "--run", tuned.run)
+    assert by_hand.code == 0
+    assert "max_rtt_loss is 0%" in by_hand.err
+
+
 @pytest.mark.slow
 def test_a_written_plan_is_held_to_protections_by_the_run(anypro, tuned):
     tuned.edit(limits={"protect": [{"country": "US", "max_loss": 5}]})

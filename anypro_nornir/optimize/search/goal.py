@@ -18,8 +18,10 @@ from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.limits import (
     ProtectedSets,
     capacities,
+    limits_rtt,
     protected_losses,
     protected_sets,
+    rtt_room,
 )
 from anypro_nornir.optimize.model import Model
 from anypro_nornir.optimize.model.latency import chunks
@@ -50,6 +52,10 @@ class Goal:
         """By landing, what these clients add to the objective: 1 or 0, or ms."""
         if sign(self.problem) > 0:
             return np.asarray(self._met[self.problem.desires.kind[rows]])
+        return self.client_rtts(rows)
+
+    def client_rtts(self, rows: NDArray[np.intp]) -> NDArray[np.float32]:
+        """By landing, these clients' RTTs."""
         rtt_ms = self.model.rtt_table(rows)
         if rtt_ms is None:
             raise InputError(
@@ -169,6 +175,8 @@ class LandingLimits:
         self._rules = [*self._capacities(), *map(self._protection, protected_sets(problem))]
         if (rise := problem.site.limits.max_cost_rise) is not None:
             self._rules.append(self._cost_rule(rise))
+        self._rtt = self._rtt_rule() if limits_rtt(problem) else None
+        self._rules += [self._rtt] if self._rtt else []
         if problem.withdrawable.any() or problem.scope.without:
             nowhere = np.arange(len(problem.today) + 1) == len(problem.today)
             self._rules.append(self._load_rule(ROUTES_LIMIT, "", nowhere, 0, relative=True))
@@ -204,6 +212,10 @@ class LandingLimits:
         if (rise := problem.site.limits.max_cost_rise) is not None:
             room = cost_room(problem.site, scorer.score(problem.today).load, score.load)
             used.append([rise / 100 - room])
+        if self._rtt:
+            was, rtts = scorer.rtts(problem.today), scorer.rtts(lengths)
+            room = rtt_room(problem.site, was.mean_ms, rtts.mean_ms) if was and rtts else 1.0
+            used.append([self._rtt.most - room])
         if ROUTES_LIMIT in self.titles:
             used.append([score.cut_off - scorer.score(problem.today).cut_off])
         return np.asarray(np.concatenate(used) - self._allowed)
@@ -242,6 +254,28 @@ class LandingLimits:
         most = total * cost_room(site, today, today)
         return self._load_rule(
             f"max_cost_rise of {rise:g}%", "the bill", price, most, relative=True
+        )
+
+    def _rtt_rule(self) -> _LimitSums | None:
+        """`None` if the run has timed nothing."""
+        model, problem = self._model, self._goal.problem
+        if model.rtt_table(np.flatnonzero(model.population)[:1]) is None:
+            return None
+        weight = problem.clients.weight * model.population
+        table = self._goal.sums(model.group_of, weight / weight.sum(), self._goal.client_rtts)
+        # A client without a route has no RTT. Another limit sees to it that it keeps its route.
+        group, today = np.arange(len(table)), model.landings(problem.today)
+        table[:, -1] = 0
+        table[:, -1] = table[group, today]
+        today_ms = float(table[:, -1].sum()) or 1.0
+        return _LimitSums(
+            f"max_rtt_loss of {problem.site.limits.max_rtt_loss:g}%",
+            ["the mean RTT"],
+            group,
+            np.zeros(len(table), np.intp),
+            (table / today_ms).astype(np.float32),
+            rtt_room(problem.site, today_ms, today_ms),
+            relative=True,
         )
 
     def _load_rule(
