@@ -34,12 +34,15 @@ class _HostConnection:
         self.connection, self._transport = driver, transport
 
     def close(self) -> None:
+        from netmiko import BaseConnection
+
         self._transport.before_close(self.connection)
         with suppress(Exception):
             self.connection.close()
         # A driver that says goodbye over a dead connection never gets as far as closing it.
-        with suppress(Exception):
-            self.connection._netmiko_close()
+        if isinstance(session := getattr(self.connection, "device", None), BaseConnection):
+            with suppress(Exception):
+                session.disconnect()
 
 
 class Router:

@@ -3,12 +3,13 @@
 import contextlib
 import os
 import select
+import shlex
 import socket
 import subprocess
 import threading
 import time
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import paramiko
 from napalm.base.exceptions import (
@@ -46,37 +47,45 @@ class ExecConnection(LinuxSSH):
 
     _proxy: subprocess.Popen[bytes] | None = None
 
-    def _try_session_preparation(self, force_data: bool = True) -> None:
-        # The terminal is never used, so there is no prompt to wait for.
-        assert self.remote_conn
-        self.remote_conn.close()
-
     def cleanup(self, command: str = "exit") -> None:
         """There is no terminal to log out of."""
 
-    def _connect_params_dict(self) -> dict[str, Any]:
-        parameters = super()._connect_params_dict()
-        proxy = parameters["sock"]
-        if not isinstance(proxy, paramiko.ProxyCommand) or proxy is self.sock:
-            return parameters
+    def _follow_ssh_config(self) -> None:
+        """Take the host, port, user and proxy from the ssh config, as netmiko would."""
+        file, self.ssh_config_file = self.ssh_config_file, None
+        if not file or not (path := Path(file).expanduser().absolute()).exists():
+            return
+        settings = paramiko.SSHConfig.from_path(str(path)).lookup(self.host)
+        self.host = settings.get("hostname", self.host)
+        self.port = int(settings.get("port", 22)) if self.port == 22 else self.port
+        self.username = self.username or settings.get("user", "")
+        if command := settings.get("proxycommand"):
+            self._start_proxy(shlex.split(command))
+        elif (jumps := settings.get("proxyjump", "none")) != "none":
+            earlier, _, last = jumps.rpartition(",")
+            target = ["-W", f"[{self.host}]:{self.port}", f"ssh://{last.removeprefix('ssh://')}"]
+            self._start_proxy(["ssh", "-F", str(path), *["-J", earlier] * bool(earlier), *target])
+
+    def _start_proxy(self, command: list[str]) -> None:
         # paramiko does not notice when a ProxyCommand ends, and spins; on a socket it does.
-        with proxy.process:
-            proxy.process.kill()
-        parameters["sock"], theirs = socket.socketpair()
+        self.sock, theirs = socket.socketpair()
         with theirs:
             # It outlives a Ctrl-C, so that an interrupted change can be undone through it.
             self._proxy = subprocess.Popen(
-                ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *proxy.cmd],
+                ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *command],
                 stdin=theirs.fileno(),
                 stdout=theirs.fileno(),
                 stderr=subprocess.PIPE,
             )
-        return parameters
 
     def connect(self) -> None:
         """Log in, or raise one of NAPALM's exceptions with the cause on one line."""
         try:
-            self._open()
+            self._follow_ssh_config()
+            self.establish_connection()
+            # The terminal is never used, so there is no prompt to wait for.
+            assert self.remote_conn
+            self.remote_conn.close()
         except (NetmikoTimeoutException, NetmikoAuthenticationException, *_BROKEN) as error:
             cause = self._end_proxy() or " ".join(str(error.__context__ or error).split())
             self.disconnect()
