@@ -40,7 +40,7 @@ if TYPE_CHECKING:
         solve,
         write_report,
     )
-    from anypro_nornir.api.sites import Checked, Discovered, check, discover
+    from anypro_nornir.api.sites import Checked, Discovered, check, discover, draft_actions
     from anypro_nornir.api.status import History, Status, Verified, history, status, verify
     from anypro_nornir.api.survey import Surveyed, survey
     from anypro_nornir.core.errors import (
@@ -95,6 +95,7 @@ __all__ = [
     "compare",
     "diff",
     "discover",
+    "draft_actions",
     "drain",
     "drain_sites",
     "explain",
@@ -138,7 +139,7 @@ _HOMES = {
     "api.result": "Result",
     "api.runs": "Compared Explained Predicted Solved WrittenReport compare explain predict solve "
     "write_report",
-    "api.sites": "Checked Discovered check discover",
+    "api.sites": "Checked Discovered check discover draft_actions",
     "api.survey": "Surveyed survey",
     "core.errors": "AnyProError CheckFailed InputError Unfinished UnknownState",
     "core.plan": "Plan",

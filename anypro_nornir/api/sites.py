@@ -12,6 +12,7 @@ from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import USUAL_CONFIGS, Backends
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import InputError, Unfinished
+from anypro_nornir.formats.action_draft import ActionDraft
 from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.schema import site_schema
 from anypro_nornir.live.check import check_offline, check_online
@@ -112,6 +113,16 @@ def check(nr: "Nornir | None", site: AnySite, *, online: bool = False) -> Checke
     text, data = "\n".join(lines), summaries[0] | {"findings": [*map(asdict, findings)]}
     data |= {"ipv6": summaries[1]} if summaries[1:] else {}
     return Checked(tuple(findings), _view=View(text, data))
+
+
+def draft_actions(site: AnySite) -> Result:
+    """Draft the site file's `transits` block from the catalogue of published action communities.
+
+    `text()` gives it as YAML, with each source in a comment. Nothing is sent until you have put
+    it in the site file.
+    """
+    draft = ActionDraft(each_family(site)[0])
+    return Result(_view=View(draft.text(), draft.data()))
 
 
 def schema() -> Result:

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, PlainValidator, field_validator
 
 from anypro_nornir.core.catalogue import BLACKHOLES
+from anypro_nornir.core.catalogue import Effect as Effect
 from anypro_nornir.core.values import AS_TEXT, Frozen, Name, OneOrMore
 
-Effect = Literal["customers-only", "region-only", "backup-elsewhere", "prepend-peers", "backup"]
 CommunityKind = Literal["standard", "large", "extended"]
 
 # The built-in action of `drain --graceful` (RFC 8326).
@@ -54,8 +54,8 @@ def blackhole_refusal(community: str) -> str:
 
 
 def _action_name(name: str) -> str:
-    if set(name) & set(",=+|"):
-        raise ValueError(f"{name!r}: an action's name cannot hold ',', '=', '+' or '|'")
+    if set(name) & set(",=+|:"):
+        raise ValueError(f"{name!r}: an action's name cannot hold ',', '=', '+', ':' or '|'")
     if name == GRACEFUL_SHUTDOWN:
         raise ValueError(f"{name} is the name of what `drain --graceful` sends; choose another")
     return name
@@ -71,12 +71,15 @@ class Action(Frozen):
     Attributes:
         communities: What is sent, all together: `A:B`, `A:B:C` (large) or `rt:A:B` (extended).
         effect: What the transit says that it does. The optimizer starts from this, and measures.
+        pops: The PoPs at which it is offered, if not all. This suits a community that names a
+            region.
     """
 
     communities: OneOrMore[Annotated[Community, AfterValidator(_no_blackhole)]] = Field(
         min_length=1
     )
     effect: Effect | None = None
+    pops: OneOrMore[Name] = ()
 
     @field_validator("communities")
     @classmethod

@@ -189,9 +189,19 @@ class Site(Frozen):
                     *where,
                 )
         self._check_logs()
+        self._check_action_pops()
         if not self.transits:
             raise Misfit("at least one ingress must be a transit", "ingresses")
         return self
+
+    def _check_action_pops(self) -> None:
+        listed = [(("transits", str(asn)), each.actions) for asn, each in self.providers.items()]
+        own = [(("ingresses", row), each.actions or {}) for row, each in enumerate(self.ingresses)]
+        for place, actions in [*listed, *own]:
+            for name, action in actions.items():
+                for pop in sorted(set(action.pops if action else ()) - set(self.pops)):
+                    problem = f"action {name}: unknown PoP {pop!r}{nearest_hint(pop, self.pops)}"
+                    raise Misfit(problem, *place, "actions", name)
 
     def _check_logs(self) -> None:
         for row, source in enumerate(self.measure.logs):
@@ -262,7 +272,7 @@ class Site(Frozen):
                 actions[name] = own.model_copy(update={"effect": offered[name].effect})
             else:
                 actions[name] = own
-        return actions
+        return {name: a for name, a in actions.items() if not a.pops or ingress.pop in a.pops}
 
     @property
     def folder(self) -> Path:

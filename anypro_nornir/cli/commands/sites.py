@@ -60,6 +60,13 @@ def check(
     show(check(None, site_file, online=online), as_json)
 
 
+def actions(site_file: options.SiteFile, as_json: options.Json = False) -> None:
+    """Draft the site file's list of action communities, from what your transits publish."""
+    from anypro_nornir.api.sites import draft_actions
+
+    show(draft_actions(site_file), as_json)
+
+
 def schema() -> None:
     """Print the site file's JSON Schema, for an editor."""
     from anypro_nornir.api.sites import schema
@@ -67,4 +74,4 @@ def schema() -> None:
     show(schema(), as_json=True)
 
 
-COMMANDS = {"discover": discover, "check": check, "schema": schema}
+COMMANDS = {"discover": discover, "check": check, "actions": actions, "schema": schema}
