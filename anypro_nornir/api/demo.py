@@ -152,12 +152,12 @@ def run_demo(
     return Demo(folder, seed, report_run(site, folder), routers)
 
 
-def evaluate(*, quick: bool, seed: int) -> Result:
+def evaluate(*, quick: bool, seed: int, progress: OnProgress | None = None) -> Result:
     """Repeat the paper's evaluation."""
     from anypro_nornir.report.evaluation import studies
     from anypro_nornir.report.evaluation.text import evaluation_text
 
-    results = studies.evaluate(studies.QUICK if quick else studies.FULL, seed)
+    results = studies.evaluate(studies.QUICK if quick else studies.FULL, seed, progress)
     return Result(_view=View(evaluation_text(results), results))
 
 

@@ -14,6 +14,7 @@ from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import CheckFailed, InputError
+from anypro_nornir.core.progress import OnProgress
 from anypro_nornir.formats.clients import load_clients, print_clients, read_clients, write_clients
 from anypro_nornir.formats.outputs import require_replaceable
 from anypro_nornir.measurers.hitlist.build import build_hitlist
@@ -69,7 +70,15 @@ def build(
 
 
 def stable(
-    site_file: Path, run: Path, *, prefix: str, rounds: int, period: str, loss: float, wait: bool
+    site_file: Path,
+    run: Path,
+    *,
+    prefix: str,
+    rounds: int,
+    period: str,
+    loss: float,
+    wait: bool,
+    progress: OnProgress | None = None,
 ) -> Hitlist:
     """Probe the site's clients over a period, and keep those that lose under `loss` percent."""
     period_s, site = as_seconds(period, "--period"), one_family(site_file, prefix=prefix)
@@ -78,7 +87,15 @@ def stable(
     with Backends(site, clients=clients) as backends:
         measurer = backends.measurer()
         heard = take_attendance(
-            site, clients, measurer, source, run, rounds=rounds, period_s=period_s, wait=wait
+            site,
+            clients,
+            measurer,
+            source,
+            run,
+            rounds=rounds,
+            period_s=period_s,
+            wait=wait,
+            progress=progress,
         )
     kept = subset(clients, heard.stable(loss))
     if not len(kept):

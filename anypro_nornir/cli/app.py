@@ -14,6 +14,8 @@ from typing import Annotated, Any
 import typer
 
 from anypro_nornir.cli import commands, output
+from anypro_nornir.cli.colour import painted
+from anypro_nornir.cli.help import Listing, examples_of
 from anypro_nornir.core.errors import (
     AnyProError,
     InputError,
@@ -31,7 +33,7 @@ _HIDDEN_BY_TYPER = KeyboardInterrupt | BrokenPipeError
 class _Plain(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        return level + record.getMessage()
+        return painted(level + record.getMessage(), sys.stderr)
 
 
 def _show_version(wanted: bool) -> None:
@@ -48,13 +50,18 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Measure, solve and safely apply AS-path prepends. No router changes without --commit."""
+    """Find out where an anycast network's clients land, and steer them to the right PoP.
+
+    No router is changed without --commit. To see it work on a simulated network, run
+    `anypro demo`. With request logs, start with `anypro discover` and `anypro survey`.
+    `anypro COMMAND --help` shows a command's options and an example.
+    """
 
 
 def build_app(only: str | None = None) -> typer.Typer:
     """The command tree. Each module of `commands` has `COMMANDS`: functions or Typers."""
     app = typer.Typer(
-        add_completion=False,
+        cls=Listing,
         no_args_is_help=True,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -66,9 +73,11 @@ def build_app(only: str | None = None) -> typer.Typer:
     for name in [only] if only in found else sorted(found):
         command = found[name]
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            for each in command.registered_commands:
+                each.epilog = examples_of(f"{name} {each.name}")
+            app.add_typer(command, name=name, cls=Listing)
         else:
-            app.command(name)(command)
+            app.command(name, epilog=examples_of(name))(command)
     return app
 
 
@@ -112,7 +121,7 @@ def _fail(error: BaseException, debug: bool, as_json: bool) -> int:
     with suppress(OSError):  # The exit code may be all that gets out.
         if debug:
             traceback.print_exception(error)
-        print(f"error: {failure}", file=sys.stderr)
+        print(painted(f"error: {failure}", sys.stderr), file=sys.stderr)
     if as_json:
         _print_failure(failure)
     return failure.exit_code

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 
+from anypro_nornir.cli.colour import painted
+
 if TYPE_CHECKING:
     from anypro_nornir.api.catchments import Measurement
     from anypro_nornir.api.change import Change
@@ -39,7 +41,7 @@ def emit(result: "Result", as_json: bool, *, text: str | None = None) -> None:
     if as_json:
         JSON.print(result.data())
     elif text := result.text() if text is None else text:
-        print(text, flush=True)
+        print(painted(text, sys.stdout), flush=True)
 
 
 def show(result: "Result", as_json: bool, *, text: str | None = None) -> None:

@@ -8,6 +8,7 @@ import typer
 
 from anypro_nornir.cli import options
 from anypro_nornir.cli.output import show, show_rows
+from anypro_nornir.cli.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -46,25 +47,27 @@ def tune(
     """Experiment on the test prefix and write a plan. The same line again resumes."""
     from anypro_nornir.api.campaign import tune
 
-    campaign = tune(
-        None,
-        site_file,
-        run,
-        strategy=strategy,
-        budget=budget,
-        seed=seed,
-        earlier=earlier,
-        pops=pops,
-        clients=clients,
-        allow_withdraw=allow_withdraw,
-        envelope=envelope,
-        approved=approved,
-        wait=wait,
-        ticket=ticket,
-        live=live,
-        commit=commit,
-        family=family,
-    )
+    with progress_bar(as_json) as progress:
+        campaign = tune(
+            None,
+            site_file,
+            run,
+            strategy=strategy,
+            budget=budget,
+            seed=seed,
+            earlier=earlier,
+            pops=pops,
+            clients=clients,
+            allow_withdraw=allow_withdraw,
+            envelope=envelope,
+            approved=approved,
+            wait=wait,
+            ticket=ticket,
+            live=live,
+            commit=commit,
+            family=family,
+            progress=progress,
+        )
     show(campaign, as_json)
     if campaign.plan and live:
         log.info("the plan is %s", campaign.plan.source)
@@ -90,7 +93,17 @@ def validate(
     """Test a run's predictions and its stability on the test prefix; exit 1 if it is stale."""
     from anypro_nornir.api.campaign import validate
 
-    found = validate(None, site_file, run, random=random, again=again, seed=seed, commit=commit)
+    with progress_bar(as_json) as progress:
+        found = validate(
+            None,
+            site_file,
+            run,
+            random=random,
+            again=again,
+            seed=seed,
+            commit=commit,
+            progress=progress,
+        )
     show(found, as_json)
 
 

@@ -8,6 +8,7 @@ import typer
 
 from anypro_nornir.cli import options
 from anypro_nornir.cli.output import show, show_rows
+from anypro_nornir.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from anypro_nornir.api.hitlist import Hitlist
@@ -23,7 +24,7 @@ Output = Annotated[
 ]
 
 
-@group.command()
+@group.command("build")
 def build(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Lists, catchments, logs or flows.")
@@ -56,7 +57,7 @@ def build(
     _finish(built, output, as_json)
 
 
-@group.command()
+@group.command("stable")
 def stable(
     site_file: options.SiteFile,
     run: options.RunFolder,
@@ -81,13 +82,21 @@ def stable(
     from anypro_nornir.api import hitlist
 
     _check_output(output, as_json)
-    kept = hitlist.stable(
-        site_file, run, prefix=prefix, rounds=rounds, period=period, loss=max_loss, wait=wait
-    )
+    with progress_bar(as_json) as progress:
+        kept = hitlist.stable(
+            site_file,
+            run,
+            prefix=prefix,
+            rounds=rounds,
+            period=period,
+            loss=max_loss,
+            wait=wait,
+            progress=progress,
+        )
     _finish(kept, output, as_json)
 
 
-@group.command()
+@group.command("locate")
 def locate(
     file: ClientsFile,
     output: Output = None,
@@ -110,7 +119,7 @@ def locate(
     _finish(located, output, as_json)
 
 
-@group.command()
+@group.command("weigh")
 def weigh(
     file: ClientsFile,
     traffic: Annotated[
@@ -132,7 +141,7 @@ def weigh(
     _finish(hitlist.weigh(file, traffic, column=column, default=default), output, as_json)
 
 
-@group.command()
+@group.command("sample")
 def sample(
     file: ClientsFile,
     size: Annotated[int, typer.Option("--size", metavar="N", min=1, help="How many to keep.")],

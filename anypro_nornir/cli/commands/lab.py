@@ -16,7 +16,7 @@ LabPrefix = Annotated[
 ]
 
 
-@group.command()
+@group.command("up")
 def up(
     folder: Folder,
     delay: Annotated[
@@ -30,7 +30,7 @@ def up(
     show(lab.up(folder, delay), as_json)
 
 
-@group.command()
+@group.command("down")
 def down(folder: Folder, as_json: options.Json = False) -> None:
     """End every process and namespace of a lab. Its files stay."""
     from anypro_nornir.api import lab
@@ -50,7 +50,7 @@ def execute(
     raise typer.Exit(lab.execute(folder, node, words))
 
 
-@group.command()
+@group.command("routes")
 def routes(folder: Folder, prefix: LabPrefix = "live", as_json: options.Json = False) -> None:
     """Show the route that each transit holds from us."""
     from anypro_nornir.api import lab
@@ -58,7 +58,7 @@ def routes(folder: Folder, prefix: LabPrefix = "live", as_json: options.Json = F
     show(lab.routes(folder, prefix), as_json)
 
 
-@group.command()
+@group.command("clients")
 def clients(folder: Folder, prefix: LabPrefix = "live", as_json: options.Json = False) -> None:
     """Show where each client network lands, by the routing tables."""
     from anypro_nornir.api import lab

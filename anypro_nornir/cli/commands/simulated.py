@@ -7,6 +7,7 @@ import typer
 
 from anypro_nornir.cli import options
 from anypro_nornir.cli.output import show
+from anypro_nornir.cli.progress import progress_bar
 
 
 def demo(
@@ -19,7 +20,9 @@ def demo(
     """Tune a simulated anycast network, and write its report. Needs no root and no network."""
     from anypro_nornir.api.demo import run_demo
 
-    show(run_demo(folder, seed=seed), as_json)
+    with progress_bar(as_json) as progress:
+        finished = run_demo(folder, seed=seed, progress=progress)
+    show(finished, as_json)
 
 
 def evaluate(
@@ -32,7 +35,9 @@ def evaluate(
     """Repeat the AnyPro paper's evaluation on a simulated Internet. Needs no root or network."""
     from anypro_nornir.api.demo import evaluate
 
-    show(evaluate(quick=quick, seed=seed), as_json)
+    with progress_bar(as_json) as progress:
+        figures = evaluate(quick=quick, seed=seed, progress=progress)
+    show(figures, as_json)
 
 
 COMMANDS = {"demo": demo, "evaluate": evaluate}

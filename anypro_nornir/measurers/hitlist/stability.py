@@ -14,6 +14,7 @@ from anypro_nornir.core.backends import Measurer
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.clients import Clients
 from anypro_nornir.core.errors import InputError, Unfinished
+from anypro_nornir.core.progress import OnProgress, Progress
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, format_duration, format_time
 from anypro_nornir.formats.atomic import replace_atomically
@@ -58,6 +59,7 @@ def take_attendance(
     rounds: int,
     period_s: float,
     wait: bool,
+    progress: OnProgress | None = None,
 ) -> Attendance:
     """Measure until `folder` holds this many rounds, spread evenly over the period.
 
@@ -79,8 +81,12 @@ def take_attendance(
             so_far = _one_more(so_far, site, measurer, prefix)
             with replace_atomically(path) as stream:
                 np.savez_compressed(stream, version=_FORMAT_VERSION, **asdict(so_far))
-            left = format_duration((rounds - so_far.rounds) * gap_s)
-            log.info("round %d of %d is stored; about %s left", so_far.rounds, rounds, left)
+            left_s = (rounds - so_far.rounds) * gap_s
+            if progress:
+                progress(Progress("probing", so_far.rounds, rounds, left_s=left_s))
+            else:
+                left = format_duration(left_s)
+                log.info("round %d of %d is stored; about %s left", so_far.rounds, rounds, left)
         return so_far
 
 

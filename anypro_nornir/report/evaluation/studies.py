@@ -1,5 +1,6 @@
 """Each study of the paper's evaluation, as plain data."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.problem import Observation, Scope
+from anypro_nornir.core.progress import OnProgress, Progress
 from anypro_nornir.optimize.groups import group_clients
 from anypro_nornir.optimize.limits import label_clients
 from anypro_nornir.optimize.paper.polling import polled_ingresses
@@ -27,32 +29,41 @@ _COUNTRIES = 27
 _REGION = Selector(country=("MY", "PH", "VN", "SG", "ID", "TH"))
 
 
-def evaluate(scale: Scale, seed: int) -> dict[str, Any]:
+def evaluate(scale: Scale, seed: int, progress: OnProgress | None = None) -> dict[str, Any]:
     """Run every study. All objectives and RTTs are the simulator's truth."""
     whole, random = Deployment(scale, seed, scale.pops), np.random.default_rng(seed)
     smaller = [
         random.choice(scale.pops, count, replace=False).tolist() for count in scale.pop_counts
     ]
     regional = [pop for pop in scale.pops if pop in SOUTHEAST_ASIA]
-    return {
+    studies: list[Callable[[], Figures]] = [
+        lambda: {"without_peers": _methods(whole)},
+        lambda: {"with_peers": _methods(Deployment(scale, seed, scale.pops, peers=True))},
+        lambda: {"constraints": _constraints(whole)},
+        lambda: _polling(whole),
+        lambda: {"countries": _countries(whole)},
+        lambda: {"objective_against_rtt": _correlations(whole)},
+        lambda: {
+            "prediction": [
+                *(_prediction(Deployment(scale, seed, pops), seed) for pops in smaller),
+                _prediction(whole, seed),
+            ]
+        },
+        lambda: {"southeast_asia": _region(whole, Deployment(scale, seed, regional))},
+        lambda: {"decision_tree": _trees(whole, scale, seed)},
+    ]
+    figures = {
         "simulated": True,
         "seed": seed,
         "clients": len(whole.problem.clients),
         "pops": len(scale.pops),
         "ingresses": len(whole.problem.site.transits),
-        "without_peers": _methods(whole),
-        "with_peers": _methods(Deployment(scale, seed, scale.pops, peers=True)),
-        "constraints": _constraints(whole),
-        **_polling(whole),
-        "countries": _countries(whole),
-        "objective_against_rtt": _correlations(whole),
-        "prediction": [
-            *(_prediction(Deployment(scale, seed, pops), seed) for pops in smaller),
-            _prediction(whole, seed),
-        ],
-        "southeast_asia": _region(whole, Deployment(scale, seed, regional)),
-        "decision_tree": _trees(whole, scale, seed),
     }
+    for done, study in enumerate(studies):
+        if progress:
+            progress(Progress("running the studies", done, len(studies)))
+        figures |= study()
+    return figures
 
 
 def _methods(deployment: Deployment) -> list[Figures]:
