@@ -73,10 +73,9 @@ class Listing(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for job, names in ({"Commands": (*self.commands,)} if ctx.parent else JOBS).items():
-            texts = {
-                name: self.commands[name].help or "" for name in names if name in self.commands
-            }
+            rows = [(f"{name:8}", self._summary(name)) for name in names]
             with formatter.section(job):
-                formatter.write_dl(
-                    [(f"{name:8}", text.partition("\n\n")[0]) for name, text in texts.items()]
-                )
+                formatter.write_dl(rows)
+
+    def _summary(self, name: str) -> str:
+        return (self.commands[name].help or "").partition("\n\n")[0]

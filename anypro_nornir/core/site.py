@@ -195,9 +195,11 @@ class Site(Frozen):
         return self
 
     def _check_action_pops(self) -> None:
-        listed = [(("transits", str(asn)), each.actions) for asn, each in self.providers.items()]
-        own = [(("ingresses", row), each.actions or {}) for row, each in enumerate(self.ingresses)]
-        for place, actions in [*listed, *own]:
+        lists: dict[tuple[str, str | int], Mapping[str, Action | None]] = {
+            **{("transits", str(asn)): each.actions for asn, each in self.providers.items()},
+            **{("ingresses", row): each.actions or {} for row, each in enumerate(self.ingresses)},
+        }
+        for place, actions in lists.items():
             for name, action in actions.items():
                 for pop in sorted(set(action.pops if action else ()) - set(self.pops)):
                     problem = f"action {name}: unknown PoP {pop!r}{nearest_hint(pop, self.pops)}"

@@ -44,7 +44,7 @@ def tune(
     family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
-    """Experiment on the test prefix and write a plan. The same line again resumes."""
+    """Try settings on the test prefix, and write the best as a plan. Run it again to resume."""
     from anypro_nornir.api.campaign import tune
 
     with progress_bar(as_json) as progress:
@@ -115,7 +115,7 @@ def measure(
     family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
-    """Print one catchment: as it is now or, with logs, over a time."""
+    """Print the catchment: the ingress at which each client arrives."""
     from anypro_nornir.api.catchments import measure
 
     show_rows(measure(None, site_file, prefix, since=since, until=until, family=family), as_json)

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-group = typer.Typer(help="Build and filter a hitlist.", no_args_is_help=True)
+group = typer.Typer(
+    help="Build and filter a hitlist: the client addresses to probe.", no_args_is_help=True
+)
 
 ClientsFile = Annotated[Path, typer.Argument(metavar="FILE", help="A clients file.")]
 Output = Annotated[
@@ -78,7 +80,7 @@ def stable(
     ] = True,
     as_json: options.Json = False,
 ) -> None:
-    """Probe the site's clients over a period, and keep the steady ones. The same line resumes."""
+    """Probe the site's clients over a period, and keep the steady ones. Run it again to resume."""
     from anypro_nornir.api import hitlist
 
     _check_output(output, as_json)

@@ -8,7 +8,9 @@ import typer
 from anypro_nornir.cli import options
 from anypro_nornir.cli.output import show
 
-group = typer.Typer(no_args_is_help=True, help="A miniature Internet of real routers.")
+group = typer.Typer(
+    no_args_is_help=True, help="Run a miniature Internet of real routers on this machine."
+)
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The lab's folder.")]
 LabPrefix = Annotated[

@@ -80,7 +80,7 @@ def set_counts(
     family: options.FamilyChoice = None,
     as_json: options.Json = False,
 ) -> None:
-    """Change some ingresses of the live prefixes, and no other."""
+    """Change the prepends of the ingresses that you name, and of no other."""
     from anypro_nornir.api.live import set_live
 
     change = set_live(
@@ -171,7 +171,7 @@ def hook(
     commit: options.Commit = False,
     as_json: options.Json = False,
 ) -> None:
-    """Attach to the export policies. No route changes."""
+    """Prepare the routers' export policies for anypro's changes. No route changes."""
     from anypro_nornir.api.live import hook
 
     change = hook(
@@ -193,7 +193,7 @@ def unhook(
     commit: options.Commit = False,
     as_json: options.Json = False,
 ) -> None:
-    """Remove all our objects, and our prepends with them."""
+    """Remove anypro's configuration from the routers, and its prepends with it."""
     from anypro_nornir.api.live import unhook
 
     change = unhook(
@@ -208,7 +208,7 @@ def unhook(
 
 
 def status(site_file: Sites, as_json: options.Json = False) -> None:
-    """Show what is in force."""
+    """Show what each ingress (one transit at one PoP) announces now."""
     from anypro_nornir.api.folders import status_sites
     from anypro_nornir.api.status import status
 
