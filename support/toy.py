@@ -11,6 +11,8 @@ import time
 
 INGRESSES = ("fra-1", "iad-2", "sin-3")
 CLIENTS = 60
+# The first two clients have no route while any ingress sends this community.
+CUTS_OFF = "64601:99"
 
 
 def route(client, counts):
@@ -62,10 +64,10 @@ def _next_fault(verb):
     return fault
 
 
-def _measure(counts, fault):
+def _measure(counts, fault, cuts_off):
     rows = ["ip,ingress,rtt_ms"]
     for client in range(CLIENTS):
-        if ingress := route(client, counts):
+        if (ingress := route(client, counts)) and not (cuts_off and client < 2):
             rows.append(f"198.18.0.{client + 1},{ingress},{fingerprint(counts)}")
     text = "\n".join(rows[: len(rows) // 2] if fault == "half" else rows) + "\n"
     cuts = {"cut": len(text) - 7, "nothing": 0, "header": len(rows[0]) + 1}
@@ -75,6 +77,8 @@ def _measure(counts, fault):
 def main(verb):
     prefix, state = os.environ.get("ANYPRO_PREFIX"), _load("routers.json", {})
     counts = state.get(prefix, dict.fromkeys(INGRESSES, 0))
+    tagged = _load("communities.json", {})
+    sent = tagged.get(prefix, {})
     fault = _next_fault(verb if prefix != "203.0.113.0/24" else f"{verb} live")
     if fault == "hang":
         time.sleep(60)
@@ -84,12 +88,17 @@ def main(verb):
         wish = json.load(sys.stdin)
         _log("announced.log", wish)
         _store("routers.json", {**state, wish["prefix"]: wish["prepends"]})
+        if sent or wish.get("communities"):
+            _store("communities.json", {**tagged, prefix: wish.get("communities", {})})
     elif verb == "status":
         bases = _load("bases.json", {}).get(prefix, {})
-        print(json.dumps({"prefix": prefix, "prepends": counts, "bases": bases}))
+        print(
+            json.dumps({"prefix": prefix, "prepends": counts, "bases": bases, "communities": sent})
+        )
     elif verb == "measure":
         bases = _load("bases.json", {}).get(prefix, {})
-        _measure({k: n if n is None else n + bases.get(k, 0) for k, n in counts.items()}, fault)
+        lengths = {k: n if n is None else n + bases.get(k, 0) for k, n in counts.items()}
+        _measure(lengths, fault, cuts_off=any(CUTS_OFF in own for own in sent.values()))
     elif verb == "notify":
         _log("notified.log", json.load(sys.stdin))
     if fault == "fail late":

@@ -45,14 +45,24 @@ class ToySite:
         self.data |= keys
         self.file.write_text(yaml.safe_dump(self.data, sort_keys=False))
 
+    def offer(self, **actions):
+        """Give every ingress's transit these actions, each as `[community, effect]`."""
+        listed = {
+            name: {"communities": [community], "effect": effect}
+            for name, (community, effect) in actions.items()
+        }
+        ingresses = [each | {"transit_asn": 64601} for each in self.data["ingresses"]]
+        self.edit(transits={64601: {"actions": listed}}, ingresses=ingresses)
+        return self
+
     def put(self, name, value):
         (self.folder / name).write_text(json.dumps(value))
 
     def fail(self, verb, *faults):
         self.put("faults.json", {verb: faults})
 
-    def plan(self, counts, name="plan.yaml"):
-        (self.folder / name).write_text(yaml.safe_dump({"prepends": ALL_ZERO | counts}))
+    def plan(self, counts, name="plan.yaml", **more):
+        (self.folder / name).write_text(yaml.safe_dump({"prepends": ALL_ZERO | counts, **more}))
         return self.folder / name
 
     def tune(self, *more):
@@ -61,6 +71,10 @@ class ToySite:
     def in_force(self, prefix):
         path = self.folder / "routers.json"
         return (json.loads(path.read_text()) if path.exists() else {}).get(prefix, ALL_ZERO)
+
+    def communities(self, prefix):
+        path = self.folder / "communities.json"
+        return (json.loads(path.read_text()) if path.exists() else {}).get(prefix, {})
 
     def logged(self, name="announced.log"):
         path = self.folder / name

@@ -136,6 +136,7 @@ def import_catchment(
     data = {
         "format": imported.tool,
         "setting": dict(counts),
+        **({"actions": counts.actions} if counts.actions else {}),
         "clients": len(clients),
         "replies": catchment.replies,
         "pop_only": int(np.count_nonzero(catchment.landing >= len(site.ingresses))),

@@ -20,7 +20,7 @@ class Change(Result):
         committed: Whether this was more than a dry run.
         diff: The change as `anypro diff` shows it.
         commands: The configuration lines, by router.
-        ingresses: Each count that changes.
+        ingresses: Each count or action that changes.
         routers: Each router's lines, with those that back them out.
         traffic: Each ingress's share of the load before and after, where a run can tell.
     """
@@ -53,7 +53,7 @@ class Change(Result):
             commands,
             ingresses=tuple(each for part in parts for each in part.ingresses),
             routers=tuple(each for part in parts for each in part.routers),
-            traffic=parts[0].traffic,
+            traffic=next((each.traffic for each in parts if each.traffic), None),
             _view=View(text, data),
         )
 

@@ -1,12 +1,14 @@
 """Makes a change part by part, and gives one result. A part is a family, or that family's peers."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
 from anypro_nornir.api.change import Change
+from anypro_nornir.api.inputs import AnyPath, as_path
 from anypro_nornir.backends import Backends
+from anypro_nornir.changes.execute import Consent
 from anypro_nornir.core.errors import (
     AnyProError,
     CheckFailed,
@@ -15,6 +17,8 @@ from anypro_nornir.core.errors import (
     as_our_error,
 )
 from anypro_nornir.core.site import Site
+from anypro_nornir.live.change import LiveChange
+from anypro_nornir.live.forecast import Traffic, expected_traffic
 
 if TYPE_CHECKING:
     from nornir.core import Nornir
@@ -71,6 +75,30 @@ def change_each(
         with _too_late_to_fail(next(iter(changed), None)):
             result = Change.joined([describe(*each) for each in made]) if made else result
     return result
+
+
+def by_nornir(nr: "Nornir | None", site: Site) -> bool:
+    """Whether our own tasks change the live prefixes, so that peers can be changed too."""
+    return Backends(site, nr=nr).uses_nornir("live")
+
+
+def described(consent: Consent) -> Callable[[Backends, LiveChange], Change]:
+    """The plainest `describe` for `change_each`."""
+    return lambda backends, made: Change.of(backends.site, made.proposal, committed=consent.commit)
+
+
+def forecast_of(
+    backends: Backends, change: LiveChange, run: AnyPath | None, without: Collection[str] = ()
+) -> Traffic | None:
+    """It comes afterwards, and may fail: a forecast must never hold a change up."""
+    traffic = None
+    try:
+        traffic = expected_traffic(backends, change, as_path(run), without=without)
+    except AnyProError as error:
+        log.warning("no forecast of load: %s", error)
+    if change.changed and traffic is None:
+        log.warning("where the load goes is unknown without a run; see --run")
+    return traffic
 
 
 @contextmanager

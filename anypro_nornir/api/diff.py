@@ -21,6 +21,7 @@ from anypro_nornir.live.limits import broken_limits, needs_loads
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import with_review
 from anypro_nornir.live.setting_step import SettingStep
+from anypro_nornir.live.untested import is_untested, warn_of_untested
 from anypro_nornir.report.change import (
     IngressChange,
     change_markdown,
@@ -112,6 +113,8 @@ def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path 
     if plan.load and needs_loads(site):
         plan = lined_up(site, plan)
     step = SettingStep.of_change(backends, change, plan, run)
+    if step and is_untested(step):
+        warn_of_untested(step, watched=bool(backends.has_measurer))
     return replace(
         Diff.of(site, change.proposal, committed=False, traffic=traffic),
         markdown=change_markdown(site, change.proposal, traffic),
@@ -122,8 +125,8 @@ def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path 
 def _beside_plan(backends: Backends, plan: Plan, old: Plan, run: Path | None) -> Diff:
     step = SettingStep.of_plans(backends, old, lined_up(backends.site, plan), run)
     changes = tuple(
-        IngressChange(
-            name, str(prefix), step.before[name], step.after[name], (step.bases or {}).get(name, 0)
+        IngressChange.of(
+            backends.site, name, prefix, step.before, step.after, (step.bases or {}).get(name, 0)
         )
         for name in step.after.changes_from(step.before)
         for prefix in backends.site.prefixes.live
@@ -131,7 +134,7 @@ def _beside_plan(backends: Backends, plan: Plan, old: Plan, run: Path | None) ->
     traffic = step.traffic() if changes else None
     data = {
         "changed": bool(changes),
-        "changes": [*map(asdict, changes)],
+        "changes": [each.data() for each in changes],
         "routers": [],
         "down": [],
         "traffic": asdict(traffic) if traffic else None,

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from anypro_nornir.api import live
 from anypro_nornir.api.change import Change
-from anypro_nornir.api.inputs import AnyPath, Names, as_names, as_path
+from anypro_nornir.api.draining import Drain
+from anypro_nornir.api.inputs import AnyPath, Names, as_grace, as_names, as_path, commits
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.api.status import Status, Verified, status, verify
+from anypro_nornir.changes.execute import Consent
 from anypro_nornir.core.errors import (
     AnyProError,
     InputError,
     as_our_error,
-    causes,
+    is_interrupt,
     nearest_hint,
 )
 from anypro_nornir.core.site import Site
@@ -69,13 +71,35 @@ def drain_sites(
     commit: bool = False,
     force: bool = False,
     ticket: str = "",
+    graceful: bool = False,
+    grace: str | None = None,
 ) -> PerSite[Change]:
-    """Drain PoPs or ingresses in each site that has them. No forecast holds the next one up."""
+    """Drain PoPs or ingresses in each site that has them. No forecast holds the next one up.
 
-    def drain(site: Site, names: list[str]) -> Change:
-        return live.drain(nr, site, names, commit=commit, force=force, ticket=ticket, advise=False)
+    With `graceful`, all sites send GRACEFUL_SHUTDOWN first, and so they wait together.
+    """
+    sites, asked, consent = _load(folder), as_names(what), Consent(commits(nr, commit), ticket)
+    begun: dict[Path | None, Drain] = {}
 
-    return _where_known(_load(folder), as_names(what), drain)
+    def drain_of(site: Site, names: list[str]) -> Drain:
+        return Drain(nr, site, (*names,), consent, force, as_grace(site, graceful, grace))
+
+    def begin(site: Site, names: list[str]) -> Change | None:
+        begun[site.file] = drain_of(site, names)
+        return begun[site.file].begin()
+
+    if not graceful:
+        return _where_known(sites, asked, lambda *each: drain_of(*each).finish())
+    try:
+        failed = _where_known(sites, asked, begin).errors
+        return _each(
+            {**sites, **failed},
+            lambda site: begun[site.file].finish() if site.file in begun else None,
+        )
+    except (AnyProError, KeyboardInterrupt):
+        if consent.commit and len(begun) > 1:
+            log.warning("other sites may be half drained too; give `drain` or `undrain` the folder")
+        raise
 
 
 def undrain_sites(
@@ -139,7 +163,7 @@ def _load(folder: AnyPath) -> _Loaded:
 def _where_known(
     loaded: _Loaded,
     what: Sequence[str],
-    act: Callable[[Site, list[str]], Change],
+    act: Callable[[Site, list[str]], Change | None],
     *,
     forgotten_too: bool = False,
 ) -> PerSite[Change]:
@@ -197,7 +221,7 @@ def _each(loaded: _Loaded, act: Callable[[Site], Each | None]) -> PerSite[Each]:
             if (result := act(site)) is not None:
                 results[name] = result
         except (Exception, KeyboardInterrupt) as error:
-            if any(isinstance(each, KeyboardInterrupt) for each in (error, *causes(error))):
+            if is_interrupt(error):
                 log.warning("stopped at %s; finished: %s", name, ", ".join(results) or "none")
                 # An interrupt after one site's change is no success for the rest.
                 raise error if isinstance(error, AnyProError) else KeyboardInterrupt from None

@@ -12,7 +12,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Scope
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import parse_duration
 from anypro_nornir.formats.plan import load_plan
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 AnyPath = str | PathLike[str]
 AnySite = Site | AnyPath
 AnyPlan = Plan | AnyPath
-AnySetting = str | Mapping[str, int | str | None]
+AnySetting = str | Mapping[str, Announcement | int | str | None]
 AnyTime = str | float | datetime | None
 Names = str | Iterable[object]
 
@@ -69,6 +69,15 @@ def as_seconds(duration: str, name: str) -> float:
         raise InputError(f"{name}: {error}") from None
 
 
+def as_grace(site: Site, graceful: bool, grace: str | None) -> float | None:
+    """How long a drain waits before it withdraws; `None` unless it is graceful."""
+    if grace is not None and not graceful:
+        raise InputError("--grace is how long a graceful drain waits; add --graceful")
+    if not graceful:
+        return None
+    return site.settle if grace is None else as_seconds(grace, "--grace")
+
+
 def as_period(since: AnyTime, until: AnyTime, site: Site) -> tuple[float, float]:
     """A time of the site's logs, in seconds since the epoch; 0 where it is open."""
     start, end = _as_moment(since, "--since"), _as_moment(until, "--until")
@@ -103,9 +112,10 @@ def as_setting(setting: AnySetting, site: Site) -> Setting:
     return parse_setting(setting if isinstance(setting, str) else setting_text(setting), site)
 
 
-def setting_text(counts: Mapping[str, int | str | None]) -> str:
+def setting_text(counts: Mapping[str, Announcement | int | str | None]) -> str:
     """A mapping as the command line spells it, so that both are read by the same rules."""
-    return ",".join(f"{name}={'off' if count is None else count}" for name, count in counts.items())
+    given = counts.announcements if isinstance(counts, Setting) else counts
+    return ",".join(f"{name}={'off' if each is None else each}" for name, each in given.items())
 
 
 def commits(nr: "Nornir | None", commit: bool) -> bool:

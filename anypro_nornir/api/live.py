@@ -4,12 +4,13 @@ What needs the optimizer is imported late, so that a drain or a rollback starts 
 """
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 from anypro_nornir.api.change import Change
-from anypro_nornir.api.changing import change_each
+from anypro_nornir.api.changing import by_nornir, change_each, described, forecast_of
+from anypro_nornir.api.draining import Drain
 from anypro_nornir.api.families import AnyFamily, each_family, one_family
 from anypro_nornir.api.inputs import (
     AnyPath,
@@ -17,6 +18,7 @@ from anypro_nornir.api.inputs import (
     AnySetting,
     AnySite,
     Names,
+    as_grace,
     as_names,
     as_path,
     as_plan,
@@ -27,13 +29,10 @@ from anypro_nornir.api.inputs import (
 from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Consent
 from anypro_nornir.core.backends import Proposal, Reading
-from anypro_nornir.core.errors import AnyProError, InputError, Unfinished
-from anypro_nornir.core.site import Site
+from anypro_nornir.core.errors import InputError, Unfinished
 from anypro_nornir.formats.setting import parse_counts
 from anypro_nornir.live.change import LiveChange
-from anypro_nornir.live.drain import drain_parts, lift_drain, make_drain
-from anypro_nornir.live.forecast import Traffic, expected_traffic, peers_left
-from anypro_nornir.live.other_sites import warn_of_other_sites
+from anypro_nornir.live.drain import drain_parts, lift_drain
 from anypro_nornir.live.rollback import latest_families, roll_back
 from anypro_nornir.store.journal import Journal
 
@@ -74,7 +73,8 @@ def apply_plan(
         run: The run whose model orders the stages; by default the plan's own.
         undo_plan: Where to write the plan that undoes this one; by default beside it.
         allow_announce: Also bring back an ingress that is withdrawn, though no record says why.
-        ignore_limits: Go on, though the change breaks the site's limits or capacities.
+        ignore_limits: Go on, though the change breaks the site's limits or capacities, or adds
+            an action that was only predicted.
         family: 4 or 6, where the site has both. A run's plan knows its own; one that a person
             wrote goes on both by default.
     """
@@ -94,7 +94,7 @@ def apply_plan(
         nr,
         families,
         lambda backends: apply(backends, given, options, consent),
-        _described(consent),
+        described(consent),
         undo=_taken_back(consent),
     )
 
@@ -116,8 +116,8 @@ def set_live(
 ) -> Change:
     """Change some ingresses of the live prefixes and no other, as `apply_plan` would.
 
-    `counts` is such as `{"fra-6453": 2}` or `"fra-6453=2,sin-7473=off"`. The other arguments are
-    those of `apply_plan`.
+    `counts` is such as `{"fra-6453": 2}` or `"fra-6453=2+stay-regional,sin-7473=off"`. A bare count
+    takes an ingress's action off. The other arguments are those of `apply_plan`.
     """
     from anypro_nornir.live.apply import set_counts
     from anypro_nornir.live.rollout import RolloutOptions
@@ -132,7 +132,7 @@ def set_live(
         raise InputError(f"name an ingress and its count, such as {site.transits[0].name}=2")
 
     def describe(backends: Backends, made: LiveChange) -> Change:
-        traffic = _forecast(backends, made, run)
+        traffic = forecast_of(backends, made, run)
         return Change.of(backends.site, made.proposal, committed=consent.commit, traffic=traffic)
 
     return change_each(
@@ -163,7 +163,7 @@ def rollback(
     consent, families = Consent(commits(nr, commit), ticket), each_family(site, family)
     if len(families) > 1:
         families = latest_families(Journal(families[0].state), families)
-    return change_each(nr, families, lambda each: roll_back(each, consent), _described(consent))
+    return change_each(nr, families, lambda each: roll_back(each, consent), described(consent))
 
 
 def drain(
@@ -176,6 +176,8 @@ def drain(
     run: AnyPath | None = None,
     ticket: str = "",
     advise: bool = True,
+    graceful: bool = False,
+    grace: str | None = None,
 ) -> Change:
     """Take PoPs or ingresses out, and keep them out until `undrain`.
 
@@ -183,36 +185,16 @@ def drain(
     prefixes. `force` waives the latter, and accepts a session reset where a hook needs one.
     With `advise`, it then forecasts the load, and names the site files beside this one that
     still attract traffic there.
+
+    With `graceful`, it first sends GRACEFUL_SHUTDOWN (RFC 8326) and the most prepends, so that
+    traffic leaves while the routes still work. It withdraws after `grace`, such as `"2m"`: by
+    default the site file's `settle`. If it is cut off in between, the routes stay as a last
+    resort until another `drain` or an `undrain`.
     """
     site, consent = as_site(site), Consent(commits(nr, commit), ticket)
-    names = as_names(what)
-    parts = drain_parts(each_family(site), names, by_nornir=_by_nornir(nr, site))
-    peers_out = {each.name for part in parts for each in part.peers}
-
-    def describe(backends: Backends, made: LiveChange) -> Change:
-        part, is_first = backends.site, backends.site is parts[0]
-        traffic = None
-        if advise and not part.peers:
-            traffic = _forecast(backends, made, run, without=peers_out)
-        pops = {each.pop for each in site.ingresses_named(names)}
-        others = warn_of_other_sites(site, pops) if advise and is_first else {}
-        out = {*made.drained, *made.state.record.drained, *peers_out}
-        peers = peers_left(site, out, traffic) if is_first else {}
-        for name, share in peers.items():
-            amount = "traffic" if share is None else f"{share:.1%} of the traffic"
-            log.warning(
-                "%s still attracts %s; to drain it too, name it and list its `sessions`",
-                name,
-                amount,
-            )
-        more = {"peers": peers, "other_sites": others}
-        return Change.of(
-            part, made.proposal, committed=consent.commit, traffic=traffic, more_data=more
-        )
-
-    return change_each(
-        nr, parts, lambda each: make_drain(each, names, consent, force=force), describe
-    )
+    draining = Drain(nr, site, as_names(what), consent, force, as_grace(site, graceful, grace))
+    draining.begin()
+    return draining.finish(run=run, advise=advise)
 
 
 def undrain(
@@ -224,13 +206,11 @@ def undrain(
     outside_window: bool = False,
     ticket: str = "",
 ) -> Change:
-    """Bring drained PoPs or ingresses back."""
+    """Bring drained PoPs or ingresses back, with their counts and actions."""
     site, consent = as_site(site), Consent(commits(nr, commit), ticket, outside_window)
     names = as_names(what)
-    parts = drain_parts(each_family(site), names, by_nornir=_by_nornir(nr, site))
-    return change_each(
-        nr, parts, lambda each: lift_drain(each, names, consent), _described(consent)
-    )
+    parts = drain_parts(each_family(site), names, by_nornir=by_nornir(nr, site))
+    return change_each(nr, parts, lambda each: lift_drain(each, names, consent), described(consent))
 
 
 def hook(
@@ -280,14 +260,8 @@ def _change_hooks(
         return Change.of(backends.site, whole, committed=consent.commit)
 
     families = each_family(site)
-    peers = [
-        view for each in families if (view := each.with_peers()).peers and _by_nornir(nr, each)
-    ]
+    peers = [view for each in families if (view := each.with_peers()).peers and by_nornir(nr, each)]
     return change_each(nr, [*families, *peers], make, describe)
-
-
-def _by_nornir(nr: "Nornir | None", site: Site) -> bool:
-    return Backends(site, nr=nr).uses_nornir("live")
 
 
 def _taken_back(consent: Consent) -> Callable[[Backends, LiveChange], None]:
@@ -298,21 +272,3 @@ def _taken_back(consent: Consent) -> Callable[[Backends, LiveChange], None]:
             roll_back(backends, consent)
 
     return take_back
-
-
-def _described(consent: Consent) -> Callable[[Backends, LiveChange], Change]:
-    return lambda backends, made: Change.of(backends.site, made.proposal, committed=consent.commit)
-
-
-def _forecast(
-    backends: Backends, change: LiveChange, run: AnyPath | None, without: Collection[str] = ()
-) -> Traffic | None:
-    """It comes afterwards, and may fail: a forecast must never hold a change up."""
-    traffic = None
-    try:
-        traffic = expected_traffic(backends, change, as_path(run), without=without)
-    except AnyProError as error:
-        log.warning("no forecast of load: %s", error)
-    if change.changed and traffic is None:
-        log.warning("where the load goes is unknown without a run; see --run")
-    return traffic

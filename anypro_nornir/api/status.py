@@ -41,6 +41,8 @@ class Status(Result):
         applied: The plan or the `set` that was last applied, if that is on record.
         unfinished: The commands that are running, or were cut off.
         unsaved: A warning for each router whose live counts a restart would change.
+        actions: Each prefix's action at each ingress that has one. Communities of ours that the
+            site file does not list are spelled out.
     """
 
     prepends: dict[str, dict[str, int | None]]
@@ -51,6 +53,7 @@ class Status(Result):
     unfinished: tuple[str, ...]
     applied: str | None
     unsaved: tuple[str, ...]
+    actions: dict[str, dict[str, str]] = field(default_factory=dict, kw_only=True)
     _failure = Unfinished.exit_code
 
     @property
@@ -99,6 +102,7 @@ def status(nr: "Nornir | None", site: AnySite) -> Status:
         tuple(data["unfinished"]),
         data["applied"] and data["applied"]["source"],
         tuple(data["unsaved"]),
+        actions={prefix: own["actions"] for prefix, own in data["prefixes"].items()},
         _view=View(status_text(data), data),
     )
 

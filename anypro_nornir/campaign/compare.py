@@ -1,6 +1,6 @@
 """`compare`: what moved between two runs' baselines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from anypro_nornir.core.catchment import SILENT
@@ -20,6 +20,7 @@ class RunBaseline:
     run: str
     measured_at: str
     prepends: dict[str, int | None]
+    actions: dict[str, str] = field(default_factory=dict)
 
 
 def compare_runs(site: Site, older: Path, newer: Path) -> tuple[RunBaseline, RunBaseline, Movement]:
@@ -42,7 +43,8 @@ def _baseline(opened: OpenRun) -> tuple[RunBaseline, PopLandings]:
     when = iso_time(stored.label.time)
     counts = {overlap.names.get(name, name): count for name, count in stored.label.setting.items()}
     landing = overlap.column(stored.landing(), SILENT)
-    return RunBaseline(str(run.folder), when, counts), PopLandings(landing, pops)
+    actions = opened.setting(stored).actions
+    return RunBaseline(str(run.folder), when, counts, actions), PopLandings(landing, pops)
 
 
 def _baseline_round(opened: OpenRun) -> Round:

@@ -16,7 +16,9 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.core.progress import PROGRESS_LINE, OnProgress, Progress
+from anypro_nornir.core.sent import unlisted
 from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.optimize.model import fit
 from anypro_nornir.optimize.shift import shift_between
 from anypro_nornir.store.open_run import OpenRun, open_run
@@ -49,7 +51,10 @@ class Stability:
 def settings_to_validate(
     opened: OpenRun, random: int, again: int, seed: int
 ) -> tuple[list[Lengths], list[Lengths]]:
-    """Random settings, and the settings to measure again: the plan, the baseline, then others."""
+    """New settings, and the settings to measure again: the plan, the baseline, then others.
+
+    The new ones are random. A plan with an action is among them until it has been measured.
+    """
     problem = opened.problem
     if not (known := [seen.lengths for seen in _evidence(opened) if seen.source != "earlier"]):
         raise InputError(f"{opened.run.folder}: it has no catchment to validate")
@@ -57,9 +62,13 @@ def settings_to_validate(
     generator = np.random.default_rng(seed)
     fresh = [generator.integers(low, high + 1).astype(low.dtype) for _ in range(random)]
     first = [problem.today]
-    if opened.plan_path.exists():
-        first.insert(0, problem.lengths(load_plan(opened.plan_path).setting))
     measured = {lengths.tobytes() for lengths in known}
+    if opened.plan_path.exists():
+        plan = lined_up(problem.site, load_plan(opened.plan_path), lenient=True, any_count=True)
+        first.insert(0, problem.lengths(plan.setting))
+        is_sendable = plan.setting.actions and not unlisted(problem.site, plan.setting)
+        if is_sendable and first[0].tobytes() not in measured:
+            fresh.insert(0, first[0])
     repeats = {each.tobytes(): each for each in first + known if each.tobytes() in measured}
     return fresh, list(repeats.values())[:again]
 

@@ -55,6 +55,7 @@ class Order:
         supersedes: Unfinished entries whose work this change takes over.
         work_s: The time that it needs in the window afterwards, to settle and to measure.
         summary: What the `notify` command is told at the end.
+        goes_on: It is the first half of a change, so its entry stays open for the second to end.
     """
 
     side: Side
@@ -64,6 +65,7 @@ class Order:
     work_s: float = 0
     guarding: Guarding | None = None
     summary: str = ""
+    goes_on: bool = False
 
 
 class LeftUndone(UnknownState):
@@ -195,7 +197,9 @@ def _notified(
     message = order.summary or f"{action} finished"
     if "rollback" in events:
         notify(site, "rollback", action, message, ticket=consent.ticket)
-    if "finish" in events:
+    if order.goes_on:
+        notify(site, "start", action, message, ticket=consent.ticket)
+    elif "finish" in events:
         notify(site, "finish", action, message, ticket=consent.ticket, exit_code=0)
 
 
@@ -229,10 +233,11 @@ def _journaled(
     if entry and purpose not in (Purpose.EXPERIMENT, Purpose.RESTORE):
         is_change = order.proposal.changes_anything or entry.before != entry.after
         backends.has_changed = is_change and not (left or entry.extras.unmatched)
-    if entry and (left or entry.extras.unmatched):
-        journal.amend(entry, owed=[*left, *entry.extras.unmatched])
-    elif entry:
-        journal.close(entry.id, "done")
+    if entry and not order.goes_on:
+        if left or entry.extras.unmatched:
+            journal.amend(entry, owed=[*left, *entry.extras.unmatched])
+        else:
+            journal.close(entry.id, "done")
     for earlier in order.supersedes:
         journal.close(earlier.id, "undone" if earlier.kind == "apply" else "done")
     if left:

@@ -60,6 +60,7 @@ class Reading:
         unused: Those among `down` that have no session for these prefixes, as one of only the
             other family. There is nothing to change there, and nothing is wrong.
         drift: A sentence for each session whose hook somebody's edit has undermined.
+        partly_withdrawn: Ingresses that withdraw some prefix on some sessions, but not on all.
     """
 
     settings: Wish
@@ -71,6 +72,7 @@ class Reading:
     assumed: bool = False
     unused: frozenset[str] = frozenset()
     drift: tuple[str, ...] = ()
+    partly_withdrawn: frozenset[str] = frozenset()
 
     @property
     def broken(self) -> frozenset[str]:

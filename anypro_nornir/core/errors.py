@@ -66,6 +66,11 @@ def causes(error: BaseException) -> Iterator[BaseException]:
         yield (error := error.__context__)
 
 
+def is_interrupt(error: BaseException) -> bool:
+    """Whether an error is a Ctrl-C, or came of one."""
+    return any(isinstance(each, KeyboardInterrupt) for each in (error, *causes(error)))
+
+
 def nearest_hint(word: str, known: Iterable[str]) -> str:
     """A "; did you mean ...?" to end a message with, or nothing if no name is close."""
     close = get_close_matches(word.lower(), list(known), n=1, cutoff=0.5)

@@ -45,6 +45,11 @@ def gracefully(action: str | None) -> str:
     return "+".join(dict.fromkeys([*_parts(action), GRACEFUL_SHUTDOWN]))
 
 
+def ungracefully(action: str | None) -> str | None:
+    """The inverse of `gracefully`."""
+    return "+".join(part for part in _parts(action) if part != GRACEFUL_SHUTDOWN) or None
+
+
 def is_graceful(action: str | None) -> bool:
     """Whether an action includes GRACEFUL_SHUTDOWN."""
     return GRACEFUL_SHUTDOWN in _parts(action)
@@ -66,6 +71,23 @@ def sendable(site: Site, setting: Setting) -> Setting:
         kept = [part for part in _parts(action) if _is_listed(site, name, part)]
         changes[name] = Announcement(setting[name], "+".join(kept) or None)
     return setting.replace(changes)
+
+
+def export_limited(site: Site, setting: Setting) -> list[str]:
+    """The ingresses whose action may leave some networks without their route."""
+    return [
+        name
+        for name, action in setting.actions.items()
+        if (own := ungracefully(action))
+        if own not in site.actions_of(name) or site.actions_of(name)[own].limits_export
+    ]
+
+
+def reaches_only_some(site: Site, setting: Setting) -> bool:
+    """Whether each announced ingress has an action that is documented to limit export."""
+    announced = [name for name, count in setting.items() if count is not None]
+    actions = [site.actions_of(name).get(setting.actions.get(name, "")) for name in announced]
+    return bool(actions) and all(each and each.effect and each.limits_export for each in actions)
 
 
 def meanings(site: Site, *settings: Setting | None) -> dict[str, dict[str, list[str]]]:

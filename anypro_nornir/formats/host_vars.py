@@ -17,6 +17,8 @@ from anypro_nornir.core.errors import InputError
 
 KEY = "anypro_prepends"
 
+_NO_ACTION: dict[str, object] = {"action": None, "communities": []}
+
 VarsRow = Mapping[str, Any]
 # A span of the text, and what replaces it.
 _Splice = tuple[int, int, str]
@@ -73,7 +75,9 @@ def _pair_up(
     kept: list[VarsRow | None] = []
     for row in old:
         if _session(row) in fresh:
-            kept.append({**row, **fresh.pop(_session(row))})
+            # A site that no longer has actions writes neither key, and must not leave an old one.
+            cleared = _NO_ACTION if row.keys() >= _NO_ACTION.keys() else {}
+            kept.append({**row, **deepcopy(cleared), **fresh.pop(_session(row))})
         else:
             kept.append(None if is_gone(row) else row)
     return kept, list(fresh.values())
@@ -138,7 +142,12 @@ def _row_edits(
             continue
         old = _value(node)
         for key, value in node.value:
-            if key.value in old and old[key.value] != row[key.value]:
+            if key.value not in old or old[key.value] == row[key.value]:
+                continue
+            if isinstance(value, SequenceNode) and not value.flow_style:
+                last = value.value[-1].end_mark.index
+                yield key.end_mark.index, last, f": {_flow(row[key.value])}"
+            else:
                 space = " " * (text[value.start_mark.index - 1] == ":")
                 yield value.start_mark.index, value.end_mark.index, space + _flow(row[key.value])
         if missing := {key: value for key, value in row.items() if key not in old}:

@@ -28,6 +28,7 @@ from anypro_nornir.live.rollout import Rollout, RolloutOptions
 from anypro_nornir.live.setting_step import SettingStep
 from anypro_nornir.live.shed_plan import for_today
 from anypro_nornir.live.undo_plan import NotAnUndo, prepare_undo
+from anypro_nornir.live.untested import is_untested, warn_of_untested
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,10 @@ def set_counts(
         warn_of_the_rest(change)
         for name in counts.keys() & {*state.drained}:
             log.warning("%s is drained: it stays out, and takes its count at `undrain`", name)
+        for name in state.baseline().only(counts).actions.keys() - counts.actions.keys():
+            log.warning("%s loses its action; to keep it, write it after the count, with +", name)
         plan = Plan(state.baseline(change.settings), bases=state.bases())
+        plan = plan.with_communities(backends.site)
         return _rolled_out(backends, change, plan, f"set {counts}", options, consent, Leeway.DOWN)
 
     return execute(backends, Purpose.APPLY, prepare, consent)
@@ -112,7 +116,13 @@ def _rolled_out(
     step = SettingStep.of_change(backends, change, plan, options.run)
     is_set = leeway is Leeway.DOWN
     ignored = step and require_within_limits(step, relief=is_set, ignore=options.ignore_limits)
-    waived = {"no guards": not options.guarded, "limits ignored": ignored}
+    if untested := step and is_untested(step):
+        warn_of_untested(step, watched=rollout.expect_nobody_lost())
+    waived = {
+        "no guards": not options.guarded,
+        "limits ignored": ignored,
+        "actions not measured beforehand": untested,
+    }
     entry = replace(entry, note=", ".join(what for what, so in waived.items() if so))
     return replace(change, entry=entry, guarding=rollout, work_s=rollout.work_s)
 

@@ -8,7 +8,10 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.changes.execute import Order
 from anypro_nornir.core.backends import IngressState, Leeway, Proposal, Reading, Wish, ingresses_of
 from anypro_nornir.core.lineup import known_ingresses
+from anypro_nornir.core.sent import meanings, sendable, unlisted
 from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.site import Site
+from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.store.journal import Entry, Extras, Kind
 
@@ -44,6 +47,7 @@ def prepare_change(
     *,
     drained: Collection[str] | None = None,
     is_news: bool = False,
+    for_now: Wish | None = None,
 ) -> LiveChange:
     """The dry run of any change to the live prefixes.
 
@@ -55,6 +59,7 @@ def prepare_change(
         leeway: That of its purpose.
         drained: What is to be held out afterwards, if that changes.
         is_news: It gets an entry in the journal, even if it changes nothing.
+        for_now: What some drained ingresses announce, until a later change withdraws them.
     """
     record = state.record
     today = {each.name for each in state.site.ingresses}
@@ -62,6 +67,7 @@ def prepare_change(
     out = tuple(sorted(held if drained is None else drained))
     if state.found.advertised is None and not backends.config("live").status:
         counts = _with_unfinished_drains(state, counts, out)
+    counts, for_now = _listed_only(backends, state, counts, out), for_now or {}
     names = ingresses_of(counts)
     settings = {
         prefix: now.replace(counts.get(prefix, {})) for prefix, now in state.settings.items()
@@ -72,6 +78,7 @@ def prepare_change(
         proposal = prepare_way_back(backends, state.found, wish, leeway, bool(record.unfinished))
     else:
         wish = state.on_routers(counts, out)
+        wish = {prefix: own.replace(for_now.get(prefix, {})) for prefix, own in wish.items()}
         proposal = backends.announcer("live").prepare(
             wish, repair=bool(record.unfinished), leeway=leeway, reading=state.found
         )
@@ -85,7 +92,7 @@ def prepare_change(
     )
     owed = {name for _, name in proposal.moves()} | names & record.pending.keys()
     owed |= {name for p, own in settings.items() for name in own.changes_from(state.settings[p])}
-    owed |= proposal.blocked.keys()
+    owed |= proposal.blocked.keys() | ingresses_of(for_now)
     is_news |= proposal.changes_anything or bool(owed or supersedes) or {*out} != held
     # Counts that are in force already are still what `verify` has to know of.
     is_news |= kind == "apply" and not _is_recorded(state, counts)
@@ -95,6 +102,7 @@ def prepare_change(
         proposal=proposal,
         entry=entry if is_news else None,
         supersedes=supersedes,
+        goes_on=bool(ingresses_of(for_now)),
         state=state,
         settings=settings,
         drained=out,
@@ -112,17 +120,39 @@ def prepare_way_back(
         for name, count in setting.items()
         if count is None and found.state(prefix, name) is IngressState.ANNOUNCED
     }
-    wish = only(wish, ingresses_of(wish) - kept.keys())
+    wish = without_unlisted(backends.site, found, only(wish, ingresses_of(wish) - kept.keys()))
     proposal = backends.announcer("live").prepare(wish, repair=repair, leeway=leeway, reading=found)
     return replace(proposal, blocked={**proposal.blocked, **kept})
 
 
 def only(wish: Wish, names: Collection[str]) -> Wish:
     """The part of a wish that is about some ingresses."""
-    return {
-        prefix: Setting({name: count for name, count in setting.items() if name in names})
-        for prefix, setting in wish.items()
-    }
+    return {prefix: setting.only(names) for prefix, setting in wish.items()}
+
+
+def without_unlisted(site: Site, found: Reading, wish: Wish) -> Wish:
+    """A wish less the actions that the site file has lost since, where they would be sent anew."""
+    strays = found.strays(wish, down_too=ingresses_of(wish))
+    return listed_part(site, wish, {name for _, name in strays})
+
+
+def listed_part(site: Site, wish: Wish, names: Collection[str]) -> Wish:
+    """A wish in which these ingresses have no unlisted action. It warns of each that it drops."""
+    lost = {each for own in only(wish, names).values() for each in unlisted(site, own).items()}
+    for name, action in sorted(lost):
+        log.warning("%s goes without %s, because the site file no longer lists that", name, action)
+    return {prefix: own.replace(sendable(site, own.only(names))) for prefix, own in wish.items()}
+
+
+def _listed_only(backends: Backends, state: InForce, counts: Wish, out: Collection[str]) -> Wish:
+    """A drained ingress keeps its action on record: it may be listed again by its return."""
+    site, wish = state.site, state.on_routers(counts, out)
+    names = {name for _, name in state.found.strays(wish, down_too=ingresses_of(wish))}
+    if names and backends.config("live").command:  # It is sent every ingress's communities.
+        names = {name for own in state.settings.values() for name in unlisted(site, own)} | names
+        others = only(state.settings, names - {*out})
+        counts = {prefix: own.replace(counts.get(prefix, {})) for prefix, own in others.items()}
+    return listed_part(site, counts, names - {*out})
 
 
 def warn_of_the_rest(change: LiveChange) -> None:
@@ -144,7 +174,7 @@ def _with_unfinished_drains(state: InForce, counts: Wish, out: Collection[str]) 
 
 def _is_recorded(state: InForce, counts: Wish) -> bool:
     record = state.record
-    same = all(own.items() <= record.settings[prefix].items() for prefix, own in counts.items())
+    same = all(own == record.settings[prefix].only(own) for prefix, own in counts.items())
     return same and record.applied is not None
 
 
@@ -160,21 +190,21 @@ def live_entry(
         if name not in drained and any(name not in own for own in record.settings.values())
     }
 
-    def stored(wish: Wish) -> Wish:
-        return {
-            prefix: Setting(
-                {name: count for name, count in own.items() if name not in guessed}
-                | {name: record.settings[prefix].get(name, 0) for name in strangers}
-            )
-            for prefix, own in wish.items()
-        }
+    def stored(prefix: Prefix, own: Setting) -> Setting:
+        known = own.only(own.keys() - guessed).replace(dict.fromkeys(strangers, 0))
+        return known.replace(record.settings[prefix].only(strangers))
 
+    before, after = (
+        {prefix: stored(prefix, own) for prefix, own in wish.items()}
+        for wish in (state.settings, settings)
+    )
     ingresses = known_ingresses(state.site) | {n: [*record.sessions_of(n)] for n in strangers}
     return Entry(
         kind,
         0,
-        stored(state.settings),
-        stored(settings),
+        before,
+        after,
         drained,
+        communities=meanings(state.site, *before.values(), *after.values()),
         extras=replace(extras, ingresses=ingresses, bases=state.seen_bases()),
     )

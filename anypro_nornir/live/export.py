@@ -7,14 +7,19 @@ from typing import Any
 from urllib.parse import quote
 
 from anypro_nornir.backends import Backends
+from anypro_nornir.core.backends import ingresses_of
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
 from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.sent import communities_of
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.formats import host_vars
+from anypro_nornir.live.change import listed_part
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.plan_lineup import lined_up
 from anypro_nornir.live.prepare import settings_for
 from anypro_nornir.live.record import read_record
+from anypro_nornir.platforms.policy.offline import entry_for, offers_of
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.fleet import Fleet, routers_of
 from anypro_nornir.routers.snapshot import read_router_policy, sessions_on
@@ -39,8 +44,9 @@ def export_variables(
     record, names = read_record(site, backends.journal), {each.name for each in site.transits}
     _warn_of_drains(drained := sorted(record.drained & names))
     # An ingress that the plan does not know stays as our changes left it, or else has no row.
-    known = {n: count for n, count in record.settings[site.prefixes.live[0]].items() if n in names}
-    setting = {**known, **plan.setting, **dict.fromkeys(drained)}
+    first = site.prefixes.live[0]
+    setting = record.settings[first].replace(plan.setting).replace(dict.fromkeys(drained))
+    setting = listed_part(site, {first: setting.only(names)}, names)[first]
     if all(setting.get(name, 0) is None for name in names):
         raise Refused("this would leave the live prefix with no transit; keep one announced")
     bases = {name: base for name, base in record.bases.items() if name not in plan.setting}
@@ -57,6 +63,7 @@ def export_variables(
                     "prefix": str(prefix),
                     "count": setting[ingress.name],
                     "base": None if plan.bases is None else bases.get(ingress.name, 0),
+                    **_action_variables(site, setting, ingress.name),
                 }
                 for session, ingress in sorted(
                     sessions_on(site, router).items(), key=lambda each: str(each[0])
@@ -78,17 +85,19 @@ def export_configuration(backends: Backends, plan: Plan, routers: Sequence[str])
     fleet, state = Fleet(backends.nornir("live")), read_in_force(backends)
     planned = settings_for(state, plan)
     wish = state.on_routers({p: now.replace(planned[p]) for p, now in state.settings.items()})
+    wish = listed_part(site, wish, ingresses_of(wish))
     state.require_a_route(wish)
     _warn_of_drains(state.drained)
 
     def generate(router: Router) -> str:
         policy = read_router_policy(router, site)
+        sessions = policy.sessions_for(site)
         wishes = {
             session: dict.fromkeys(site.prefixes.test, 0)
-            | {prefix: setting[ingress.name] for prefix, setting in wish.items()}
-            for session, ingress in policy.sessions_for(site).items()
+            | {prefix: entry_for(site, setting, ingress.name) for prefix, setting in wish.items()}
+            for session, ingress in sessions.items()
         }
-        return "\n".join(policy.hook_text(wishes))
+        return "\n".join(policy.hook_text(wishes, offers_of(site, sessions)))
 
     return fleet.run("export", routers, generate).require_all()
 
@@ -123,7 +132,15 @@ def configuration_file(folder: Path, router: str, text: str, *, as_json: bool) -
 def _for_today(backends: Backends, plan: Plan) -> Plan:
     """A written plan that lacks an ingress is a slip, unless it was whole when it was applied."""
     record = read_record(backends.site, backends.journal)
+    if plan.setting.actions and plan.status != "measured" and not plan.is_undo:
+        log.warning("this plan has actions and was not measured; an action can cut clients off")
     return lined_up(backends.site, plan, lenient=record.has_applied(plan))
+
+
+def _action_variables(site: Site, setting: Setting, ingress: str) -> dict[str, object]:
+    action = setting.announcement(ingress).action
+    sent = {"action": action, "communities": [*communities_of(site, ingress, action)]}
+    return dict(sent) if site.has_actions else {}
 
 
 def _has_a_native_twin(site: Site, session: Session, ingress: Ingress) -> bool:

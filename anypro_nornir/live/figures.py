@@ -20,6 +20,8 @@ def vouched(plan: Plan, *, runs: Iterable[Path] = (), others: Iterable[Plan] = (
     """
     if plan.is_sealed or plan.status is None:
         return plan.unless_edited()
+    if plan.setting.actions:  # The first release had none.
+        return plan.as_edited()
     others = list(others)
     for folder in filter(is_run, [*([plan.source.parent] if plan.source else []), *runs]):
         with suppress(InputError):

@@ -15,7 +15,7 @@ from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.change import LiveChange
-from anypro_nornir.live.in_force import InForce
+from anypro_nornir.live.in_force import InForce, is_shutting_down
 from anypro_nornir.store.open_run import open_run
 from anypro_nornir.store.playbook import run_beside
 from anypro_nornir.store.run import is_run
@@ -111,8 +111,10 @@ def expected_traffic(
         return Traffic(plan.baseline_load, plan.load, plan.status or "predicted")
     if (forecast := find_forecast(backends, state, run, plan)) is None:
         return None
-    before = state.found.settings[first]
-    after = before.replace({**change.proposal.after[first], **dict.fromkeys(without)})
+    # No run has measured GRACEFUL_SHUTDOWN, so a graceful drain is shown from its start.
+    leaving = [name for name in state.drained if is_shutting_down(state.found, name)]
+    before = state.found.settings[first].replace(state.settings[first].only(leaving))
+    after = before.replace(change.proposal.after[first]).replace(dict.fromkeys(without))
     from anypro_nornir.optimize.limits import capacity_violations
 
     for overload in capacity_violations(backends.site, forecast.loads(after)):

@@ -22,6 +22,8 @@ _DEFAULT_LOSS_POINTS = 2.0
 _DEFAULT_SLOWDOWN = 0.1
 # Between two measurements a load wavers by about this much.
 _LOAD_NOISE = 0.02
+# Some network is always down for its own reasons.
+_NOBODY_POINTS = 0.1
 
 
 class Guard:
@@ -35,6 +37,15 @@ class Guard:
         self._prefixes = backends.measurable_live()
         self._before: dict[Prefix, Catchment] = {}
         self._was_healthy = True
+        self._max_unreachable = self._site.guards.max_unreachable
+        self._because = f"guards.max_unreachable is {self._max_unreachable:g}"
+
+    def expect_nobody_lost(self) -> bool:
+        """Make the rollout a test of actions, unless it has no way to measure."""
+        if "max_unreachable" not in self._site.guards.model_fields_set:
+            self._max_unreachable = _NOBODY_POINTS
+            self._because = f"actions that were never measured may lose {_NOBODY_POINTS}%"
+        return bool(self._prefixes)
 
     @property
     def is_active(self) -> bool:
@@ -100,11 +111,8 @@ class Guard:
         site = self._site
         problem = Problem(site, self._backends.clients, site.setting({}))
         compared = Comparison(problem, self._before[prefix], self._backends.measure(prefix))
-        if 100 * compared.cut_off > site.guards.max_unreachable:
-            return (
-                f"{compared.cut_off:.1%} of the weight is no longer reachable "
-                f"(guards.max_unreachable is {site.guards.max_unreachable:g})"
-            )
+        if 100 * compared.cut_off > self._max_unreachable:
+            return f"{compared.cut_off:.1%} of the weight is no longer reachable ({self._because})"
         if overloads := _new_overloads(site, compared):
             return "; ".join(overloads)
         given = site.guards.max_objective_loss

@@ -8,7 +8,8 @@ from anypro_nornir.backends import Backends
 from anypro_nornir.core.backends import IngressState, Reading, Wish
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.lengths import rebase
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import is_graceful, ungracefully, unlisted
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.live.record import Record, read_record
@@ -23,10 +24,10 @@ class InForce:
     Attributes:
         found: What the routers have.
         record: What the journal says.
-        settings: The counts, drains apart. They are the routers' own, but the record's where an
-            ingress is drained or unread, or a change has not finished with it.
+        settings: The counts and actions, drains apart. They are the routers' own, but the record's
+            where an ingress is drained or unread, or a change has not finished with it.
         drained: The ingresses that are to be held out.
-        unrecorded: Those among them that the routers withdraw, and no record explains.
+        unrecorded: Those among them that the routers withdraw or shut down, with no record why.
         lapsed: Those among them that the routers do not, or not yet, withdraw.
     """
 
@@ -48,6 +49,7 @@ class InForce:
             if name not in self.record.pending and name not in found.unread
             if all(own[name] is not None for own in found.settings.values())
             if not any(name in mixed for mixed in found.mixed.values())
+            if not is_shutting_down(found, name)
         }
 
     def on_routers(self, settings: Wish, drained: Collection[str] | None = None) -> Wish:
@@ -101,14 +103,14 @@ class InForce:
             return count and max(0, count)
 
         rebased = {
-            prefix: {name: on_longest(prefix, name, count) for name, count in setting.items()}
-            for prefix, setting in (settings or self.settings).items()
+            prefix: own.with_counts({name: on_longest(prefix, name, own[name]) for name in own})
+            for prefix, own in (settings or self.settings).items()
         }
         (first, counts), *others = rebased.items()
         for prefix, other in others:
             if other != counts and settings is None:
                 log.warning("%s has other counts than %s, which is the baseline", prefix, first)
-        return Setting(counts)
+        return counts
 
 
 def read_in_force(
@@ -133,18 +135,21 @@ def read_in_force(
     drained = [name for name in names if name in record.drained or name in unrecorded]
     lapsed = [name for name in drained if not _is_held_out(found, record, name)]
 
-    def count(prefix: Prefix, name: str, default: int) -> int | None:
-        configured = found.settings[prefix][name]
-        if name in drained and not configured:  # A router that has lost our lines shows 0.
-            return record.settings[prefix].get(name, default)
-        if name in record.pending or name in found.unread:
-            return record.settings[prefix].get(name, configured)
-        return configured
+    def meant(prefix: Prefix, name: str, default: int) -> Announcement:
+        own, recorded = found.settings[prefix].announcement(name), record.settings[prefix]
+        # A router that has lost our lines shows 0.
+        is_lost = name in drained and (is_graceful(own.action) or not (own.count or own.action))
+        if name in recorded and (is_lost or name in record.pending or name in found.unread):
+            return recorded.announcement(name)
+        return Announcement(default if is_lost else own.count, ungracefully(own.action))
 
     settings = {
-        prefix: Setting({e.name: count(prefix, e.name, e.pinned or 0) for e in site.steered})
+        prefix: Setting({e.name: meant(prefix, e.name, e.pinned or 0) for e in site.steered})
         for prefix in live
     }
+    strange = {each for own in found.settings.values() for each in unlisted(site, own).items()}
+    for name, communities in sorted(strange):
+        log.warning("%s sends %s, which is no action of the site file's", name, communities)
     for name in record.unmatched_drains:
         log.warning(
             "%s is drained, but matches no ingress: if it was renamed, add the old name to its "
@@ -153,6 +158,11 @@ def read_in_force(
             name,
         )
     return InForce(site, found, record, settings, (*drained,), (*unrecorded,), (*lapsed,))
+
+
+def is_shutting_down(found: Reading, name: str) -> bool:
+    """Whether an ingress sends GRACEFUL_SHUTDOWN, as it does in the first half of a drain."""
+    return any(is_graceful(own.announcement(name).action) for own in found.settings.values())
 
 
 def _is_unrecorded_drain(found: Reading, record: Record, name: str) -> bool:
@@ -164,6 +174,8 @@ def _is_unrecorded_drain(found: Reading, record: Record, name: str) -> bool:
         if change.kind == "undrain":
             return False
         meant += [change.before, change.after]
+    if is_shutting_down(found, name):
+        return True
     if any(setting.get(name, 0) is None for wish in meant for setting in wish.values()):
         return False
     return all(found.state(prefix, name) is IngressState.WITHDRAWN for prefix in found.settings)

@@ -8,6 +8,7 @@ from anypro_nornir.core.errors import CheckFailed
 from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.setting_step import SettingStep
+from anypro_nornir.live.untested import action_faults
 from anypro_nornir.optimize.bill import cost_violations
 from anypro_nornir.optimize.limits import capacities, protection_violations, rtt_violations
 
@@ -34,7 +35,7 @@ def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
         counted = [name for name in changed if name not in own]
     else:
         counted = changed
-    broken = []
+    broken = action_faults(step)
     if site.limits.max_changes is not None and len(counted) > site.limits.max_changes:
         broken.append(
             f"max_changes is {site.limits.max_changes}, and {len(counted)} ingresses change"
@@ -57,7 +58,8 @@ def broken_limits(step: SettingStep, *, relief: bool = False) -> list[str]:
 def require_within_limits(step: SettingStep, *, relief: bool = False, ignore: bool = False) -> bool:
     """Refuse a step that breaks a limit; or, if told to ignore that, warn and return `True`."""
     # A model may take a while to fit, and a drain must not wait for that.
-    with step.backends.turns.waiting() if needs_loads(step.backends.site) else nullcontext():
+    is_slow = needs_loads(step.backends.site) or step.after.actions
+    with step.backends.turns.waiting() if is_slow else nullcontext():
         broken = broken_limits(step, relief=relief)
     if broken and not ignore:
         lines = "".join(f"\n  {each}" for each in broken)

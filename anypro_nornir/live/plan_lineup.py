@@ -7,9 +7,11 @@ from dataclasses import replace
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lineup import renamed, stored_names
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import recognized, unlisted
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import parse_count
+from anypro_nornir.formats.names import as_spelled
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +24,7 @@ def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool =
         plan: Any plan. One that was made for this very site file, or written by hand, must name
             each transit ingress and no other: a difference would be a slip of the pen.
         lenient: Go on with what overlaps even so, as commands that change nothing do.
-        any_count: Ignore today's caps and pins, as the way back does.
+        any_count: Ignore today's caps, pins and list of actions, as the way back does.
     """
     place = plan.source or "the plan"
     sessions = plan.evidence.get("ingresses")
@@ -40,6 +42,10 @@ def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool =
                 counts[name] = site.checked_count(name, count)
             elif count is not None:
                 counts[name] = parse_count(count)
+        setting = recognized(site, plan.setting, then, plan.communities).only(counts)
+        setting = _spelled(site, setting.with_counts(counts))
+        if not (any_count or plan.is_undo):
+            _require_listed(site, setting, plan, then)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
     if gone:
@@ -51,11 +57,34 @@ def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool =
         now = {was: name for name, was in reversed(then.items())}
         return {now.get(name, name): share for name, share in values.items()}
 
-    return replace(
+    today = replace(
         plan,
-        setting=Setting(counts),
-        baseline=None if plan.baseline is None else Setting(renamed(plan.baseline, then)),
+        setting=setting,
+        baseline=plan.baseline and recognized(site, plan.baseline, then, plan.communities),
         bases=None if plan.bases is None else renamed(plan.bases, then),
         load=loads(plan.load),
         baseline_load=loads(plan.baseline_load),
+    ).with_communities(site)
+    # A new name for an action is no edit.
+    return today.sealed() if plan.is_sealed and setting.actions != plan.setting.actions else today
+
+
+def _spelled(site: Site, setting: Setting) -> Setting:
+    return setting.replace(
+        {
+            name: Announcement(setting[name], as_spelled(action, site.actions_of(name)))
+            for name, action in setting.actions.items()
+        }
     )
+
+
+def _require_listed(site: Site, setting: Setting, plan: Plan, then: Mapping[str, str]) -> None:
+    for name in unlisted(site, setting):
+        action = plan.setting.actions[then[name]]
+        if communities := plan.communities.get(then[name], {}).get(action):
+            raise InputError(
+                f"{name}: its action {action} was {' '.join(communities)} when this plan was made, "
+                "and the site file no longer lists that; list it again, or make another plan"
+            )
+    for name in setting.actions:
+        site.checked(name, setting.announcement(name))

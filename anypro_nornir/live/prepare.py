@@ -10,7 +10,7 @@ from anypro_nornir.core.backends import Leeway, Proposal, Wish
 from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.lengths import length_of, rebase
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.core.values import Prefix
@@ -59,22 +59,23 @@ def settings_for(
         down_too: An ingress that is down otherwise keeps its count, unless it is withdrawn.
         way_back: The same, and a length that cannot be had gives the nearest count.
     """
-    counts: dict[Prefix, dict[str, int | None]] = {prefix: {} for prefix in state.settings}
+    counts: dict[Prefix, dict[str, Announcement]] = {prefix: {} for prefix in state.settings}
     for prefix, ingress in product(counts, state.site.transits):
-        name, now = ingress.name, state.settings[prefix][ingress.name]
+        name, now = ingress.name, state.settings[prefix].announcement(ingress.name)
         if name not in plan.setting:
             continue
         count, base = plan.setting[name], state.found.base(prefix, name)
         if plan.bases is not None and name not in state.found.unread:
             count = rebase(count, old_base=plan.bases.get(name, 0), new_base=base)
         is_left = name in state.found.down and name not in state.drained and not down_too
+        action = plan.setting.announcement(name).action
         if count is None or way_back:
             count = count and max(0, count)
-        elif is_left and now is not None:
-            count = now
+        elif is_left and not now.withdrawn:
+            count, action = now.count, now.action
         else:
             _require_room(state.site, ingress, prefix, count, base)
-        counts[prefix][name] = count
+        counts[prefix][name] = Announcement(count, action)
     return {prefix: Setting(own) for prefix, own in counts.items()}
 
 
@@ -115,8 +116,8 @@ def warn_about(plan: Plan, change: LiveChange) -> None:
         and (age_s := clock.now() - plan.created.timestamp()) > site.guards.max_plan_age
     ):
         log.warning("this plan is %d days old; routing may have moved", age_s // _SECONDS_A_DAY)
-    live = state.baseline().items()
-    if plan.baseline and not any(own.items() <= live for own in (plan.baseline, plan.setting)):
+    live = state.baseline()
+    if plan.baseline and not any(own == live.only(own) for own in (plan.baseline, plan.setting)):
         log.warning("the live setting is no longer the one that this plan was compared with")
     for entry in state.record.unfinished:
         log.warning("an earlier %s is unfinished; this change takes its place", entry.kind)

@@ -8,7 +8,8 @@ from typing import Any
 from anypro_nornir.core.backends import Wish, ingresses_of
 from anypro_nornir.core.lineup import renamed, stored_names
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import recognized
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.formats.plan import plan_data
@@ -26,7 +27,7 @@ class Record:
 
     Attributes:
         entries: The changes, oldest first, without those that were undone.
-        settings: Each count that is known. A drained ingress has the one that it will return to.
+        settings: Each count and action that is known; for a drained ingress, those of its return.
         drained: The ingresses that are held out.
         pending: Ingresses that a change may not have finished with, each with that change.
         bases: The operator's own prepends, when they were last seen.
@@ -78,7 +79,7 @@ class Record:
     def has_applied(self, plan: Plan) -> bool:
         """Whether a plan's counts, under its own names, were ever applied."""
         plans = (entry.extras.plan for entry in self.entries)
-        return any(each and each["prepends"] == plan.setting for each in plans)
+        return any(each and each["prepends"] == dict(plan.setting) for each in plans)
 
     def sessions_of(self, name: str) -> Sequence[str]:
         """The sessions that a stored name last had."""
@@ -94,7 +95,7 @@ def read_record(site: Site, journal: Journal) -> Record:
         for entry in journal.entries(live)
         if entry.kind in _KINDS and entry.status != "undone"
     )
-    counts: dict[Prefix, dict[str, int | None]] = {prefix: {} for prefix in live}
+    counts: dict[Prefix, dict[str, Announcement]] = {prefix: {} for prefix in live}
     held: dict[Prefix, set[str]] = {prefix: set() for prefix in live}
     pending: dict[str, Entry] = {}
     bases: dict[str, int] = {}
@@ -105,8 +106,10 @@ def read_record(site: Site, journal: Journal) -> Record:
         wished = set(extras.wished or ())
         # Another site file may share some of the prefixes, and not others.
         for prefix in counts.keys() & meant.keys():
-            own = counts[prefix]
-            own |= {n: count for n, count in meant[prefix].items() if n in wished or n not in own}
+            own, stated = counts[prefix], meant[prefix].announcements
+            own |= {
+                name: each for name, each in stated.items() if name in wished or name not in own
+            }
             held[prefix] = (held[prefix] & today) - meant[prefix].keys() | {*entry.drained}
         pending = {name: owner for name, owner in pending.items() if name not in wished}
         pending |= dict.fromkeys((extras.owed or ()) if is_open else (), entry)
@@ -128,7 +131,7 @@ def is_to_undo(entry: Entry) -> bool:
 
 
 def changed_by(entry: Entry) -> list[str]:
-    """The ingresses whose count an entry changes."""
+    """The ingresses whose count or action an entry changes."""
     changes = (after.changes_from(entry.before[prefix]) for prefix, after in entry.after.items())
     return list(dict.fromkeys(name for names in changes for name in names))
 
@@ -144,10 +147,13 @@ def _in_todays_names(site: Site, entry: Entry) -> Entry:
     def listed(names: Iterable[str] | None) -> tuple[str, ...]:
         return tuple(then if names is None else renamed(dict.fromkeys(names), then))
 
+    def today(wish: Wish) -> Wish:
+        return {each: recognized(site, own, then, entry.communities) for each, own in wish.items()}
+
     return replace(
         entry,
-        before={prefix: Setting(renamed(own, then)) for prefix, own in entry.before.items()},
-        after={prefix: Setting(renamed(own, then)) for prefix, own in entry.after.items()},
+        before=today(entry.before),
+        after=today(entry.after),
         drained=listed(entry.drained),
         extras=replace(
             extras,

@@ -9,7 +9,7 @@ from anypro_nornir.changes.execute import Consent, execute
 from anypro_nornir.changes.purposes import Purpose
 from anypro_nornir.core.backends import Leeway, Wish, ingresses_of
 from anypro_nornir.core.errors import CheckFailed, Unfinished
-from anypro_nornir.core.setting import Setting, format_count
+from anypro_nornir.core.setting import Announcement
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.change import LiveChange, only, prepare_change, warn_of_the_rest
 from anypro_nornir.live.in_force import InForce, read_in_force
@@ -67,11 +67,9 @@ def rollback_target(record: Record) -> Wish:
     peers = {each.name for each in record.site.ingresses if each.kind == "peer"}
     target = {}
     for prefix, meant in record.settings.items():
-        counts = {name: meant[name] for name in record.pending.keys() - peers if name in meant}
+        target[prefix] = meant.only(record.pending.keys() - peers)
         if last and last.status == "done" and prefix in last.before:
-            before = last.before[prefix]
-            counts |= {name: before[name] for name in changed_by(last) if name in before}
-        target[prefix] = Setting(counts)
+            target[prefix] = target[prefix].replace(last.before[prefix].only(changed_by(last)))
     return target
 
 
@@ -128,11 +126,11 @@ def _require_a_record(backends: Backends, state: InForce) -> None:
     record, found = state.record, state.found
     has_history = any(changed_by(entry) or entry.kind == "rollback" for entry in record.entries)
     foreign = {
-        f"{name}={format_count(None if name in state.unrecorded else count)}"
+        f"{name}={found.settings[prefix].announcement(name) if name in state.unrecorded else own}"
         for prefix, setting in state.settings.items()
-        for name, count in setting.items()
-        if name in state.unrecorded
-        or (count != 0 and not (has_history and record.settings[prefix].get(name, 0) == count))
+        for unlike in [setting.changes_from(record.settings[prefix] if has_history else {})]
+        for name, own in setting.announcements.items()
+        if name in state.unrecorded or (own != Announcement(0) and name in unlike)
     }
     no_record = f"there is no record of an apply to undo in {backends.site.state}"
     advice = "apply the undo plan (PLAN.undo.yaml), or use `set` or `undrain`"

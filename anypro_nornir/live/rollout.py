@@ -80,6 +80,10 @@ class Rollout:
         self._committed: list[Proposal] = []
         self._repair = bool(change.state.record.unfinished)
 
+    def expect_nobody_lost(self) -> bool:
+        """Take the change back if it cuts anybody off. Returns whether that can be seen."""
+        return bool(self._guard and self._guard.expect_nobody_lost())
+
     def get_ready(self) -> None:
         """Choose the stages, take the measurements to compare with, and write the undo plan."""
         change = self._change

@@ -50,9 +50,7 @@ class RunApply:
                 raise Refused(f"an earlier {what} is unfinished; run it again, or roll back")
         before = last.before if last and is_ours else {}
         self.start = {
-            prefix: own.replace(
-                {n: count for n, count in before.get(prefix, {}).items() if n in own}
-            )
+            prefix: own.replace(before.get(prefix, {})).only(own)
             for prefix, own in state.settings.items()
         }
         self.is_open = any(each.status == "open" for each in self._entries)
@@ -65,10 +63,10 @@ class RunApply:
 
     def close(self, configured: Wish) -> None:
         """Say what stays in force. What is withdrawn keeps the count that it will return to."""
-        after = {
-            prefix: own.replace({n: c for n, c in configured[prefix].items() if c is not None})
-            for prefix, own in self._state.settings.items()
-        }
+        after = {}
+        for prefix, own in self._state.settings.items():
+            announced = {name for name, count in configured[prefix].items() if count is not None}
+            after[prefix] = own.replace(configured[prefix].only(announced))
         if after == self.start:
             self._drop_entries()
             log.info("the live prefix is as it was at the start")

@@ -15,7 +15,8 @@ from anypro_nornir.core.lengths import Lengths, rebase
 from anypro_nornir.core.lineup import stored_names
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Problem, Scope
-from anypro_nornir.core.setting import Setting, format_count
+from anypro_nornir.core.sent import recognized
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.live.change import LiveChange
 from anypro_nornir.live.forecast import Traffic, run_folders
 from anypro_nornir.optimize.objective import Values, client_values, load_shares, rtts_of, sign
@@ -81,28 +82,19 @@ class SettingStep:
         then = stored_names(site, dict.fromkeys(old.setting, ()))
         if dropped := sorted(old.setting.keys() - then.values()):
             log.warning("the old plan has %s, which the site file has not", ", ".join(dropped))
-        before: dict[str, int | None] = {}
+        known = recognized(site, old.setting, then, old.communities).announcements
+        otherwise = new.baseline.announcements if new.baseline else {}
+        counts = {}
         for name in (ingress.name for ingress in site.transits):
+            counts[name] = known.get(name) or otherwise.get(name, Announcement(0))
             if name not in then:
-                before[name] = new.baseline.get(name, 0) if new.baseline else 0
-                log.warning("the old plan has no %s; taking %s", name, format_count(before[name]))
-            elif old.bases is None or new.bases is None:
-                before[name] = old.setting[then[name]]
-            else:
-                bases = {
-                    "old_base": old.bases.get(then[name], 0),
-                    "new_base": new.bases.get(name, 0),
-                }
-                before[name] = rebase(old.setting[then[name]], **bases)
-        return cls(
-            backends,
-            Setting(before),
-            Setting({**before, **new.setting}),
-            new.bases,
-            (),
-            (new, old),
-            run,
-        )
+                log.warning("the old plan has no %s; taking %s", name, counts[name])
+            elif old.bases is not None and new.bases is not None:
+                was, now = old.bases.get(then[name], 0), new.bases.get(name, 0)
+                count = rebase(counts[name].count, old_base=was, new_base=now)
+                counts[name] = replace(counts[name], count=count)
+        before = Setting(counts)
+        return cls(backends, before, before.replace(new.setting), new.bases, (), (new, old), run)
 
     def load(self, setting: Setting) -> KnownLoad | None:
         """The best that is known of one of the two settings' load."""
@@ -159,6 +151,16 @@ class SettingStep:
             predictions = (self._model.predict(each).catchment for each in both)
             before, after = (rtts_of(self._opened.problem, each) for each in predictions)
         return (before.mean_ms, after.mean_ms) if before and after else stated
+
+    @cached_property
+    def stranded(self) -> list[str] | None:
+        """Who had no route when the run measured the new setting; `None` if it never did."""
+        from anypro_nornir.optimize.limits import stranded
+
+        if not (self._opened and (scorer := self._scorer_of(self.after))):
+            return None
+        has_baseline = scorer.observations(scorer.problem.today)
+        return stranded(scorer, self._lengths(self.after)) if has_baseline else None
 
     def _stated(self, setting: Setting, *, exact: bool) -> KnownLoad | None:
         """A plan's own figures. They are exact if it was made for today's clients."""

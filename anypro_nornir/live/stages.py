@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.sent import export_limited
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 
@@ -37,8 +38,12 @@ def plan_stages(
         stages: The most stages. There are fewer if a stop would overload something.
         loads: The model's load at each ingress under a setting, if there is a model.
     """
-    # Announce before withdrawing, so that there is always a route.
-    order = sorted(names, key=lambda name: (after[name] is None, before[name] is not None))
+    # Announce before withdrawing or limiting export, so that there is always a route.
+    was_open, is_open = _open_to_all(site, before), _open_to_all(site, after)
+    order = sorted(
+        names,
+        key=lambda n: (after[n] is None, before[n] is not None, n not in is_open, n in was_open),
+    )
     wanted = min(stages, len(order))
     even = [stage * len(order) / wanted for stage in range(1, wanted)]
     safe_stops = list(range(1, len(order)))
@@ -54,16 +59,23 @@ def plan_stages(
     return [tuple(order[start:end]) for start, end in pairwise(edges)]
 
 
+def _open_to_all(site: Site, setting: Setting) -> set[str]:
+    announced = {name for name, count in setting.items() if count is not None}
+    return announced.difference(export_limited(site, setting))
+
+
 def _strain_of(site: Site, before: Setting, after: Setting, loads: Loads) -> _Strain:
     members = site.landing_ingresses().astype(float)
     start = loads(before)
     ends = np.maximum(members @ start, members @ loads(after))
     # What the start or the end overloads already, a stage must not make worse.
     capacity = np.maximum(site.capacities(start.sum()), ends)
+    stays_open = _open_to_all(site, before) and _open_to_all(site, after)
 
     def strain(changed: Sequence[str]) -> tuple[float, float]:
-        setting = before.replace({name: after[name] for name in changed})
-        if all(count is None for count in setting.values()):
+        setting = before.replace(after.only(changed))
+        is_closed = stays_open and not _open_to_all(site, setting)
+        if is_closed or all(count is None for count in setting.values()):
             return np.inf, np.inf
         load = members @ loads(setting)
         surge = (load - ends)[len(site.ingresses) :]

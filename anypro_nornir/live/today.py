@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from anypro_nornir.core.problem import Scope
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import format_time
 from anypro_nornir.live.record import Record, read_record
@@ -50,12 +50,12 @@ def open_for_today(site: Site, folder: Path, scope: Scope | None = None) -> RunT
     return RunToday(OpenRun(opened.run, replace(now, scope=scope)), then.baseline, basis)
 
 
-def _counts(record: Record) -> dict[str, int | None]:
+def _counts(record: Record) -> dict[str, Announcement]:
     """The counts on top of the longest bases, which are those of the prefix that needs fewest."""
-    counts: dict[str, int | None] = {}
+    counts = {}
     for name in (each.name for each in record.site.transits):
-        if known := [setting[name] for setting in record.settings.values() if name in setting]:
-            counts[name] = min((count for count in known if count is not None), default=None)
+        if known := [own.announcement(name) for own in record.settings.values() if name in own]:
+            counts[name] = min(known, key=lambda each: (each.withdrawn, each.count or 0))
     return counts
 
 

@@ -15,6 +15,7 @@ from anypro_nornir.core.backends import Leeway, Wish
 from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.lineup import ingress_evidence
 from anypro_nornir.core.plan import Plan
+from anypro_nornir.core.sent import sendable, to_stored
 from anypro_nornir.core.setting import Setting
 from anypro_nornir.formats.plan import load_plan, save_plan
 from anypro_nornir.live.change import LiveChange, only
@@ -86,27 +87,25 @@ def prepare_undo(backends: Backends, plan: Plan, leeway: Leeway) -> LiveChange:
 def _undoes_the_record(state: InForce, target: Wish, recorded: Wish) -> bool:
     first = state.site.prefixes.live[0]
     expected = state.record.settings[first].replace(recorded[first])
-    same = all(expected.get(name, count) == count for name, count in target[first].items())
+    same = sendable(state.site, expected).agrees_with(sendable(state.site, target[first]))
     return same and any(name in target[first] for name in recorded[first])
 
 
 def _is_on_record(state: InForce) -> bool:
     """Whether the journal's last apply is what is in force, so that only the journal decides."""
     meant = state.record.settings
-    agrees = all(
-        meant[prefix].get(name, count) == count
-        for prefix, setting in state.settings.items()
-        for name, count in setting.items()
-    )
+    agrees = all(own.agrees_with(meant[prefix]) for prefix, own in state.settings.items())
     return agrees and not state.unrecorded and state.record.last_apply is not None
 
 
 def _is_between(state: InForce, target: Wish, forward: Wish) -> bool:
     """Whether each ingress is as the apply found it or as it left it, as far as can be seen."""
     first = state.site.prefixes.live[0]
+    # An ingress may have gone without an action that is no longer listed.
+    now, *ends = (sendable(state.site, each[first]) for each in (state.settings, target, forward))
     return state.found.assumed or all(
-        state.settings[first][name] in (count, forward[first].get(name, count))
-        for name, count in target[first].items()
+        any(name in end and now.announcement(name) == end.announcement(name) for end in ends)
+        for name in target[first]
         if name not in state.found.unread and name not in state.drained
     )
 
@@ -124,7 +123,7 @@ def _applied_by(undo: Plan) -> Setting | None:
 
 
 def _checksum(undo: Plan) -> str:
-    facts = [dict(undo.setting), dict(undo.baseline or {}), dict(undo.bases or {})]
+    facts = [to_stored(undo.setting), to_stored(undo.baseline or {}), dict(undo.bases or {})]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -147,4 +146,4 @@ def _undo_plan(change: LiveChange) -> Plan:
         plan = same_counts
         log.warning("the live prefixes differ, so only `rollback` restores each exactly")
     evidence = {"undo": True, "checksum": _checksum(plan), "family": site.version}
-    return replace(plan, evidence=evidence | ingress_evidence(site))
+    return replace(plan, evidence=evidence | ingress_evidence(site)).with_communities(site)

@@ -10,7 +10,6 @@ from anypro_nornir.changes.notify import notify
 from anypro_nornir.core.backends import Wish, ingresses_of
 from anypro_nornir.core.errors import InputError, Refused
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.setting import format_count
 from anypro_nornir.formats.plan import plan_from_data
 from anypro_nornir.live.catchment_drift import CatchmentCheck, check_catchment, planned_catchment
 from anypro_nornir.live.change import only
@@ -130,9 +129,10 @@ def _drift_from_plan(backends: Backends, state: InForce, plan: Plan) -> list[str
 def _router_drift(backends: Backends, state: InForce, wish: Wish) -> list[str]:
     drift = []
     for prefix, name in state.found.strays(wish):
-        count = state.found.settings[prefix][name]
-        has = "no single count" if count == wish[prefix][name] else format_count(count)
-        drift.append(f"{name} on {prefix}: planned {format_count(wish[prefix][name])}, found {has}")
+        planned, found = (each[prefix].announcement(name) for each in (wish, state.found.settings))
+        unsettled = "no single count" + ", or other communities" * bool(planned.action)
+        has = unsettled if found == planned else found
+        drift.append(f"{name} on {prefix}: planned {planned}, found {has}")
     down = state.found.broken & ingresses_of(wish)
     drift += [f"{name} is down" for name in sorted(down - {*state.drained})]
     if drift:

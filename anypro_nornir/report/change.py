@@ -3,34 +3,62 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Self
 
 from anypro_nornir.core.backends import Proposal, RouterChange
 from anypro_nornir.core.lengths import length_of
-from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.sent import meanings
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.live.forecast import Traffic
+
+_ACTION_KEYS = ("action_before", "action_after", "communities")
 
 
 @dataclass(frozen=True)
 class IngressChange:
-    """One ingress's change on one prefix."""
+    """One ingress's change on one prefix.
+
+    Attributes:
+        before: The count; `None` is withdrawn.
+        communities: What `action_after` sends.
+    """
 
     ingress: str
     prefix: str
     before: int | None
     after: int | None
     base: int
+    action_before: str | None = None
+    action_after: str | None = None
+    communities: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, site: Site, name: str, prefix: object, before: Setting, after: Setting, base: int
+    ) -> Self:
+        """What differs at one ingress between two settings."""
+        was, now = before.announcement(name), after.announcement(name)
+        sent = meanings(site, after.only([name])).get(name, {}).get(now.action or "", ())
+        return cls(name, str(prefix), was.count, now.count, base, was.action, now.action, (*sent,))
+
+    def data(self) -> dict[str, Any]:
+        """As `--json` gives it. Only a change with an action has the keys for actions."""
+        unused = () if self.action_before or self.action_after else _ACTION_KEYS
+        data = asdict(self) | {"communities": [*self.communities]}
+        return {key: value for key, value in data.items() if key not in unused}
 
     def __str__(self) -> str:
-        unit = "" if self.after is None else " prepends"
-        counts = f"{format_count(self.before)} → {format_count(self.after)}{unit}"
+        was = Announcement(self.before, self.action_before)
+        now = Announcement(self.after, self.action_after)
+        counts = f"{was} → {now}{' prepends' * (not now.withdrawn and not now.action)}"
+        sends = f", sending {' '.join(self.communities)}" * bool(self.communities)
         base = (
             f" (base {self.base}, so {length_of(self.after, base=self.base)} in all)"
             if self.base and self.after is not None
             else ""
         )
-        return f"{self.ingress}: {counts} on {self.prefix}{base}"
+        return f"{self.ingress}: {counts} on {self.prefix}{base}{sends}"
 
 
 def steps(
@@ -40,8 +68,8 @@ def steps(
     before = proposal.before
     moves = set(proposal.moves())
     return [
-        IngressChange(
-            name, str(prefix), before.settings[prefix][name], after[name], before.base(prefix, name)
+        IngressChange.of(
+            site, name, prefix, before.settings[prefix], after, before.base(prefix, name)
         )
         for name in (ingress.name for ingress in site.steered)
         for prefix, after in proposal.after.items()
@@ -95,7 +123,7 @@ def change_data(site: Site, proposal: Proposal, traffic: Traffic | None = None) 
     """The change as `--json` gives it."""
     return {
         "changed": proposal.changes_anything,
-        "changes": [asdict(step) for step in steps(site, proposal)],
+        "changes": [step.data() for step in steps(site, proposal)],
         "routers": [
             asdict(router) | {"summary": [*map(str, steps(site, proposal, router))]}
             for router in proposal.routers

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.values import iso_time, printable
 from anypro_nornir.store.journal import Entry
 
@@ -49,12 +48,13 @@ def _heading(entry: Entry, action: str) -> str:
 
 
 def _changes(entry: Entry) -> list[str]:
-    lines = [
-        f"{name}: {format_count(entry.before[prefix].get(name, 0))} → "
-        f"{format_count(after[name])} on {prefix}"
-        for prefix, after in entry.after.items()
-        for name in after.changes_from(entry.before[prefix])
-    ]
+    lines = []
+    for prefix, after in entry.after.items():
+        for name in after.changes_from(entry.before[prefix]):
+            was, now = entry.before[prefix].announcements.get(name, 0), after.announcement(name)
+            sent = entry.communities.get(name, {}).get(now.action or "", ())
+            sending = f", sending {' '.join(sent)}" * bool(sent)
+            lines.append(printable(f"{name}: {was} → {now} on {prefix}{sending}"))
     if entry.kind in ("drain", "undrain"):
         lines.append(f"drained now: {', '.join(entry.drained) or 'nothing'}")
     return lines

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from anypro_nornir.campaign.compare import RunBaseline
-from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.setting import Announcement
 from anypro_nornir.optimize.movement import Movement, Mover
 from anypro_nornir.report.columns import columns
 
@@ -36,7 +36,9 @@ def movement_text(before: RunBaseline, after: RunBaseline, found: Movement) -> s
 
 
 def _count(baseline: RunBaseline, name: str) -> str:
-    return format_count(baseline.prepends[name]) if name in baseline.prepends else "absent"
+    if name not in baseline.prepends:
+        return "absent"
+    return str(Announcement(baseline.prepends[name], baseline.actions.get(name)))
 
 
 def _movers_table(title: str, movers: Sequence[Mover]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from anypro_nornir.core.backends import IngressState, Reading
-from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.setting import Announcement
 from anypro_nornir.core.values import Prefix, iso_time, printable
 from anypro_nornir.live.status import SiteStatus
 from anypro_nornir.report.columns import columns
@@ -83,6 +83,7 @@ def _prefix(found: Reading, prefix: Prefix, peers: set[str]) -> dict[str, Any]:
     ]
     return {
         "prepends": {name: found.settings[prefix][name] for name in known},
+        "actions": found.settings[prefix].only(known).actions,
         "bases": {name: found.base(prefix, name) for name in known},
         "states": {name: str(state) for name, state in states.items()},
         "unsettled": sorted(found.mixed.get(prefix, ())),
@@ -102,4 +103,4 @@ def _cell(own: dict[str, Any], name: str, down: list[str]) -> str:
     base = f" + base {own['bases'][name]}" if own["bases"][name] else ""
     unsent = own["states"][name] == IngressState.DOWN and name not in down
     remarks = " (unsettled)" * (name in own["unsettled"]) + " (not advertised)" * unsent
-    return format_count(own["prepends"][name]) + base + remarks
+    return f"{Announcement(own['prepends'][name], own['actions'].get(name))}{base}{remarks}"

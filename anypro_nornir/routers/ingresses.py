@@ -1,6 +1,7 @@
 """From what each session shows to what is in force at each ingress."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 
 from anypro_nornir.core.backends import Reading
@@ -64,7 +65,9 @@ class Reader:
         down = frozenset(views.keys() - up - unread.keys())
         unused = frozenset(name for name in down if not views[name])
         drift = tuple(v.drift(s) for own in views.values() for s, v in own.items() if v.state.drift)
-        return Reading(settings, bases, down, mixed, unread, advertised, unused=unused, drift=drift)
+        partly = frozenset(n for n, p in product(views, prefixes) if _is_split(views[n], p))
+        found = Reading(settings, bases, down, mixed, unread, advertised)
+        return replace(found, unused=unused, drift=drift, partly_withdrawn=partly)
 
     def uneven_ingresses(self, snapshots: Mapping[str, Snapshot]) -> Iterator[tuple[Ingress, str]]:
         """Ingresses where no one count on a test prefix can mimic the live one, each with why."""
@@ -122,13 +125,17 @@ def _entry(views: Mapping[Session, SessionView], prefix: Prefix) -> Entry:
     return next((count for count in counts if count is not None), None if counts else 0)
 
 
+def _is_split(views: Mapping[Session, SessionView], prefix: Prefix) -> bool:
+    return len({view.state.counts[prefix] is None for view in views.values()}) > 1
+
+
 def _is_mixed(
     views: Mapping[Session, SessionView], prefix: Prefix, snapshots: Mapping[str, Snapshot]
 ) -> bool:
     deciding = _deciding(views)
     return (
         len({view.state.entries[prefix] for view in deciding.values()}) > 1
-        or len({view.state.counts[prefix] is None for view in views.values()}) > 1
+        or _is_split(views, prefix)
         or any(
             view.lagging(prefix) or view.missing(prefix) or snapshots[session.router].ours_unloaded
             for session, view in deciding.items()

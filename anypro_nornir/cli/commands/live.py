@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -119,6 +119,17 @@ def drain(
     force: Annotated[
         bool, typer.Option("--force", help="Even if no other ingress is known to announce.")
     ] = False,
+    graceful: Annotated[
+        bool,
+        typer.Option(
+            "--graceful",
+            help="First send GRACEFUL_SHUTDOWN and the most prepends, and wait for traffic to go.",
+        ),
+    ] = False,
+    grace: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="How long --graceful waits; by default `settle`."),
+    ] = None,
     run: options.ModelRun = None,
     ticket: options.Ticket = "",
     commit: options.Commit = False,
@@ -128,15 +139,13 @@ def drain(
     from anypro_nornir.api.folders import drain_sites
     from anypro_nornir.api.live import drain
 
+    how: dict[str, Any] = {"force": force, "graceful": graceful, "grace": grace, "ticket": ticket}
     if site_file.is_dir():
         if run:
             log.warning("--run is for one site, so it is not used")
-        drained = drain_sites(None, site_file, what, commit=commit, force=force, ticket=ticket)
-        show_changes(drained, as_json)
+        show_changes(drain_sites(None, site_file, what, commit=commit, **how), as_json)
         return
-    show_change(
-        drain(None, site_file, what, commit=commit, force=force, run=run, ticket=ticket), as_json
-    )
+    show_change(drain(None, site_file, what, commit=commit, run=run, **how), as_json)
 
 
 def undrain(
