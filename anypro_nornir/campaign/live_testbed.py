@@ -20,7 +20,7 @@ from anypro_nornir.core.lengths import OFF, Lengths, count_of
 from anypro_nornir.core.problem import Observation, Problem, Strategy
 from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.values import Prefix
-from anypro_nornir.live.change import only
+from anypro_nornir.live.change import only, without_unlisted
 from anypro_nornir.live.guards import health_fault
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.run_apply import RunApply
@@ -189,7 +189,7 @@ class LiveTestbed(Testbed):
             out = {
                 n for own in found.settings.values() for n, count in own.items() if count is None
             }
-            kept = only(wish, ingresses_of(wish) - out)
+            kept = without_unlisted(self._site, found, only(wish, ingresses_of(wish) - out))
             proposal = self._announcer.prepare(
                 kept, repair=self._repair, leeway=leeway, reading=found
             )

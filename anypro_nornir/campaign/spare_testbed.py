@@ -28,8 +28,13 @@ class SpareTestbed(Testbed):
 
     side = "test"
 
-    def __init__(self, backends: Backends, run: Run, ticket: str = "") -> None:
+    def __init__(
+        self, backends: Backends, run: Run, ticket: str = "", *, problem: Problem | None = None
+    ) -> None:
+        """A given `problem` stands in for `read_problem`."""
         super().__init__(backends, run, ticket)
+        if problem:
+            self._problem = problem
         # A restore point that is already there was left by a process that never finished.
         self._repair = set(self._restore_points())
         self._borrowed: list[Prefix] = []

@@ -1,7 +1,7 @@
 """`validate`: the model against random settings, and the run against the passing of time."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,11 +66,14 @@ def settings_to_validate(
     if opened.plan_path.exists():
         plan = lined_up(problem.site, load_plan(opened.plan_path), lenient=True, any_count=True)
         first.insert(0, problem.lengths(plan.setting))
-        is_sendable = plan.setting.actions and not unlisted(problem.site, plan.setting)
-        if is_sendable and first[0].tobytes() not in measured:
+        if plan.setting.actions and first[0].tobytes() not in measured:
             fresh.insert(0, first[0])
     repeats = {each.tobytes(): each for each in first + known if each.tobytes() in measured}
-    return fresh, list(repeats.values())[:again]
+
+    def sendable(settings: Iterable[Lengths]) -> list[Lengths]:
+        return [each for each in settings if not unlisted(problem.site, problem.setting(each))]
+
+    return sendable(fresh), sendable(repeats.values())[:again]
 
 
 def validate_run(
@@ -93,7 +96,7 @@ def validate_run(
         opened = open_run(site, folder, clients=backends.clients)
         fresh, repeats = settings_to_validate(opened, random, again, seed)
         before = list(opened.run.rounds)
-        with SpareTestbed(backends, opened.run) as testbed:
+        with SpareTestbed(backends, opened.run, problem=opened.problem) as testbed:
             testbed.down = testbed.read().down
             if changed := sorted(testbed.down - {*opened.problem.scope.down}):
                 raise InputError(f"{', '.join(changed)}: down, so the run cannot be compared")

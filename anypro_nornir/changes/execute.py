@@ -162,8 +162,12 @@ def _had_to_wait(backends: Backends, purpose: Purpose, order: Order, consent: Co
 
 def _require_listed(site: Site, proposal: Proposal) -> None:
     for prefix, name in proposal.moves():
-        if action := unlisted(site, proposal.after[prefix].only([name])).get(name):
-            raise Refused(f"{name}: the site file gives it no action {action!r}, so it is not sent")
+        wished = proposal.after[prefix].only([name])
+        if wished.changes_from(proposal.before.settings[prefix]) and unlisted(site, wished):
+            raise Refused(
+                f"{name}: the site file does not list {wished.actions[name]}, so it is not sent to "
+                f"{prefix}; list it as an action, or take it off with `set {name}={wished[name]}`"
+            )
 
 
 def _require_consent(proposal: Proposal, leeway: Leeway, consent: Consent) -> None:

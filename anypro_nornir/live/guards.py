@@ -37,14 +37,11 @@ class Guard:
         self._prefixes = backends.measurable_live()
         self._before: dict[Prefix, Catchment] = {}
         self._was_healthy = True
-        self._max_unreachable = self._site.guards.max_unreachable
-        self._because = f"guards.max_unreachable is {self._max_unreachable:g}"
+        self._tests_actions = False
 
     def expect_nobody_lost(self) -> bool:
         """Make the rollout a test of actions, unless it has no way to measure."""
-        if "max_unreachable" not in self._site.guards.model_fields_set:
-            self._max_unreachable = _NOBODY_POINTS
-            self._because = f"actions that were never measured may lose {_NOBODY_POINTS}%"
+        self._tests_actions = True
         return bool(self._prefixes)
 
     @property
@@ -110,9 +107,14 @@ class Guard:
     def _fault_of(self, prefix: Prefix, final: bool) -> str:
         site = self._site
         problem = Problem(site, self._backends.clients, site.setting({}))
-        compared = Comparison(problem, self._before[prefix], self._backends.measure(prefix))
-        if 100 * compared.cut_off > self._max_unreachable:
-            return f"{compared.cut_off:.1%} of the weight is no longer reachable ({self._because})"
+        before, now = self._before[prefix], self._backends.measure(prefix)
+        compared = Comparison(problem, before, now, may_cut_off=self._tests_actions)
+        most = site.guards.max_unreachable
+        limit = f"guards.max_unreachable is {most:g}"
+        if self._tests_actions and "max_unreachable" not in site.guards.model_fields_set:
+            most, limit = _NOBODY_POINTS, f"an unmeasured action may lose {_NOBODY_POINTS}%"
+        if 100 * compared.cut_off > most:
+            return f"{compared.cut_off:.1%} of the weight is no longer reachable ({limit})"
         if overloads := _new_overloads(site, compared):
             return "; ".join(overloads)
         given = site.guards.max_objective_loss

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
+from anypro_nornir.core.lengths import UNLISTED, with_actions
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.absence import quiet_pops, vanished_networks
 from anypro_nornir.optimize.limits import capacity_violations
@@ -27,9 +28,14 @@ class Comparison:
         over_capacity: The capacities that are exceeded afterwards.
     """
 
-    def __init__(self, problem: Problem, before: Catchment, after: Catchment) -> None:
+    def __init__(
+        self, problem: Problem, before: Catchment, after: Catchment, *, may_cut_off: bool = False
+    ) -> None:
+        """With `may_cut_off`, silence gets as little benefit of the doubt as after a withdrawal."""
         # The scorer only needs to tell the two apart, and to know which is the baseline.
         self._before, self._after = problem.today, problem.today + np.int16(2)
+        if may_cut_off:
+            self._after = with_actions(self._after, np.full_like(self._after, UNLISTED))
         first, second = observed(self._before, before), observed(self._after, after)
         self._scorer = Scorer(problem, [first, second])
         weight = problem.clients.weight * (before.landing != SILENT)
