@@ -69,7 +69,7 @@ def test_an_interrupt_stops_the_rest_and_is_no_success(anypro, services, monkeyp
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("anypro_nornir.api.live.peers_left", interrupt)
+    monkeypatch.setattr("anypro_nornir.api.draining.peers_left", interrupt)
     assert anypro("drain", services.folder, "sin", "--commit").code == 3
     assert withdrawn(services) == {LIVE}
 
