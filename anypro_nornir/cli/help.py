@@ -51,7 +51,7 @@ EXAMPLES = {
     "rollback": ["anypro.yaml --commit"],
     "schema": ["> site.schema.json"],
     "set": ["anypro.yaml fra-1299=2", "anypro.yaml fra-1299=2 --commit"],
-    "solve": ["anypro.yaml --run run", "anypro.yaml --run run --without fra --out no-fra.yaml"],
+    "solve": ["anypro.yaml --run run", "anypro.yaml --run run --shed fra=30 --out shed.yaml"],
     "status": ["anypro.yaml"],
     "survey": ["anypro.yaml --run survey --mmdb GeoLite2-City.mmdb"],
     "tune": ["anypro.yaml --run run", "anypro.yaml --run run --budget 12 --commit"],

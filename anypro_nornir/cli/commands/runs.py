@@ -8,6 +8,7 @@ import typer
 
 from anypro_nornir.cli import options
 from anypro_nornir.cli.output import show, show_rows
+from anypro_nornir.cli.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -73,17 +74,19 @@ def playbook(
     """Write plans ahead for every PoP: shed a quarter of its load, shed half, or take it out."""
     from anypro_nornir.api.playbook import playbook
 
-    written = playbook(
-        None,
-        site_file,
-        run,
-        budget=budget,
-        allow_withdraw=allow_withdraw,
-        seed=seed,
-        wait=wait,
-        ticket=ticket,
-        commit=commit,
-    )
+    with progress_bar(as_json) as progress:
+        written = playbook(
+            None,
+            site_file,
+            run,
+            budget=budget,
+            allow_withdraw=allow_withdraw,
+            seed=seed,
+            wait=wait,
+            ticket=ticket,
+            commit=commit,
+            progress=progress,
+        )
     show(written, as_json)
 
 
