@@ -10,6 +10,7 @@ from anypro_nornir.lab import configs, daemons, links
 from anypro_nornir.lab.sandbox import PATH, Sandbox
 from anypro_nornir.lab.topology import Node
 from anypro_nornir.lab.wait import wait_for
+from anypro_nornir.platforms.bird.communities import shown_communities
 from anypro_nornir.platforms.bird.driver import BirdDriver
 from anypro_nornir.platforms.linux.ssh import Reply
 from tests.platforms.samples import TAG, sample
@@ -120,10 +121,9 @@ class RealRouter:
             if head := re.match(r"(\S+)?\s+\w+ \[session(\d)", block):
                 prefix = ip_network(head[1]) if head[1] else prefix
                 fields = dict(re.findall(r"(?:BGP\.|bgp_)(?:as_)?(\w+): (.*)", block))
-                pairs = re.findall(r"\((\d+),(\d+)\)", fields.get("community", ""))
                 routes[self.operator.neighbors[int(head[2])], prefix] = Route(
                     tuple(map(int, fields["path"].split())),
-                    frozenset(map(":".join, pairs)),
+                    frozenset(shown_communities(block)),
                     int(fields.get("med", 0)) or None,
                 )
         return routes

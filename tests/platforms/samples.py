@@ -228,7 +228,11 @@ def _iosxr(op):
         if not (chained := rule.verdict != "next" and row < len(op.rules) and bool(test)):
             yield "  endif"
     yield "end-policy"
-    yield from _block_bgp(op, "neighbor-group", "use neighbor-group", "route-policy OUT(50)")
+    for line in _block_bgp(op, "neighbor-group", "use neighbor-group", "route-policy OUT(50)"):
+        yield line
+        if line.endswith(" out"):
+            indent = line.partition("route-policy")[0]
+            yield from (f"{indent}send-community-ebgp", f"{indent}send-extended-community-ebgp")
 
 
 def _junos(op):

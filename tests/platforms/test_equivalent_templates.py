@@ -94,7 +94,7 @@ EQUIVALENT = {
     ),
     "iosxr: another pass": (
         "iosxr/hook.j2",
-        {"{{ entry.count }}\n    endif": "{{ entry.count }}\n      pass\n    endif"},
+        {") }}\n    endif": ") }}\n      pass\n    endif"},
     ),
     "junos: numbered terms": ("junos/hook.j2", {"entry.term %}": '"anycast-" ~ loop.index %}'}),
     "junos: other order": ("junos/hook.j2", {FILTER: "", "{% endfor %}": FILTER + "{% endfor %}"}),
@@ -102,7 +102,7 @@ EQUIVALENT = {
         "junos/hook.j2",
         {
             "then next policy": "then next term",
-            "{% endfor %}": "{% endfor %}\n"
+            "{% endif %}\n{% endfor %}": "{% endif %}\n{% endfor %}\n"
             "set policy-options policy-statement {{ name }} term rest then next policy",
         },
     ),

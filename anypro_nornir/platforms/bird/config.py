@@ -11,7 +11,7 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.bird.calls import Calls, ParsedConfig, called_names
 from anypro_nornir.platforms.bird.filters import FilterRun
 from anypro_nornir.platforms.bird.joined import OUR_FILE, Joined
-from anypro_nornir.platforms.bird.our_file import Function, FunctionEntries, OurFile
+from anypro_nornir.platforms.bird.our_file import Additions, Function, FunctionEntries, OurFile
 from anypro_nornir.platforms.bird.patches import MASK, patch_lines
 from anypro_nornir.platforms.bird.rendering import read_rendering
 from anypro_nornir.platforms.bird.syntax import Items
@@ -20,7 +20,14 @@ from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import START, Flow, Prepend
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
+from anypro_nornir.platforms.policy.values import (
+    Entry,
+    Facts,
+    PrefixCounts,
+    communities_in,
+    count_in,
+    entry_of,
+)
 
 _INCLUDE = f'include "{OUR_FILE}"; # `anypro unhook` removes this line.\n'
 
@@ -49,6 +56,7 @@ class BirdConfig(Dialect[FunctionObjects]):
     facts = Facts(
         "bird", line_by_line=False, commit_confirm=True, saves_startup=False, whole_file=True
     )
+    sends_communities = True
 
     def __init__(self, text: str, templates: Templates) -> None:
         super().__init__(text, templates)
@@ -69,7 +77,10 @@ class BirdConfig(Dialect[FunctionObjects]):
         if not self._joined.ours or not self._calls.is_made(peering):
             return Hook(obstacle=obstacle)
         function = self._function(peering) or Function()
-        counts = {p: None if asns is None else len(asns) for p, asns in function.entries.items()}
+        counts = {
+            prefix: None if each is None else entry_of(len(each.asns), each.communities)
+            for prefix, each in function.entries.items()
+        }
         drift = [stale]
         if counts:
             drift += [
@@ -88,11 +99,12 @@ class BirdConfig(Dialect[FunctionObjects]):
     def objection(self, peering: Peering, prefix: Prefix) -> str:
         return self.objection_to(peering, prefix, 1)
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: int | None) -> str:
+    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
         parsed, body = self._calls.policy_with_call(peering)
         if not body:
             return ""
-        run, call = self._run(parsed, peering, prefix, body), f"{self._calls.function(peering)}();"
+        run = self._run(parsed, peering, prefix, body, communities_in(count))
+        call = f"{self._calls.function(peering)}();"
         remedy = f"call `{call}` just before each `accept`, and nowhere else"
         if not self._calls.is_theirs(peering):
             remedy = (
@@ -102,6 +114,13 @@ class BirdConfig(Dialect[FunctionObjects]):
         if run.accepted.having(0):
             return f"its export filter may accept {prefix} without calling `{call}`; {remedy}"
         if count is None:
+            return ""
+        if run.spoiling:
+            return (
+                f"its filter may remove or test our communities after our call, in "
+                f"`{run.spoiling}`; {remedy}"
+            )
+        if communities_in(count) and not count_in(count):
             return ""
         if run.stripping:
             return (
@@ -131,7 +150,7 @@ class BirdConfig(Dialect[FunctionObjects]):
     def amended(self, peering: Peering, counts: PrefixCounts) -> FunctionObjects:
         now = self.owned(peering, counts)
         function = now.function or Function()
-        kept = {each: asns for each, asns in function.entries.items() if each not in counts}
+        kept = {each: entry for each, entry in function.entries.items() if each not in counts}
         amended = replace(function, entries={**kept, **_entries(peering, counts)})
         # A withdrawal must also hold at an `accept` that the operator has added since.
         body = self._now.exports[peering].body
@@ -190,7 +209,7 @@ class BirdConfig(Dialect[FunctionObjects]):
     def _function(self, peering: Peering) -> Function | None:
         if not (whole := self._file.functions.get(self._calls.function(peering))):
             return None
-        own = {p: asns for p, asns in whole.entries.items() if p.version == peering.version}
+        own = {p: entry for p, entry in whole.entries.items() if p.version == peering.version}
         return replace(whole, entries=own)
 
     def _obstacle(self, peering: Peering) -> str:
@@ -200,11 +219,18 @@ class BirdConfig(Dialect[FunctionObjects]):
         return obstacle
 
     def _run(
-        self, parsed: ParsedConfig, peering: Peering, prefix: Prefix, body: Items
+        self,
+        parsed: ParsedConfig,
+        peering: Peering,
+        prefix: Prefix,
+        body: Items,
+        communities: Sequence[str] = (),
     ) -> FilterRun:
         """A prefix that a health checker has taken out of its set is only down for now."""
         title, name = parsed.exports[peering].title, self._calls.function(peering)
-        run = FilterRun(parsed.program, prefix, name, peering.local_asn or 0)
+        run = FilterRun(
+            parsed.program, prefix, name, peering.local_asn or 0, communities=communities
+        )
         if run.run(title, body, START).accepted:
             return run
         return replace(run, changing=parsed.health_sets).run(title, body, START)
@@ -226,7 +252,7 @@ class BirdConfig(Dialect[FunctionObjects]):
                     "function of its own (in Pathvector, a peer of its own)"
                 )
             present = functions.pop(name, Function()).entries
-            rest = {p: asns for p, asns in present.items() if p.version != peering.version}
+            rest = {p: entry for p, entry in present.items() if p.version != peering.version}
             if function or rest:
                 function = function or Function()
                 functions[name] = replace(function, entries={**rest, **function.entries})
@@ -259,7 +285,13 @@ class BirdConfig(Dialect[FunctionObjects]):
 
 def _entries(peering: Peering, counts: PrefixCounts) -> FunctionEntries:
     asn = peering.local_asn or 0
-    return {each: None if n is None else (asn,) * n for each, n in counts.items() if n != 0}
+    return {
+        prefix: None
+        if each is None
+        else Additions((asn,) * (count_in(each) or 0), communities_in(each))
+        for prefix, each in counts.items()
+        if each != 0
+    }
 
 
 def _quoted(command: str) -> str:

@@ -1,12 +1,23 @@
 """What a BIRD filter does with a prefix. A way's mark counts its calls of our function."""
 
 import operator
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from anypro_nornir.core.values import COUNT_CEILING, Prefix
-from anypro_nornir.platforms.bird.syntax import TYPES, Items, Program, Word, inside, split, words_of
+from anypro_nornir.platforms.bird.communities import attribute
+from anypro_nornir.platforms.bird.syntax import (
+    TYPES,
+    Group,
+    Items,
+    Program,
+    Word,
+    inside,
+    split,
+    walk,
+    words_of,
+)
 from anypro_nornir.platforms.policy.flow import NOWHERE, Flow, Prepend, Truth, any_of, negate
 from anypro_nornir.platforms.policy.names import read_asns, read_network
 
@@ -42,9 +53,11 @@ class FilterRun:
         ours: The function of ours that this filter should call.
         asn: The one that our function prepends.
         changing: Where the prefix sets stand that may hold the prefix at another time.
+        communities: Those that our function adds.
         called: Every function of ours that a route may reach.
         late_test: A test of the AS path that our function may have swayed.
         stripping: A statement that takes our prepends off again.
+        spoiling: A statement that may take our communities off again, or a test that they may sway.
     """
 
     program: Program
@@ -52,10 +65,12 @@ class FilterRun:
     ours: str
     asn: int = 0
     changing: Collection[int] = ()
+    communities: Sequence[str] = ()
     accepted: Flow = NOWHERE
     called: set[str] = field(default_factory=set)
     late_test: str = ""
     stripping: str = ""
+    spoiling: str = ""
     _frames: list[_CallFrame] = field(default_factory=list)
 
     def run(self, name: str, body: Items, flow: Flow) -> "FilterRun":
@@ -85,6 +100,7 @@ class FilterRun:
         if items[0] == "for" and "do" in items:
             # Twice is enough to show that a prepend in a loop has no fixed length.
             body = items[items.index("do") + 1 :]
+            self._note_community_use(items[: items.index("do")], flow)
             once, rest = self._command(body, flow.split(None, "for")[0])
             return flow | once | self._command(body, once)[0], rest
         if items[0] == "case":
@@ -96,6 +112,7 @@ class FilterRun:
 
     def _case(self, subject: Items, arms: Items, flow: Flow) -> Flow:
         self._note_path_test(subject, flow)
+        self._note_community_use(subject, flow)
         joined = taken = NOWHERE
         while arms:
             colon = next((at for at, item in enumerate(arms) if item in (":", ";", "if")), None)
@@ -122,6 +139,8 @@ class FilterRun:
         if "=" in items[2:4] and head in TYPES:
             # A declaration, as in `bool ours = is_ours();`, assigns too.
             return self._simple(items[1:], flow)
+        if not head.startswith("print"):
+            self._note_community_use(items, flow)
         if items[1:2] == ("=",):
             # Older filters must put a set in a variable. We follow one that is assigned once.
             value = self._value(items[2:])
@@ -170,6 +189,35 @@ class FilterRun:
         if not is_search or self._holds(items[2:], self.asn) is not False:
             self.late_test = text
 
+    def _note_community_use(self, items: Items, flow: Flow) -> None:
+        """After our call, the lists that hold ours may only grow, lose others, or be searched."""
+        for community in self.communities if flow.having(1) else ():
+            name = attribute(community)
+            if not any(word.partition(".")[0] == name for word in walk(items)):
+                continue
+            is_search = items[1:] in (("~", name), ("!~", name))
+            sought = items[:1] if is_search else _operand(items, "delete", name)
+            if items[:2] in ((name, "~"), (name, "!~")):
+                sought = items[2:]
+            if not _operand(items, "add", name) and self._may_name(sought, community):
+                self.spoiling = words_of(items)
+
+    def _may_name(self, items: Items, community: str) -> bool:
+        """Whether a community, or a set of them, may be or hold a given one."""
+        value, parts = self._value(items), community.split(":")
+        members = inside(value[0], "[") if len(value) == 1 else None
+        for member in [value] if members is None else split(members, ","):
+            fields = split(self._value(member), ",")
+            differs = (
+                self._word(field) == "ro"
+                if part == "rt"
+                else self._holds((Group("[", field, 0, 0),), int(part)) is False
+                for field, part in zip(fields, parts, strict=True)
+            )
+            if len(fields) != len(parts) or not any(differs):
+                return True
+        return False
+
     def _is_call(self, items: Items) -> bool:
         name = str(items[0]) if len(items) == 2 and inside(items[1], "(") is not None else ""
         return name in self.program.functions or name.startswith(OUR_FUNCTIONS)
@@ -208,6 +256,7 @@ class FilterRun:
         if self._is_call(items):
             return self._call(items, flow)
         self._note_path_test(items, flow)
+        self._note_community_use(items, flow)
         return flow.split(self._compare(items), words_of(items))
 
     def _compare(self, items: Items) -> Truth:
@@ -263,8 +312,9 @@ class FilterRun:
         return self.program.word(self._value(items))
 
 
-def _operand(items: Items, method: str) -> Items:
-    """What a statement prepends to the path or deletes from it, if that is what it does."""
+def _operand(items: Items, method: str, name: str = "bgp_path") -> Items:
+    """What a statement adds to an attribute or deletes from it, if that is what it does."""
     arguments = split(inside(items[-1], "(") or (), ",")
-    spellings = (f"bgp_path.{method}", f"bgp_path = {method}", f"bgp_path = bgp_path.{method}")
+    spellings = [f"{name}.{method}", f"{name} = {name}.{method}"]
+    spellings += [f"{name} = {method}"] if name == "bgp_path" or arguments[:1] == [(name,)] else []
     return arguments[-1] if arguments and words_of(items[:-1]) in spellings else ()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.bird.communities import addition
 from anypro_nornir.platforms.bird.filters import OUR_FUNCTIONS
 from anypro_nornir.platforms.bird.rendering import function_walk
 from anypro_nornir.platforms.bird.syntax import (
@@ -17,19 +18,34 @@ from anypro_nornir.platforms.bird.syntax import (
     source,
     words_of,
 )
+from anypro_nornir.platforms.policy.communities import read_communities
 from anypro_nornir.platforms.policy.equivalence import named_networks, prepends_of
 from anypro_nornir.platforms.policy.names import plain_name, read_network
 from anypro_nornir.platforms.policy.templates import Templates
 
-# For each prefix, the ASNs that a function prepends; `None` rejects it.
-FunctionEntries = Mapping[Prefix, tuple[int, ...] | None]
-
-# A `reject` that a person adds may look just like ours, so ours are listed.
+# A `reject` or a community that a person adds may look just like ours, so ours are listed.
 _LIST = "# The withdrawals that anypro made, if any:"
 _LISTED = re.compile(r"^#   (\w+) (\S+)$", re.MULTILINE)
+_COMMUNITY_LIST = "# The communities that anypro adds:"
+_COMMUNITIES_LISTED = re.compile(r"^#   (\w+) (\S+) \+ (.+)$", re.MULTILINE)
 _PREPEND = re.compile(r"bgp_path\.prepend\((\d+)\) ;")
 _REMARKS_ABOVE = re.compile(r"(?:^[ \t]*#(?!.*anypro).*\n)*[ \t]*\Z", re.MULTILINE)
 _LINE_END = re.compile(r";?(?:[ \t]*#.*)?")
+
+
+@dataclass(frozen=True)
+class Additions:
+    """What a function adds to the route of one prefix."""
+
+    asns: tuple[int, ...] = ()
+    communities: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.asns or self.communities)
+
+
+# `None` rejects a prefix.
+FunctionEntries = Mapping[Prefix, Additions | None]
 
 
 @dataclass(frozen=True)
@@ -54,6 +70,10 @@ class OurFile:
     def __init__(self, text: str, templates: Templates) -> None:
         self._text, self._templates = text, templates
         self._listed = set(_LISTED.findall(text)) if _LIST in text else None
+        self._communities = {
+            (name, read_network(prefix)): tuple(sorted(read_communities(words.split())))
+            for name, prefix, words in _COMMUNITIES_LISTED.findall(text)
+        }
         program = read_program(text)
         ours = {n: each for n, each in program.functions.items() if n.startswith(OUR_FUNCTIONS)}
         self.functions = {
@@ -80,24 +100,36 @@ class OurFile:
         withdrawals = [
             f"#   {name} {prefix}"
             for name, function in functions.items()
-            for prefix, asns in function.entries.items()
-            if asns is None
+            for prefix, entry in function.entries.items()
+            if entry is None
         ]
+        tags = [
+            f"#   {name} {prefix} + {' '.join(entry.communities)}"
+            for name, function in functions.items()
+            for prefix, entry in function.entries.items()
+            if entry and entry.communities
+        ]
+        lists = [_LIST, *sorted(withdrawals), *([_COMMUNITY_LIST] if tags else []), *sorted(tags)]
         # BIRD must have read a definition before its first use.
         callers = [each for each in self.foreign if OUR_FUNCTIONS in each]
         others = [each for each in self.foreign if OUR_FUNCTIONS not in each]
-        return "\n".join([*others, text, *callers, _LIST, *sorted(withdrawals)]).split("\n")
+        return "\n".join([*others, text, *callers, *lists]).split("\n")
 
     def _overridden(self, name: str, body: Items) -> Function | None:
         """The function, if it holds all that an override gives for the entries that it acts out."""
         if not self._templates.override:
             return None
-        entries: dict[Prefix, tuple[int, ...] | None] = {}
+        entries: dict[Prefix, Additions | None] = {}
         for command in commands(body):
             for prefix in named_networks(words_of(command)):
                 asns = prepends_of(function_walk(command), prefix)
-                if asns or (asns is None and self._is_ours(name, prefix)):
-                    entries[prefix] = asns and (entries.get(prefix) or ()) + asns
+                listed = self._communities.get((name, prefix), ())
+                if asns is None and self._is_ours(name, prefix):
+                    entries[prefix] = None
+                elif asns or (asns is not None and listed):
+                    entries[prefix] = Additions(
+                        (entries.get(prefix) or Additions()).asns + asns, listed
+                    )
         try:
             program = read_program(_rendered({name: Function(entries)}, self._templates))
         except Refused:
@@ -109,22 +141,36 @@ class OurFile:
         return None if +unseen else Function(entries, tuple(foreign))
 
     def _function(self, name: str, body: Items) -> Function:
-        read = [(each, _subject(each), _prepends(each[-1:])) for each in commands(body)]
-        counted = {prefix for _, prefix, asns in read if asns}
-        entries: dict[Prefix, tuple[int, ...] | None] = {}
+        read = [(each, _subject(each), *self._additions(name, each)) for each in commands(body)]
+        counted = {prefix for _, prefix, ours, _ in read if ours}
+        entries: dict[Prefix, Additions | None] = {}
         foreign = []
-        for command, prefix, asns in read:
+        for command, prefix, ours, added in read:
             if prefix is None or prefix in entries:
                 foreign.append(self._written(command))
-            elif asns:
-                entries[prefix] = asns
-                if added := [each for each in _block(command[-1:]) if not _asn(each)]:
+            elif ours:
+                entries[prefix] = ours
+                if added:
                     foreign.append(self._guarded(prefix, added))
             elif command[5] == "reject" and prefix not in counted and self._is_ours(name, prefix):
                 entries[prefix] = None
             else:
                 foreign.append(self._written(command))
         return Function(entries, tuple(foreign))
+
+    def _additions(self, name: str, command: Items) -> tuple[Additions, list[Items]]:
+        """What our statements in a command's block add, and the statements that are not ours."""
+        listed = self._communities.get((name, _subject(command)), ())
+        unseen = {addition(each).replace(" ", ""): each for each in listed}
+        asns, others = [], []
+        for statement in commands(inside(command[-1], "{") or ()):
+            text = words_of(statement)
+            if prepend := _PREPEND.fullmatch(text):
+                asns.append(int(prepend[1]))
+            elif not unseen.pop(text.replace(" ", ""), None):
+                others.append(statement)
+        communities = tuple(each for each in listed if each not in unseen.values())
+        return Additions(tuple(asns), communities), others
 
     def _is_ours(self, name: str, withdrawn: Prefix) -> bool:
         return self._listed is None or (name, str(withdrawn)) in self._listed
@@ -156,21 +202,14 @@ def _subject(command: Items) -> Prefix | None:
     return read_network(str(command[3])) if shaped and ends else None
 
 
-def _block(group: Items) -> Iterable[Items]:
-    return commands(inside(group[0], "{") or ())
-
-
-def _asn(command: Items) -> int | None:
-    found = _PREPEND.fullmatch(words_of(command))
-    return int(found[1]) if found else None
-
-
-def _prepends(group: Items) -> tuple[int, ...]:
-    return tuple(filter(None, map(_asn, _block(group))))
-
-
 def _template_entries(entries: FunctionEntries) -> list[dict[str, object]]:
     return [
-        {"prefix": prefix, "asns": asns, "count": None if asns is None else len(asns)}
-        for prefix, asns in sorted(entries.items(), key=lambda entry: str(entry[0]))
+        {
+            "prefix": prefix,
+            "asns": None if entry is None else entry.asns,
+            "count": None if entry is None else len(entry.asns),
+            "communities": entry.communities if entry else (),
+            "additions": {each: addition(each) for each in entry.communities} if entry else {},
+        }
+        for prefix, entry in sorted(entries.items(), key=lambda pair: str(pair[0]))
     ]

@@ -13,7 +13,7 @@ from anypro_nornir.platforms.policy.names import read_network
 
 # The words whose effect the reader knows. It would pass over any other, such as `dest`.
 _KNOWN = re.compile(
-    r"if|then|else|case|accept|reject|return|true|false|printn?|prepend"
+    r"if|then|else|case|accept|reject|return|true|false|printn?|prepend|rt"
     r"|net(\.len|\.type)?|NET_IP[46]|bgp_[\w.]+|[^A-Za-z_'})\]].*"
 )
 # What it sets shows which routes came back to it.

@@ -5,6 +5,7 @@ import re
 from anypro_nornir.core.neighbors import Interface
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
+from anypro_nornir.platforms.bird.communities import shown_communities
 from anypro_nornir.platforms.policy.names import plain_name
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
@@ -23,7 +24,8 @@ class BirdShow(show.Show):
         def parse(output: str) -> Advertised:
             if re.search(rf"^{re.escape(str(prefix))}\s", output, re.M):
                 path = re.search(r"^\s*(?:BGP\.as_path|bgp_path):(.*)", output, re.M)
-                return Advertised(True, show.as_path(path[1]) if path else ())
+                asns = show.as_path(path[1]) if path else ()
+                return Advertised(True, asns, frozenset(shown_communities(output)))
             expected = r"BIRD \S+ ready\.|Access restricted|Table \S+:|Network not found"
             if rest := re.sub(expected, "", output).strip():
                 show.unreadable(rest)

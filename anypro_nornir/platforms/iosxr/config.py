@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from ipaddress import ip_network
 from typing import Any
@@ -11,14 +11,28 @@ from typing import Any
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.iosxr.bgp import labeled_policy, read_peerings
+from anypro_nornir.platforms.iosxr.communities import (
+    Notes,
+    Switch,
+    added_by,
+    addition,
+    switches_for,
+    unsent_kinds,
+)
 from anypro_nornir.platforms.iosxr.hook_text import HookText, applied_call, meaning
 from anypro_nornir.platforms.iosxr.rendering import hook_walk, read_rendering
 from anypro_nornir.platforms.iosxr.rpl import Policies, call_parts, indented
 from anypro_nornir.platforms.policy.bgp_section import (
     bgp_sections,
 )
+from anypro_nornir.platforms.policy.communities import Kinds
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
-from anypro_nornir.platforms.policy.equivalence import Rendering, named_networks, prepends_of
+from anypro_nornir.platforms.policy.equivalence import (
+    HookTrace,
+    Rendering,
+    named_networks,
+    prepends_of,
+)
 from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import (
     plain_line,
@@ -37,17 +51,29 @@ from anypro_nornir.platforms.policy.templates import (
     read_back,
     require_readable,
 )
-from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
+from anypro_nornir.platforms.policy.values import (
+    Entry,
+    Facts,
+    PrefixCounts,
+    communities_in,
+    count_in,
+    entry_of,
+)
 
 _PROBE = ip_network("192.0.2.254/31")
 
 
 @dataclass(frozen=True)
 class PolicyObjects:
-    """Our route-policy for one peering, as its lines; none if it does not exist."""
+    """Our route-policy for one peering, as its lines; none if it does not exist.
+
+    Attributes:
+        switches: What we have put on the neighbor, so that it is sent communities.
+    """
 
     binding: str | None
     lines: tuple[str, ...] = field(default=(), compare=False)
+    switches: frozenset[Switch] = frozenset()
     meaning: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -58,6 +84,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
     """An IOS-XR configuration."""
 
     facts = Facts("iosxr", line_by_line=False, commit_confirm=False, saves_startup=False)
+    sends_communities = True
 
     def __init__(self, text: str, templates: Templates) -> None:
         super().__init__(text, templates)
@@ -105,11 +132,20 @@ class IosxrConfig(Dialect[PolicyObjects]):
             f"hook; start that policy with `if destination in ({prefix}) then`, `drop`, `endif`"
         )
 
+    def unsent_kinds(self, peering: Peering) -> Kinds:
+        return unsent_kinds(peering)
+
+    def sending(self, peering: Peering, objects: PolicyObjects, kinds: Kinds) -> PolicyObjects:
+        notes, lines = Notes.split(objects.lines)
+        notes.switches |= switches_for(peering, kinds)
+        return replace(objects, lines=notes.written_into(lines), switches=notes.switches)
+
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> PolicyObjects:
         policy = self._policies.named.get(peering.hook_name)
         lines = policy.text() if policy else []
         kept = (each for each in lines if not is_remark(each) or _is_typable(each))
-        return PolicyObjects(next(iter(peering.own), None), tuple(kept))
+        switches = Notes.split(lines)[0].switches_on(peering)
+        return PolicyObjects(next(iter(peering.own), None), tuple(kept), switches)
 
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> PolicyObjects:
         source = self._source(peering)
@@ -118,7 +154,10 @@ class IosxrConfig(Dialect[PolicyObjects]):
         lines = self._rendered(peering, self._call(peering), counts)
         if self.templates.override:
             require_readable(self._override_counts(peering, lines) or {}, counts)
-        return PolicyObjects(peering.hook_name, self._hand_edited(peering).denies_around(lines))
+        added = {prefix: frozenset(communities_in(each)) for prefix, each in counts.items()}
+        notes = Notes(added, self.owned(peering, ()).switches)
+        whole = notes.written_into(self._hand_edited(peering).denies_around(lines))
+        return PolicyObjects(peering.hook_name, whole, notes.switches)
 
     def amended(self, peering: Peering, counts: PrefixCounts) -> PolicyObjects:
         require_unshared(peering.hook_name, peering, self._mentions)
@@ -126,7 +165,8 @@ class IosxrConfig(Dialect[PolicyObjects]):
         for prefix, count in counts.items():
             render = partial(self._entry, peering, prefix, count)
             text.put(prefix, peering.local_asn, count, render)
-        return PolicyObjects(peering.hook_name, text.lines(peering.hook_name))
+        switches = self.owned(peering, ()).switches
+        return PolicyObjects(peering.hook_name, text.lines(peering.hook_name), switches)
 
     def newly_exported(self, step: Step[PolicyObjects]) -> Iterator[str]:
         peering, before, after = step.peering, step.before, step.after
@@ -149,10 +189,11 @@ class IosxrConfig(Dialect[PolicyObjects]):
         lines: list[str] = []
         for step in steps:
             before, after = step.before, step.after
-            if after.meaning != before.meaning:
+            if (after.meaning, after.switches) != (before.meaning, before.switches):
                 lines += (each if each.isprintable() else plain_line(each) for each in after.lines)
             if after.binding != before.binding:
                 lines += self.binding_lines(step.peering, before.binding, after.binding)
+            lines += self._switching(step)
             if before.lines and not after.lines:
                 lines.append(f"no route-policy {step.peering.hook_name}")
         return lines
@@ -170,6 +211,19 @@ class IosxrConfig(Dialect[PolicyObjects]):
         spared = [test, f"{indent}  pass", f"{indent}else", f"  {line}", f"{indent}endif"]
         self._policies.replace_line(name, row, spared)
         return [each for each in policy.text() if each.isprintable() or not is_remark(each)]
+
+    def _switching(self, step: Step[PolicyObjects]) -> list[str]:
+        peering, old, new = step.peering, step.before.switches, step.after.switches
+        if old == new:
+            return []
+        return self.templates.lines(
+            "send",
+            router_asn=plain_name(peering.place[0]),
+            vrf=peering.vrf,
+            family=f"ipv{peering.version}",
+            neighbor=peering.address,
+            statements=[s.undoing for s in sorted(old - new)] + [s.word for s in sorted(new - old)],
+        )
 
     def _source(self, peering: Peering) -> OperatorPolicy:
         require_unshared(peering.hook_name, peering, self._mentions)
@@ -199,8 +253,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
             fixed = named_networks(" ".join(self._rendered(peering, call, {_PROBE: 0})))
             body = meaning(lines)[1:-1]
             walk, named = hook_walk(body, call), named_networks(" ".join(body))
-            found = {p: prepends_of(walk, p) for p in named if p not in fixed}
-            counts = {p: None if asns is None else len(asns) for p, asns in found.items()}
+            counts = {p: _entry_in(walk, p) for p in named if p not in fixed}
             return read_back(
                 counts, lambda c: meaning(self._rendered(peering, call, c)) == meaning(lines)
             )
@@ -211,15 +264,21 @@ class IosxrConfig(Dialect[PolicyObjects]):
     ) -> list[str]:
         asn = peering.local_asn
         entries = [
-            {"prefix": prefix, "count": count, "order": count and self._order(call, prefix, asn)}
-            for prefix, count in counts.items()
+            {
+                "prefix": prefix,
+                "count": count_in(entry),
+                "communities": communities_in(entry),
+                "additions": {each: addition(each) for each in communities_in(entry)},
+                "order": entry and self._order(call, prefix, asn, tags=bool(communities_in(entry))),
+            }
+            for prefix, entry in counts.items()
         ]
         marker = OperatorPolicy(call, own=self._source(peering).own).marker
         return (templates or self.templates).lines(
             "hook", name=peering.hook_name, source=call, marker=marker, asn=asn, entries=entries
         )
 
-    def _entry(self, peering: Peering, prefix: Prefix, count: int | None, call: str) -> list[str]:
+    def _entry(self, peering: Peering, prefix: Prefix, count: Entry, call: str) -> list[str]:
         """One entry's statements, as the shipped template has them."""
         lines = self._rendered(peering, call, {prefix: count}, Templates(self.facts.name))
         return HookText(lines).entry(prefix)
@@ -242,8 +301,8 @@ class IosxrConfig(Dialect[PolicyObjects]):
         self._policies.run(source.name, None)
         return plain_line(source.name)
 
-    def _order(self, call: str, prefix: Prefix, asn: int | None) -> str:
-        """Where a prepend goes, so that no `done` skips it and it passes no dropped route."""
+    def _order(self, call: str, prefix: Prefix, asn: int | None, *, tags: bool) -> str:
+        """Where our changes go, so that no `done` skips them and they pass no dropped route."""
         try:
             ending = self._policies.run(call, prefix)
             # Judged for any route, so that it still holds after an edit to a prefix-set.
@@ -256,7 +315,14 @@ class IosxrConfig(Dialect[PolicyObjects]):
             return "guarded"
         # Under another ASN that the operator prepends, ours would become the route's origin.
         only_ours = all(set(each.asns or [0]) == {asn} for each in ending.accepted.prepends)
-        return "before" if explicit and only_ours else "twice"
+        # Their `set community` or `delete community` would take ours off again.
+        return "before" if explicit and only_ours and not tags else "twice"
+
+
+def _entry_in(walk: HookTrace, prefix: Prefix) -> Entry:
+    asns = prepends_of(walk, prefix)
+    added = filter(None, map(added_by, walk(prefix, START)["exported"].actions))
+    return None if asns is None else entry_of(len(asns), added)
 
 
 def _is_typable(remark: str) -> bool:

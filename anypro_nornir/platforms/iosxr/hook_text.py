@@ -4,17 +4,21 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.iosxr.communities import Notes, added_by, addition
 from anypro_nornir.platforms.policy.names import read_asn, read_network
 from anypro_nornir.platforms.policy.templates import MARKER, is_remark
+from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in, entry_of
 
 _ENTRY = re.compile(r"(?:else)?if destination in \((\S+)\) then")
 _PREPEND = re.compile(r"prepend as-path (\S+)(?: (\d+))?")
+_OURS = "(prepend|add)(;add)*"
 # The statements of an entry, in each of the template's forms.
 _INTACT = re.compile(
-    r"drop|apply|apply;prepend|prepend;apply|if apply;prepend;(else;prepend;apply;drop;)?endif"
+    f"drop|apply|apply;{_OURS}|prepend;apply|if apply;{_OURS};(else;{_OURS};apply;drop;)?endif"
 )
 _DENY = re.compile(r"drop|else|endif|(else)?if (?!.*\bapply\b).* then")
 # Marks a withdrawal that stands ahead of somebody's edits.
@@ -26,10 +30,15 @@ Statement = list[str]
 
 @dataclass
 class _Branch:
-    """One arm of an `if`."""
+    """One arm of an `if`.
+
+    Attributes:
+        ours: The communities that our notes claim in it.
+    """
 
     heading: str
     body: list[str]
+    ours: frozenset[str] = frozenset()
 
     @property
     def prefix(self) -> Prefix | None:
@@ -38,16 +47,18 @@ class _Branch:
 
     @property
     def shape(self) -> str:
-        lines = meaning(self.body)
+        lines = ("add" if added_by(each) in self.ours else each for each in meaning(self.body))
         return ";".join("if apply" if s.startswith("if apply ") else s.split()[0] for s in lines)
 
     @property
-    def count(self) -> int | None:
+    def entry(self) -> Entry:
         """A `drop` beside our own statements is somebody's deny, and no withdrawal."""
         if self.shape == "drop":
             return None
         prepends = (int(found[2]) for found in map(_PREPEND.fullmatch, meaning(self.body)) if found)
-        return next(prepends, 0)
+        return entry_of(
+            next(prepends, 0), self.ours.intersection(map(added_by, meaning(self.body)))
+        )
 
     @property
     def runs_twice(self) -> bool:
@@ -58,6 +69,7 @@ class HookText:
     """Our entries are the arms of one `if`, whose `else` applies the operator's policy."""
 
     def __init__(self, lines: Sequence[str]) -> None:
+        self._notes, lines = Notes.split(lines)
         self._call = applied_call(lines)
         self._before, self._after = list(_statements(lines[1:-1])), list[Statement]()
         self._arms: list[_Branch] = []
@@ -67,16 +79,20 @@ class HookText:
                 self._arms, self._after = arms, self._before[row + 1 :]
                 del self._before[row:]
                 break
+        for prefix, arm in self._entries().items():
+            arm.ours = self._notes.added.get(prefix, frozenset())
 
     def lines(self, name: str) -> tuple[str, ...]:
         """The whole policy."""
         ladder = [line for arm in self._arms for line in (arm.heading, *arm.body)]
         body = (*self._before, ladder, ["  endif"] if ladder else [], *self._after)
-        return (f"route-policy {name}", *(line for each in body for line in each), "end-policy")
+        notes = Notes({p: arm.ours for p, arm in self._entries().items()}, self._notes.switches)
+        lines = (line for each in body for line in each)
+        return notes.written_into([f"route-policy {name}", *lines, "end-policy"])
 
-    def counts(self) -> dict[Prefix, int | None]:
+    def counts(self) -> dict[Prefix, Entry]:
         """What is in force."""
-        counts = {prefix: arm.count for prefix, arm in self._entries().items()}
+        counts = {prefix: arm.entry for prefix, arm in self._entries().items()}
         return counts | dict.fromkeys(filter(None, map(_withdrawn, self._before)))
 
     def entry(self, prefix: Prefix) -> list[str]:
@@ -118,23 +134,24 @@ class HookText:
         return Counter(line for line in lines if not line.startswith(("set ", "prepend ")))
 
     def put(
-        self, prefix: Prefix, asn: int | None, count: int | None, render: Callable[[str], list[str]]
+        self, prefix: Prefix, asn: int | None, count: Entry, render: Callable[[str], list[str]]
     ) -> None:
         """Change one count, given what renders its entry for the operator's policy."""
         self._before = [each for each in self._before if _withdrawn(each) != prefix]
         arm = self._entries().get(prefix)
-        if (arm.count if arm else 0) == count:
+        if (arm.entry if arm else 0) == count:
             return
         intact = arm and _INTACT.fullmatch(arm.shape)
         if count is None and not (intact and self._nothing_accepts_first()):
             test = f"  if destination in ({prefix}) then"
             self._before.insert(0, [test, f"    {_WITHDRAWN}", "    drop", "  endif"])
-        elif not self._call or not self._arms:
+            return
+        if not self._call or not self._arms:
             raise Refused("our route-policy was rewritten; review `anypro hook`, which mends it")
-        elif arm and intact:
+        if arm and intact:
             arm.body = [*filter(is_remark, arm.body), *render(self._call)]
-        elif arm and (arm.count or _NO_PREPEND in map(str.strip, arm.body)):
-            arm.body = _recounted(arm, asn, count or 0)
+        elif arm and (arm.entry or _NO_PREPEND in map(str.strip, arm.body)):
+            arm.body = list(_recounted(arm, asn, count))
         else:
             if not arm:
                 # It starts as a copy of what the prefix met so far, which may hold a deny.
@@ -143,6 +160,7 @@ class HookText:
             applying = f"apply {self._call}"
             parts = (render(self._call) if _evened(s) == applying else [s] for s in arm.body)
             arm.body = [line for each in parts for line in each]
+        arm.ours = frozenset(communities_in(count))
 
     def _entries(self) -> dict[Prefix, _Branch]:
         """Of two arms for one prefix, the first is somebody's deny."""
@@ -168,8 +186,10 @@ def applied_call(lines: Sequence[str]) -> str | None:
 
 
 def _evened(line: str) -> str:
-    """IOS-XR may print an ASN in asdot, and leave out a count of 1."""
-    found = _PREPEND.fullmatch(line := " ".join(line.split()))
+    """IOS-XR may print an ASN in asdot, a community by its name, and no count of 1."""
+    if community := added_by(line := " ".join(line.split())):
+        return addition(community)
+    found = _PREPEND.fullmatch(line)
     return f"prepend as-path {read_asn(found[1]) or found[1]} {found[2] or 1}" if found else line
 
 
@@ -222,9 +242,18 @@ def _denies(statements: Iterable[Statement]) -> list[str]:
     return kept
 
 
-def _recounted(arm: _Branch, asn: int | None, count: int) -> list[str]:
-    """A prepend also passes the route, so a `pass` keeps the place of none."""
-    new = f"prepend as-path {asn} {count}" if count else f"{_NO_PREPEND}\n\\1pass"
-    place = rf"^( *)(?:{_PREPEND.pattern}|{_NO_PREPEND}\n *pass)$"
-    text = re.sub(place, rf"\g<1>{new}", "\n".join(arm.body), flags=re.MULTILINE)
-    return text.split("\n")
+def _recounted(arm: _Branch, asn: int | None, entry: Entry) -> Iterator[str]:
+    """New statements wherever ours stand. Those pass the route, so a `pass` stands for none."""
+    new = [f"prepend as-path {asn} {count_in(entry)}"] if count_in(entry) else []
+    new += map(addition, communities_in(entry))
+    lines = [_evened(each) for each in arm.body]
+
+    def is_ours(row: int) -> bool:
+        line = lines[row]
+        keeps_place = line == _NO_PREPEND or (lines[row - 1], line) == (_NO_PREPEND, "pass")
+        return keeps_place or added_by(line) in arm.ours or bool(_PREPEND.fullmatch(line))
+
+    for ours, rows in groupby(range(len(lines)), is_ours):
+        old = [arm.body[row] for row in rows]
+        indent = old[0].removesuffix(old[0].lstrip())
+        yield from (indent + each for each in new or (_NO_PREPEND, "pass")) if ours else old

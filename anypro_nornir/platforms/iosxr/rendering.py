@@ -1,10 +1,11 @@
 """What the lines of an IOS-XR template do."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.iosxr.communities import addition
 from anypro_nornir.platforms.iosxr.hook_text import meaning
 from anypro_nornir.platforms.iosxr.rpl import Policies, Policy, call_parts
 from anypro_nornir.platforms.policy.binding import read_binding
@@ -32,7 +33,7 @@ _RULED_OUT = {"after": "done|ignores", "guarded": "bare", "before": "path|ignore
 
 def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any]) -> Rendering:
     """The hook is followed through a stand-in for the operator's policy."""
-    if template == "bind":
+    if template in ("bind", "send"):
         return read_binding(lines)
     name, source, statements = values["name"], values["source"], meaning(lines)
     body = statements[1:-1]
@@ -43,18 +44,25 @@ def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any
     if others[1:]:
         return Rendering(others=others)
     orders = {entry["prefix"]: entry["order"] for entry in values["entries"]}
-    walk = hook_walk(body, source, orders)
+    added = (each for entry in values["entries"] for each in entry["communities"])
+    walk = hook_walk(body, source, orders, {addition(each).split()[1] for each in added})
     return Rendering({name: walk}, [*others, *statements[-1:]], tests_see_changes=False)
 
 
 def hook_walk(
-    body: Sequence[str], source: str, orders: Mapping[Prefix, Any] | None = None
+    body: Sequence[str],
+    source: str,
+    orders: Mapping[Prefix, Any] | None = None,
+    lists: Collection[str] = (),
 ) -> HookTrace:
-    """Follows a prefix through our statements. Without `orders`, the operator passes everything."""
+    """Follows a prefix through our statements.
+
+    Without `orders`, the operator passes everything. With them, it may overwrite these `lists`.
+    """
 
     def walk(prefix: Prefix, flow: Flow) -> dict[str, Flow]:
         policies = Policies(Block(()))
-        theirs = ["pass"] if orders is None else _stand_in(orders.get(prefix))
+        theirs = ["pass"] if orders is None else _stand_in(orders.get(prefix), lists)
         policies.named[call_parts(source)[0]] = Policy(source, theirs)
         return {"exported": policies.run_lines(body, prefix, flow).accepted}
 
@@ -77,10 +85,11 @@ def _misplaced(body: Sequence[str]) -> Iterator[str]:
     yield from (f"{each} without endif" for each in arms)
 
 
-def _stand_in(order: Any) -> list[str]:
+def _stand_in(order: Any, lists: Collection[str]) -> list[str]:
     lines: list[str] = []
     for condition, statements in _ENDINGS.items():
         if order not in _RULED_OUT or not re.search(_RULED_OUT[order], condition):
             test = condition.replace(" and ", ", ")
             lines += [f"{'elseif' if lines else 'if'} {test} then", *statements]
-    return [*lines, "else", "set what your policy sets", "endif"]
+    overwriting = (f"set {each} as your policy does" for each in sorted(lists))
+    return [*lines, "else", "set what your policy sets", *overwriting, "endif"]

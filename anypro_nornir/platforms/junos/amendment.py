@@ -9,10 +9,11 @@ from anypro_nornir.platforms.junos.exports import (
     session_name,
     theirs,
 )
-from anypro_nornir.platforms.junos.hooks import Hooks
+from anypro_nornir.platforms.junos.hooks import Hooks, community_names
 from anypro_nornir.platforms.junos.policies import PolicyChain
 from anypro_nornir.platforms.junos.terms import (
     DRAINED,
+    FIRST,
     is_deny,
     read_counts,
     recounted,
@@ -24,6 +25,7 @@ from anypro_nornir.platforms.policy.flow import START
 from anypro_nornir.platforms.policy.names import prefix_name
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
+from anypro_nornir.platforms.policy.values import Entry, count_in
 
 
 class Amendment:
@@ -51,7 +53,7 @@ class Amendment:
         used = {*self.binding, *(name for term in terms for name in at(term, "from", "policy"))}
         return {name: policy for name, policy in self._policies.items() if name in used}
 
-    def put(self, prefix: Prefix, count: int | None) -> None:
+    def put(self, prefix: Prefix, count: Entry) -> None:
         """Give one prefix a count, or withdraw it."""
         drained = prefix_name(prefix) + DRAINED
         for name in self._policies.keys() & {self._name, self._first}:
@@ -63,7 +65,7 @@ class Amendment:
         else:
             self._put_entry(prefix, count)
 
-    def _put_entry(self, prefix: Prefix, count: int | None) -> None:
+    def _put_entry(self, prefix: Prefix, count: Entry) -> None:
         terms = at(self._policies, self._name, "term")
         owners = self._hooks.owners(self._peering, terms)
         old = {name: terms[name] for name in owners if owners[name] == prefix}
@@ -83,11 +85,16 @@ class Amendment:
         else:
             # A new entry goes on to the next term, so that it skips no deny at the policy's end.
             new = prefix_name(prefix), {**withdrawal(prefix), "then": {}}
-            prepends = " ".join([str(self._peering.local_asn)] * (count or 0))
-            entry = old | recounted(*next(iter(old.items()), new), prefix, prepends)
+            prepends = " ".join([str(self._peering.local_asn)] * (count_in(count) or 0))
+            names, entry = community_names(self._peering, count), dict(old)
+            name, term = next(iter(old.items()), new)
+            if name.endswith(FIRST) and (calling := name.removesuffix(FIRST)) in old:
+                entry |= recounted(calling, old[calling], prefix, "", names)
+                names = []
+            entry |= recounted(name, term, prefix, prepends, names)
         self._set_terms(self._name, with_entry(terms, owners, prefix, entry))
 
-    def _is_intact(self, prefix: Prefix, count: int | None, entry: Tree) -> bool:
+    def _is_intact(self, prefix: Prefix, count: Entry, entry: Tree) -> bool:
         """Whether an entry is as we wrote it, under the name that we would write again."""
         forms = (
             self._hooks.plain(self._peering, self._name, {prefix: count}),
@@ -95,7 +102,7 @@ class Amendment:
         )
         return entry in forms and not self._exports.deactivated(self._peering)
 
-    def _rendered(self, prefix: Prefix, count: int | None) -> Tree:
+    def _rendered(self, prefix: Prefix, count: Entry) -> Tree:
         chain = self._exports.chain(self._peering)
         following = theirs(self._peering, self._listed[self._listed.index(self._name) :])
         applied = chain.whole[len(chain.listed) :]

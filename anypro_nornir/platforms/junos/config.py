@@ -7,6 +7,7 @@ from typing import Any
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.junos.amendment import Amendment
+from anypro_nornir.platforms.junos.communities import COMMUNITIES, TAG, definition, named_community
 from anypro_nornir.platforms.junos.exempt import exempt_prefixes
 from anypro_nornir.platforms.junos.exports import (
     Exports,
@@ -15,7 +16,7 @@ from anypro_nornir.platforms.junos.exports import (
     session_name,
     theirs,
 )
-from anypro_nornir.platforms.junos.hooks import Hooks, calls
+from anypro_nornir.platforms.junos.hooks import Hooks, community_names, prepends_last
 from anypro_nornir.platforms.junos.policies import PolicyChain
 from anypro_nornir.platforms.junos.rendering import read_rendering
 from anypro_nornir.platforms.junos.terms import (
@@ -26,22 +27,23 @@ from anypro_nornir.platforms.junos.terms import (
     read_counts,
     with_denies,
 )
-from anypro_nornir.platforms.junos.tree import Tree, at, spelled
+from anypro_nornir.platforms.junos.tree import Tree, at, leaves, spelled
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import NOWHERE, Flow, Prepend
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, is_remark
-from anypro_nornir.platforms.policy.values import Facts, PrefixCounts
+from anypro_nornir.platforms.policy.values import Entry, Facts, PrefixCounts, count_in
 
 
 @dataclass(frozen=True)
 class ChainObjects:
-    """The neighbor's own export list, and our policies for it. One serves both families."""
+    """The neighbor's own export list, and our objects for it. One serves both families."""
 
     binding: Words
     policies: Mapping[str, Tree] = field(default_factory=dict)
+    communities: Mapping[str, Tree] = field(default_factory=dict)
     comments: Words = field(default=(), compare=False)
 
 
@@ -50,6 +52,7 @@ class JunosConfig(Dialect[ChainObjects]):
 
     facts = Facts("junos", line_by_line=False, commit_confirm=True, saves_startup=False)
     rebinding_may_reset = True
+    sends_communities = True
 
     def __init__(self, text: str, templates: Templates) -> None:
         super().__init__(text, templates)
@@ -98,11 +101,12 @@ class JunosConfig(Dialect[ChainObjects]):
             f'`set {where} then as-path-prepend "{path}"`'
         )
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: int | None) -> str:
-        return self.objection(peering, prefix) if count else ""
+    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+        return self.objection(peering, prefix) if count_in(count) else ""
 
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> ChainObjects:
-        return ChainObjects(peering.own, self._exports.ours(peering))
+        exports = self._exports
+        return ChainObjects(peering.own, exports.ours(peering), exports.our_communities(peering))
 
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> ChainObjects:
         self._exports.require_unshared(peering)
@@ -116,13 +120,21 @@ class JunosConfig(Dialect[ChainObjects]):
         policies[name]["term"] = with_denies(
             at(policies[name], "term"), old, self._hooks.owners(peering, old)
         )
-        return ChainObjects((name, *chain.listed), policies, comments)
+        return ChainObjects(
+            (name, *chain.listed), policies, _definitions(peering, policies), comments
+        )
 
     def amended(self, peering: Peering, counts: PrefixCounts) -> ChainObjects:
         edit = Amendment(self._exports, self._hooks, peering)
         for prefix, count in counts.items():
             edit.put(prefix, count)
-        return ChainObjects(edit.binding, edit.policies)
+        renewed = {name for each in counts.values() for name in community_names(peering, each)}
+        written = self._exports.our_communities(peering)
+        communities = {
+            name: fresh if name in renewed else written.get(name, fresh)
+            for name, fresh in _definitions(peering, edit.policies).items()
+        }
+        return ChainObjects(edit.binding, edit.policies, communities)
 
     def newly_exported(self, step: Step[ChainObjects]) -> Iterator[str]:
         peering, (before, after) = step.peering, (step.before, step.after)
@@ -140,19 +152,31 @@ class JunosConfig(Dialect[ChainObjects]):
                 yield f"{place} of {bound_hook(peering)} rejects routes, and it is removed"
         for prefix, count in read_counts(at(was, "term"), owners).items():
             tests_seen = self._exports.follow(peering, prefix)[1].path_tests
-            if count and tests_seen and not calls(was, prefix) and calls(will, prefix):
+            moves = not prepends_last(was, prefix) and prepends_last(will, prefix)
+            if count_in(count) and tests_seen and moves:
                 yield f"policy {tests_seen[0]!r} will no longer see our prepends on {prefix}"
 
     def commands(self, steps: Sequence[Step[ChainObjects]]) -> list[str]:
         lines: list[str] = []
         for step in steps:
             before, after = step.before, step.after
+            for name, body in after.communities.items():
+                if body != before.communities.get(name):
+                    place = spelled((*COMMUNITIES, name))
+                    lines += [f"delete {place}"] if name in before.communities else []
+                    lines += (f"set {place} {spelled(path)}" for path in leaves(body))
             for name, policy in after.policies.items():
                 lines += policy_edit(name, before.policies.get(name, {}), policy)
             if before.binding != after.binding:
                 lines += self._rebinding(step.peering, before.binding, after.binding)
             gone = (name for name in before.policies if name not in after.policies)
             lines += (f"delete {spelled((*POLICIES, name))}" for name in gone)
+            lines += (
+                f"delete {spelled((*COMMUNITIES, name))}"
+                for name in before.communities
+                if name not in after.communities
+                and not self._exports.is_borrowed(step.peering, name)
+            )
         # NAPALM tells the format by the first word, so no comment may lead.
         comments = dict.fromkeys(each for step in steps for each in step.after.comments)
         return [*lines, *comments] if lines else []
@@ -188,4 +212,14 @@ class JunosConfig(Dialect[ChainObjects]):
             yield "the export list that it would inherit has changed, or our policy is not first"
         elif not counts or any(owned.policies.get(n) != p for n, p in wanted.policies.items()):
             yield f"policy-statement {bound} is missing, was edited, or no longer suits yours"
-        yield from filter(None, (self.objection(peering, each) for each in counts if counts[each]))
+        for name, body in wanted.communities.items():
+            if owned.communities.get(name) != body:
+                yield f"community {name} is missing, or was edited"
+        yield from filter(None, (self.objection_to(peering, *each) for each in counts.items()))
+
+
+def _definitions(peering: Peering, policies: Tree) -> Tree:
+    """The communities of ours that a session's policies name."""
+    names = (path[-1] for path in leaves(policies))
+    ours = (name for name in names if name.startswith(session_name(peering) + TAG))
+    return {name: definition(each) for name in ours if (each := named_community(name))}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.junos.bgp import read_peerings
+from anypro_nornir.platforms.junos.communities import COMMUNITIES, TAG, named_community
 from anypro_nornir.platforms.junos.groups import APPLIED, JunosGroups
 from anypro_nornir.platforms.junos.policies import PolicyChain
 from anypro_nornir.platforms.junos.terms import POLICIES
@@ -62,11 +63,24 @@ class Exports:
                 self._inactive[_SUFFIX.sub("", "".join(path[2:3]))] = path
             elif "export" in path:
                 self._inactive[path[: path.index("export")]] = path
+        self._communities: dict[str, Tree] = {}
+        for name, body in at(self.written, *COMMUNITIES).items():
+            if named_community(name):
+                self._communities.setdefault(name.rpartition(TAG)[0], {})[name] = body
         self._runs: dict[tuple[Words, Prefix, int | None], tuple[Flow, PolicyChain]] = {}
 
     def ours(self, peering: Peering) -> Tree:
         """Our policies for a neighbor, bound or not."""
         return self._ours.get(session_name(peering), {})
+
+    def our_communities(self, peering: Peering) -> Tree:
+        """The communities that we have named for a neighbor."""
+        return self._communities.get(session_name(peering), {})
+
+    def is_borrowed(self, peering: Peering, community: str) -> bool:
+        """Whether a policy of somebody else's uses a name of ours, which must then stay."""
+        others = {n: p for n, p in at(self.written, *POLICIES).items() if not is_ours(n, peering)}
+        return any(community in path for path in leaves(others))
 
     def chain(self, peering: Peering) -> TheirChain:
         """What applies to a neighbor apart from our policies."""
@@ -83,6 +97,14 @@ class Exports:
             run = PolicyChain(self.options, prefix, peering.local_asn)
             self._runs[key] = run.exported(key[0]), run
         return self._runs[key]
+
+    def notices(self, peering: Peering, prefix: Prefix, communities: Words) -> bool:
+        """Whether the operator's policies may test or remove communities that come before them."""
+        if not communities:
+            return False
+        run = PolicyChain(self.options, prefix, communities=communities)
+        run.exported(self.chain(peering).whole)
+        return run.notices_communities
 
     def is_only_inherited(self, peering: Peering) -> bool:
         """Whether a neighbor comes from a group, and nothing but our list is written for it."""

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.junos.communities import community_name
 from anypro_nornir.platforms.junos.exports import (
     Exports,
     bound_hook,
@@ -22,7 +23,7 @@ from anypro_nornir.platforms.policy.names import OURS, prefix_name
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, require_readable
-from anypro_nornir.platforms.policy.values import PrefixCounts
+from anypro_nornir.platforms.policy.values import Entry, PrefixCounts, communities_in, count_in
 
 
 class Hooks:
@@ -35,7 +36,7 @@ class Hooks:
         """Those of the hook that is bound."""
         return at(self._exports.ours(peering), bound_hook(peering) or "", "term")
 
-    def counts(self, peering: Peering) -> dict[Prefix, int | None]:
+    def counts(self, peering: Peering) -> dict[Prefix, Entry]:
         """What is in force."""
         terms, ahead = self.terms(peering), session_name(peering) + DRAINED
         counts = read_counts(terms, self.owners(peering, terms))
@@ -65,14 +66,21 @@ class Hooks:
         return set()
 
     def _plain_lines(self, peering: Peering, name: str, counts: PrefixCounts) -> list[str]:
-        entries = [{"prefix": p, "term": prefix_name(p), "count": n} for p, n in counts.items()]
+        entries = [_values(peering, prefix, entry) for prefix, entry in counts.items()]
         return self._templates.lines("hook", name=name, asn=peering.local_asn, entries=entries)
 
     def render(
         self, peering: Peering, name: str, counts: PrefixCounts, chain: Words
     ) -> tuple[Tree, Words]:
         """The hook and its helpers, and the template's comments."""
-        called = [p for p, count in counts.items() if count and self._must_call(peering, p, count)]
+        last = [
+            p for p, each in counts.items() if self._must_prepend_last(peering, p, count_in(each))
+        ]
+        called = [
+            prefix
+            for prefix, each in counts.items()
+            if prefix in last or self._exports.notices(peering, prefix, communities_in(each))
+        ]
         lines = self._plain_lines(
             peering, name, {p: n for p, n in counts.items() if p not in called}
         )
@@ -82,10 +90,9 @@ class Hooks:
             lines += self._templates.lines(
                 "called",
                 name=name,
-                term=prefix_name(prefix),
-                prefix=prefix,
                 asn=peering.local_asn,
-                count=counts[prefix],
+                **_values(peering, prefix, counts[prefix]),
+                prepends_first=prefix not in last,
                 gate=f"{session_name(peering)}-only{prefix_name(prefix).removeprefix(OURS)}",
                 chain=[spelled([each]) for each in chain],
                 default=f"{session_name(peering)}-default" if open_ended else None,
@@ -107,19 +114,39 @@ class Hooks:
         groups = self._exports.groups.reaching(*POLICIES, name)
         return {"apply-groups-except": {each: {} for each in groups}} if groups else {}
 
-    def _must_call(self, peering: Peering, prefix: Prefix, count: int) -> bool:
+    def _must_prepend_last(self, peering: Peering, prefix: Prefix, count: int | None) -> bool:
         """Whether the operator's policies would notice a prepend that came before them."""
+        if not count:
+            return False
         flow, run = self._exports.follow(peering, prefix)
         if run.path_tests or not any(each.text.startswith("as-path-ex") for each in flow.prepends):
             return bool(run.path_tests)
         # `as-path-expand` would repeat our ASN. An entry that is in force keeps its path.
         policy = {"term": self.terms(peering)}
-        return calls(policy, prefix) or self.counts(peering).get(prefix) != count
+        return prepends_last(policy, prefix) or count_in(self.counts(peering).get(prefix)) != count
 
 
-def calls(policy: Tree, prefix: Prefix) -> bool:
+def prepends_last(policy: Tree, prefix: Prefix) -> bool:
     """Whether a prefix's entry runs the operator's policies before it prepends."""
-    return "policy" in at(policy, "term", prefix_name(prefix), "from")
+    term = at(policy, "term", prefix_name(prefix))
+    return "policy" in at(term, "from") and "as-path-prepend" in at(term, "then")
+
+
+def community_names(peering: Peering, entry: Entry) -> list[str]:
+    """The names by which an entry adds its communities."""
+    return [community_name(session_name(peering), each) for each in communities_in(entry)]
+
+
+def _values(peering: Peering, prefix: Prefix, entry: Entry) -> dict[str, object]:
+    return {
+        "prefix": prefix,
+        "term": prefix_name(prefix),
+        "count": count_in(entry),
+        "communities": communities_in(entry),
+        "community_names": dict(
+            zip(communities_in(entry), community_names(peering, entry), strict=True)
+        ),
+    }
 
 
 def _unnumbered(name: str) -> str:

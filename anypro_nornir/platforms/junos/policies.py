@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.junos.communities import may_match
 from anypro_nornir.platforms.junos.tree import (
     Tree,
     at,
@@ -46,6 +47,8 @@ class PolicyChain:
     Attributes:
         options: The `policy-options` section.
         asn: The ASN that we would prepend.
+        communities: Those that we would add.
+        notices_communities: Whether a term on its way may test those, or take them off.
         path_tests: The terms on its way whose tests a prepend of that ASN could sway.
         tested_prepends: The operator's prepends that come before such a test.
         sets_default: Whether a term on its way changes what happens at the end of the chain.
@@ -55,6 +58,8 @@ class PolicyChain:
     options: Tree
     prefix: Prefix
     asn: int | None = None
+    communities: Sequence[str] = ()
+    notices_communities: bool = False
     path_tests: list[str] = field(default_factory=list)
     tested_prepends: set[Prepend] = field(default_factory=set)
     sets_default: bool = False
@@ -78,6 +83,7 @@ class PolicyChain:
         """Follow one policy."""
         if flow and "dynamic-db" in body:
             self.path_tests.append(name)
+            self.notices_communities = True
             unknown = flow.prepended(Prepend((), f"{name} in the dynamic database", None))
             return unknown, unknown, unknown
         for level in (self.options, body):
@@ -93,6 +99,7 @@ class PolicyChain:
                 continue
             matched, flow, actions = self._match(place, term, flow, (*callers, name))
             self.sets_default |= bool(matched) and "default-action" in actions
+            self.notices_communities |= bool(matched) and self._removes_ours(actions)
             matched = _acted(place, actions, matched, own=actions is term.get("then"))
             verdicts = [*actions, *at(actions, "next")]
             if verdict := next((each for each in ends if each in verdicts), None):
@@ -140,6 +147,7 @@ class PolicyChain:
         ):
             self.path_tests.append(" ".join(place))
             self.tested_prepends |= matched.prepends
+        self.notices_communities |= bool(matched) and self._tests_ours(tests)
         if "policy" in tests:
             passed, rejected, rest = self.through(tests["policy"], matched, callers)
             matched, unsure = rest.split(None, f"from policy {first(tests, 'policy')}")
@@ -156,6 +164,19 @@ class PolicyChain:
         else:
             return test.startswith("as-path")
         return not all(_seeks_others(each or "", self.asn or 0) for each in expressions)
+
+    def _tests_ours(self, tests: Tree) -> bool:
+        return "community-count" in tests or self._may_name_ours(at(tests, "community"))
+
+    def _removes_ours(self, actions: Tree) -> bool:
+        """`set` replaces communities of every kind."""
+        changes = at(actions, "community")
+        deleted = {**at(changes, "delete"), **at(changes, "-")}
+        inverts = any("invert-match" in at(self.options, "community", name) for name in deleted)
+        return bool(changes.keys() & {"set", "="}) or inverts or self._may_name_ours(deleted)
+
+    def _may_name_ours(self, names: Iterable[str]) -> bool:
+        return any(may_match(at(self.options, "community", n), self.communities) for n in names)
 
     def _prefix_test(self, tests: Tree) -> tuple[Truth, Tree]:
         """Whether a term's prefix tests hold, and any actions that stand on the matching filter."""

@@ -23,7 +23,8 @@ def read_rendering(template: str, lines: Sequence[str], values: Mapping[str, Any
     tree = read_tree("\n".join(each for each in statements if each.startswith("set ")))[0]
     names = [values[key] for key in ("name", "gate", "default") if values.get(key)]
     ours = {name: at(tree, *POLICIES, name) for name in names}
-    theirs = {name: _stand_in(name) for name in policy_names(values.get("chain", ()))}
+    tags = bool(values.get("communities"))
+    theirs = {name: _stand_in(name, tags=tags) for name in policy_names(values.get("chain", ()))}
     others = [each for each in statements if not each.startswith("set ")]
     others += (
         f"set {' '.join(path)}"
@@ -46,16 +47,18 @@ def _walk(options: Tree, name: str, prefix: Prefix, flow: Flow) -> dict[str, Flo
     return {"accepted": accepted, "left to your policies": rest}
 
 
-def _stand_in(name: str) -> Tree:
-    """A policy that may do anything."""
+def _stand_in(name: str, *, tags: bool) -> Tree:
+    """A policy that may do anything. What it does to communities matters only if we add some."""
+    changes: Tree = {"as-path-expand": {f"as {name} does": {}}}
+    changes |= {"community": {"set": {f"as {name} does": {}}}} if tags else {}
     terms: Tree = {
         verdict: {
             "from": {f"{name} would": {verdict: {}}},
-            "then": {"as-path-expand": {f"as {name} does": {}}, verdict: {}},
+            "then": {**changes, verdict: {}},
         }
         for verdict in ("accept", "reject")
     }
-    return {"term": terms, "then": {"as-path-expand": {f"as {name} does": {}}}}
+    return {"term": terms, "then": changes}
 
 
 def _unclear(policy: Tree, known: Tree) -> Iterator[str]:

@@ -6,6 +6,7 @@ from anypro_nornir.core.neighbors import Interface
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
 from anypro_nornir.platforms.junos.tree import spelled
+from anypro_nornir.platforms.policy.communities import read_communities
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
 
@@ -52,7 +53,10 @@ def _has_a_session(output: str) -> bool:
 
 def _sent(attributes: str) -> Advertised:
     path = re.search(r"AS path: (.*?)[IE?]", attributes)
+    if not path:
+        return Advertised(True)
+    # A long list goes on in lines that have no label.
+    listed = re.search(r"Communities:(.*(?:\n(?!.*: ).+)*)", attributes)
+    communities = read_communities(listed[1].split() if listed else ())
     # The automatic copy of our ASN is the one in brackets.
-    return Advertised(
-        True, show.as_path(re.sub(r"\[.*?\]", "", path[1], count=1)) if path else None
-    )
+    return Advertised(True, show.as_path(re.sub(r"\[.*?\]", "", path[1], count=1)), communities)

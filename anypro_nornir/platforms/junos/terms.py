@@ -1,18 +1,23 @@
 """The terms of our Junos policy: reading them, and editing around those that others added."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.junos.communities import named_community
 from anypro_nornir.platforms.junos.policies import PREFIX_TESTS
 from anypro_nornir.platforms.junos.tree import Tree, at, first, leaves, spelled
 from anypro_nornir.platforms.policy.names import digest, named_prefix, read_network
 from anypro_nornir.platforms.policy.outline import Words
+from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in, entry_of
 
 POLICIES = ("policy-options", "policy-statement")
 # After an entry's name: the term for a route that the called chain rejected.
 REFUSED = "-refused"
 # After an entry's name: a withdrawal that stands ahead of somebody's edits.
 DRAINED = "-drained"
+# After an entry's name: its prepends, where only its communities follow the called chain.
+FIRST = "-first"
 _PREPEND = "as-path-prepend"
 
 # The prefix that each of our terms is for.
@@ -21,7 +26,7 @@ Owners = Mapping[str, Prefix]
 
 def named_owners(terms: Tree) -> dict[str, Prefix]:
     """The terms that bear a prefix's name."""
-    bare = {name: name.removesuffix(REFUSED).removesuffix(DRAINED) for name in terms}
+    bare = {name: re.sub(f"({REFUSED}|{DRAINED}|{FIRST})$", "", name) for name in terms}
     return {name: prefix for name in terms if (prefix := named_prefix(bare[name]))}
 
 
@@ -31,15 +36,17 @@ def filtered_prefix(term: Tree) -> Prefix | None:
     return read_network(first(filters) or "") if len(filters) == 1 else None
 
 
-def read_counts(terms: Tree, owners: Owners) -> dict[Prefix, int | None]:
+def read_counts(terms: Tree, owners: Owners) -> dict[Prefix, Entry]:
     """A `reject` beside our own actions is somebody's deny, and no withdrawal."""
-    counts: dict[Prefix, int | None] = {}
+    counts: dict[Prefix, Entry] = {}
     for name, prefix in owners.items():
         if name.endswith(REFUSED) or (count := counts.get(prefix, 0)) is None:
             continue
         actions = _actions(terms[name])
         added = len((first(actions, _PREPEND) or "").split())
-        counts[prefix] = None if _withdraws(terms[name]) else count + added
+        ours = filter(None, map(named_community, at(actions, "community", "add")))
+        entry = entry_of((count_in(count) or 0) + added, (*communities_in(count), *ours))
+        counts[prefix] = None if _withdraws(terms[name]) else entry
     return counts
 
 
@@ -72,7 +79,9 @@ def with_entry(terms: Tree, owners: Owners, prefix: Prefix, entry: Tree) -> Tree
     return result | entry
 
 
-def recounted(name: str, term: Tree, prefix: Prefix, prepends: str) -> Tree:
+def recounted(
+    name: str, term: Tree, prefix: Prefix, prepends: str, communities: Sequence[str]
+) -> Tree:
     """The terms that replace an entry that somebody edited, with all their lines."""
     kept = {}
     if _withdraws(term):
@@ -84,6 +93,11 @@ def recounted(name: str, term: Tree, prefix: Prefix, prepends: str) -> Tree:
         term = {**withdrawal(prefix), "then": {"next": {"policy": {}}}}
     actions = {key: below for key, below in at(term, "then").items() if key != _PREPEND}
     actions |= {_PREPEND: {prepends: {}}} if prepends else {}
+    changes = actions.pop("community", {})
+    added: Tree = {each: {} for each in at(changes, "add") if not named_community(each)}
+    changes = {**changes, "add": added | {each: {} for each in communities}}
+    if changes := {key: names for key, names in changes.items() if names}:
+        actions["community"] = changes
     return {name: {**term, "then": actions or {"next": {"term": {}}}}, **kept}
 
 

@@ -11,10 +11,12 @@ from anypro_nornir.lab.configs import BIRD_CONFIG
 from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.platforms import read_policy
 from anypro_nornir.platforms.bird.commit import BirdCommitter
+from anypro_nornir.platforms.policy.values import entry_of
 from tests.lab.fixtures import require_lab
 from tests.platforms.bird.forms import FIRST, FORMS, HEALTHY, LIVE, SECOND, TEST
 from tests.platforms.daemons import QUICK, real_router
 from tests.platforms.samples import Operator
+from tests.platforms.test_communities import EVERY_KIND
 
 pytestmark = [pytest.mark.lab, pytest.mark.slow, pytest.mark.xdist_group("bird")]
 ROUTES = f"""router id 198.18.0.0; protocol device {{}}
@@ -79,18 +81,36 @@ def test_hook_counts_withdrawal_undo_and_unhook(bird, form):
     bird.commit(bird.policy.plan_hook(both, [TEST]).commands, revert_in=60)
     assert not bird.policy.plan_hook(both, [TEST])
     bird.driver.confirm_commit()
-    bird.commit(bird.policy.plan({FIRST: {TEST: 3}, SECOND: {LIVE: 1}}).commands)
-    counts = {(FIRST, TEST): 3, (SECOND, LIVE): 1}
-    assert bird.holds_paths(counts) == attributes
+    wishes = {FIRST: {TEST: entry_of(3, EVERY_KIND)}, SECOND: {LIVE: 1}}
+    bird.commit(bird.policy.plan(wishes).commands)
+    counts, ours = {(FIRST, TEST): 3, (SECOND, LIVE): 1}, (str(FIRST.neighbor), TEST)
+    tagged = attributes | {ours: attributes[ours].tagged(*EVERY_KIND)}
+    assert bird.holds_paths(counts) == tagged
+    query = bird.policy.advertised(FIRST, TEST)
+    assert query.parse(bird.real.cli(query.command)).communities == tagged[ours].communities
     withdrawal = bird.policy.plan({FIRST: {TEST: None}})
     bird.commit(withdrawal.commands)
     bird.holds_paths(counts | {(FIRST, TEST): None})
     bird.commit(withdrawal.inverse)
-    bird.holds_paths(counts)
+    assert bird.holds_paths(counts) == tagged
     bird.commit(bird.policy.plan_unhook(both, [TEST, LIVE]).commands)
     assert bird.holds_paths({}) == attributes
     assert bird.files == files
     assert bird.real.connections() == connections
+
+
+def test_communities_alone_change_and_come_off_with_the_operators_left(bird):
+    bird.start("shared filter")
+    start, ours = bird.holds_paths({}), (str(FIRST.neighbor), TEST)
+    assert start[ours].communities == {"64500:100"}
+    for communities in (EVERY_KIND, ["64500:100", "64501:11"], []):
+        bird.commit(bird.policy.plan({FIRST: {TEST: entry_of(0, communities)}}).commands)
+        wanted = start | {ours: start[ours].tagged(*communities)}
+        wait_for(
+            lambda wanted=wanted: list(map(str, wanted.items() ^ bird.holds_paths({}).items())),
+            "the communities",
+            seconds=20,
+        )
 
 
 def test_a_health_checker_goes_on_working_and_the_count_waits_for_the_prefix(bird):

@@ -5,11 +5,13 @@ from dataclasses import replace
 from functools import cache
 from ipaddress import ip_network
 
-from tests.platforms.simulators.base import Device, Rejected, spaced
+from tests.platforms.simulators.base import Device, Rejected, kind_of, spaced
 
 OUR_FILE = re.compile(r"(?<=# anypro-begin /etc/bird/anypro.conf\n).*?(?=# anypro-end)", re.S)
 INCLUDE = re.compile(r'include "anypro.conf";.*\n')
 MARKED = "# anypro-begin /etc/bird/anypro.conf\n%s# anypro-end /etc/bird/anypro.conf\n"
+TAGGED = "run.route = run.route.tagged('%s')"
+LISTS = {"standard": "community", "extended": "ext_community", "large": "large_community"}
 SPELLINGS = {
     r"net = (\S+)": r"str(net) == '\1'",
     r"net !~ \[(.*?)\]": r"not within(net, '\1')",
@@ -19,7 +21,10 @@ SPELLINGS = {
     r"source ~ \[ RTS_STATIC, RTS_BGP \]": "True",
     r"&&": "and",
     r"^bgp_path\.prepend\((\d+)\)$": r"run.route = run.route.prepended([\1])",
-    r"^bgp_community\.add\(\((\d+), ?(\d+)\)\)$": r"run.route = run.route.tagged('\1:\2')",
+    r"^bgp_community\.add\(\((\d+), ?(\d+)\)\)$": TAGGED % r"\1:\2",
+    r"^bgp_large_community\.add\(\((\d+), (\d+), (\d+)\)\)$": TAGGED % r"\1:\2:\3",
+    r"^bgp_ext_community\.add\(\(rt, (\d+), (\d+)\)\)$": TAGGED % r"rt:\1:\2",
+    r"^bgp_community = -empty-$": "run.route = run.route.less(['standard'])",
     r"^bgp_med = (\d+)$": r"run.route = replace(run.route, med=\1)",
     r"^(accept|reject)$": r"raise Verdict('\1')",
     r"^return (true|false)$": r"raise Returned('\1' == 'true')",
@@ -105,6 +110,13 @@ def compiled(code):
     return compile("\n".join(lines), "filter", "exec")
 
 
+def community_lines(route):
+    for kind, name in LISTS.items():
+        comma = "," if kind == "standard" else ", "
+        if values := sorted(each for each in route.communities if kind_of(each) == kind):
+            yield f"\tBGP.{name}: {spaced(f'({each})' for each in values).replace(':', comma)}\n"
+
+
 class Run:
     def __init__(self, text, route):
         self.text, self.route = text, route
@@ -171,6 +183,7 @@ class Bird(Device):
         rows = (
             f"Table master4:\n{prefix}  blackhole [static1 12:00:00] * (200)\n"
             + (f"\tBGP.as_path: {spaced(route.path[1:])}\n" if route.path[1:] else "")
+            + "".join(community_lines(route))
             for prefix, route in routes.items()
         )
         return "BIRD 2.0.12 ready.\n" + "".join(rows)

@@ -12,7 +12,15 @@ DEFINITION = re.compile(r"^route-policy ([\w-]+)(.*)\n((?:.*\n)*?)end-policy\n",
 STATEMENT = (
     r"#.*|(if|elseif) .+ then|else|endif|pass|drop|done|apply \S.*"
     r"|prepend as-path [\d.]+ [1-9]\d*|set (community|med) .*"
+    r"|set large-community \(\d+:\d+:\d+\) additive|set extcommunity rt \(\d+:\d+\) additive"
 )
+
+KINDS = {"community": "standard", "large-community": "large", "extcommunity": "extended"}
+SWITCHES = {
+    "send-community-ebgp": ("standard", "large"),
+    "send-extended-community-ebgp": ("extended",),
+}
+SWITCH = r"(send-(?:extended-)?community-ebgp)(?: inheritance-disable)?"
 
 
 class Dropped(Exception):
@@ -59,8 +67,9 @@ class IosXr(Modal):
         "top": {r"router bgp [\d.]+": "bgp"},
         "bgp": {r"vrf \S+": "bgp", r"neighbor \S+": "neighbor"},
         "neighbor": {r"address-family ipv[46] unicast": "family", r"(no )?shutdown": None},
-        "family": {r"(no )?route-policy \S.* out": None},
+        "family": {r"(no )?route-policy \S.* out": None, f"(no )?{SWITCH}": None},
     }
+    SINGLE = (*Modal.SINGLE, SWITCH)
 
     def __init__(self, text):
         super().__init__(DEFINITION.sub("", text))
@@ -112,6 +121,9 @@ class IosXr(Modal):
         except Done:
             verdict.passed = True
         asn = asn_of(value(levels, r"local-as (\S+).*") or header[1])
+        for word, kinds in SWITCHES.items():
+            if value(families, f"({word}.*)") != word:
+                verdict.route = verdict.route.less(kinds)
         return verdict.route.prepended([asn]) if verdict.passed else None
 
     def inheriting(self):
@@ -154,8 +166,12 @@ class IosXr(Modal):
                 verdict.route = verdict.route.prepended(verdict.route.path[:1] * int(times))
             case ["prepend", "as-path", asn, times]:
                 verdict.route = verdict.route.prepended([asn_of(asn)] * int(times))
-            case ["set", "community", community, "additive"]:
-                verdict.route = verdict.route.tagged(community.strip("()"))
+            case ["set", attribute, *rest] if attribute in KINDS:
+                kept = verdict.route.less([] if rest[-1] == "additive" else [KINDS[attribute]])
+                community = re.search(r"\((.*)\)", line)[1].replace("graceful-shutdown", "65535:0")
+                verdict.route = kept.tagged("rt:" * (rest[0] == "rt") + community)
+            case ["delete", attribute, *_, "all"]:
+                verdict.route = verdict.route.less([KINDS[attribute]])
             case ["set", "med", med]:
                 verdict.route = replace(verdict.route, med=int(med))
         verdict.passed = True
@@ -183,6 +199,29 @@ class IosXr(Modal):
             for each in (inline or " ".join(self.root[f"prefix-set {name}"])).split(",")
         ]
         return any(in_range(verdict.prefix, network, options) for network, *options in members)
+
+    def show(self, command):
+        if " advertised neighbor " not in command:
+            return super().show(command)
+        neighbor, vrf = self.subject(command)
+        lines = ["Thu Feb 22 15:01:35.293 UTC"]
+        for prefix in (each for each in self.originated if (":" in each) == ("ipv6" in command)):
+            if route := self.export(neighbor, prefix, vrf):
+                standard, extended = (
+                    route.less({*KINDS.values()} - {k}) for k in ("standard", "extended")
+                )
+                lines += [
+                    f"{prefix} is advertised to {neighbor}",
+                    "Received Path ID 0, Local Path ID 1, version 7",
+                    "  Attributes after inbound policy was applied:",
+                    "    community: 64496:999",
+                    "  Attributes after outbound policy was applied:",
+                    f"    aspath: {spaced(route.path[1:])}",
+                    f"    community: {spaced(sorted(standard.communities))}",
+                    f"    extended community: {spaced(sorted(extended.communities)).upper()}",
+                    "",
+                ]
+        return "\n".join(lines).replace("65535:0", "graceful-shutdown")
 
     def table(self, routes, vrf):
         rows = (

@@ -44,6 +44,27 @@ def path_matches(expression, path):
     return bool(re.fullmatch(pattern, "".join(f"{asn}," for asn in path)))
 
 
+def member_of(community):
+    """As Junos spells it. A route target's four-byte ASN needs an `L`."""
+    *head, last = community.split(":")
+    if head[0] == "rt":
+        return f"target:{head[1]}{'L' * (int(head[1]) > 65535)}:{last}"
+    return "large:" * (len(head) - 1) + community
+
+
+def community_of(member):
+    community = member.replace("target:", "rt:").replace("L:", ":").removeprefix("large:")
+    if member_of(community) != member:
+        raise Rejected(f"invalid community {member}")
+    return community
+
+
+def matching(member, route):
+    """The communities of a route that a value, a wildcard or an expression stands for."""
+    pattern = re.sub(r"(?<![^:])\*", r"\\d+", member)
+    return {each for each in route.communities if re.fullmatch(pattern, member_of(each))}
+
+
 def with_groups(statements):
     """What is written, then what groups add. A wildcard matches only what exists."""
     result = [each for each in statements if each[0] != "groups"]
@@ -236,7 +257,8 @@ class Junos(Device):
 
     def holds(self, kind, name, trip, route):
         if kind == "community":
-            return self.members(name) in route.communities
+            found = all(matching(each, route) for each in self.members(name))
+            return found != (("invert-match",) in self.under("policy-options", "community", name))
         if kind == "protocol":
             return (name == "bgp") == trip.is_learned
         if kind == "as-path":
@@ -245,7 +267,9 @@ class Junos(Device):
         return True
 
     def members(self, community):
-        return self.under("policy-options", "community", community, "members")[0][0]
+        if not (members := self.under("policy-options", "community", community, "members")):
+            raise Rejected(f"community {community} is referenced but not defined")
+        return [each for (each,) in members]
 
     def act(self, action, route):
         match action:
@@ -254,7 +278,12 @@ class Junos(Device):
             case ["as-path-expand", "last-as", "count", times]:
                 return route.prepended(route.path[:1] * int(times))
             case ["community", "add", name]:
-                return route.tagged(self.members(name))
+                return route.tagged(*map(community_of, self.members(name)))
+            case ["community", "set", name]:
+                return self.act(("community", "add", name), replace(route, communities=frozenset()))
+            case ["community", "delete", name]:
+                gone = (matching(each, route) for each in self.members(name))
+                return replace(route, communities=route.communities.difference(*gone))
             case ["metric", med]:
                 return replace(route, med=int(med))
         return route
@@ -263,6 +292,8 @@ class Junos(Device):
         return "".join(
             f"\ninet.0: 9 destinations, 9 routes\n* {prefix} (1 entry, 1 announced)\n"
             f"     Nexthop: Self\n     AS path: {spaced(route.path[:-1])} [{route.path[-1]}] I\n"
+            + f"     Communities: {spaced(map(member_of, sorted(route.communities)))}\n"
+            * bool(route.communities)
             for prefix, route in routes.items()
         )
 
