@@ -24,12 +24,16 @@ def announce(folder: Path, prefix: Prefix) -> None:
     """Put the setting on standard input in force."""
     from anypro_nornir.core.values import parse_count
 
-    wish = json.load(sys.stdin)["prepends"]
+    given = json.load(sys.stdin)
+    wish, sent = given["prepends"], given.get("communities", {})
     links = read_links(folder)
     if unknown := wish.keys() - links.keys():
         raise InputError(f"the embedded Internet has no transit ingress {min(unknown)!r}")
     counts = {links[name]: None if n is None else parse_count(n) for name, n in wish.items()}
     remember(folder, prefix, "prepends", _in_force(folder, prefix, links) | counts)
+    if (before := recall(folder, prefix, "communities", {})) or sent:
+        now = before | {links[name]: sent.get(name, []) for name in wish}
+        remember(folder, prefix, "communities", {link: it for link, it in now.items() if it})
 
 
 def status(folder: Path, prefix: Prefix) -> None:
@@ -38,11 +42,16 @@ def status(folder: Path, prefix: Prefix) -> None:
     counts = _in_force(folder, prefix, links)
     prepends = {name: counts[link] for name, link in links.items()}
     bases = {name: own[link] for name, link in links.items() if link in own}
-    print(json.dumps({"prefix": str(prefix), "prepends": prepends, "bases": bases}))
+    shown = {"prefix": str(prefix), "prepends": prepends, "bases": bases}
+    if sent := recall(folder, prefix, "communities", {}):
+        shown["communities"] = {name: sent[link] for name, link in links.items() if link in sent}
+    print(json.dumps(shown))
 
 
 def measure(folder: Path, prefix: Prefix) -> None:
     """Print a catchment file, with noise that the prefix has not seen before."""
+    from anypro_nornir.core.sent import action_for
+    from anypro_nornir.core.setting import Announcement, Setting
     from anypro_nornir.formats.catchment import write_catchment
     from anypro_nornir.sim.internet import Internet
 
@@ -57,7 +66,12 @@ def measure(folder: Path, prefix: Prefix) -> None:
     remember(folder, prefix, "measurements", taken + 1)
     # Far from the draws of a campaign that ran in memory.
     draw = 2**32 * (1 + prefixes.index(prefix)) + taken
-    catchment = internet.catchment(counts, draw=draw)
+    sent = recall(folder, prefix, "communities", {})
+    setting = {
+        link: Announcement(count, action_for(internet.site, link, sent.get(link, ())))
+        for link, count in counts.items()
+    }
+    catchment = internet.catchment(Setting(setting), draw=draw)
     write_catchment(sys.stdout.buffer, internet.site, internet.clients, catchment)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from anypro_nornir.core.backends import Leeway, Proposal, Reading, RouterChange, Trust, Wish
 from anypro_nornir.core.catchment import Catchment, Void
-from anypro_nornir.core.setting import Setting, format_count
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.sim.internet import Internet
 
@@ -61,10 +61,7 @@ class SimulatedNetwork:
         ]
 
         def lines(settings: Wish) -> tuple[str, ...]:
-            return tuple(
-                f"{prefix} {name}={format_count(settings[prefix][name])}"
-                for prefix, name in changed
-            )
+            return tuple(f"{prefix} {settings[prefix].only([name])}" for prefix, name in changed)
 
         names = tuple(dict.fromkeys(name for _, name in changed))
         change = RouterChange("simulator", "sim", names, lines(wish), lines(before.settings))
@@ -75,7 +72,7 @@ class SimulatedNetwork:
         moves = proposal.moves()
         for prefix, wanted in proposal.after.items():
             found = self.settings[prefix]
-            setting = found.replace({name: wanted[name] for each, name in moves if each == prefix})
+            setting = found.replace(wanted.only([name for each, name in moves if each == prefix]))
             if setting != found:
                 self.settings[prefix] = setting
                 self.announced.append((prefix, setting))

@@ -13,6 +13,7 @@ class Preference(IntEnum):
     PEER = 1
     PROVIDER = 2
     BACKUP = 3
+    LAST_RESORT = 4
 
 
 @dataclass(eq=False)

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.core.lengths import Lengths, length_of
+from anypro_nornir.core.sent import communities_of
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.sim import testbed
+from anypro_nornir.sim.actions import transits_block, true_effect
 from anypro_nornir.sim.cities import CITY_INDEX
 from anypro_nornir.sim.graph import AutonomousSystem, Feed, Graph, Preference
 from anypro_nornir.sim.population import Population, populate
@@ -78,6 +81,7 @@ class Internet:
         countries: Sequence[str] = (),
         pops: Sequence[str] = (),
         peers: bool = False,
+        actions: bool = False,
         noise: bool = True,
         test_prefixes: int = 1,
         bases: Mapping[str, int] = {},
@@ -94,6 +98,7 @@ class Internet:
             countries: Where clients live; empty means everywhere.
             pops: The PoPs and ingresses to keep of the paper's; empty keeps all.
             peers: Give each PoP a peer ingress.
+            actions: The transits honour action communities, and the site file lists them.
             noise: Whether `catchment` has silence, loss, flapping and jitter.
             test_prefixes: How many settings can be measured at once.
             bases: The operator's own prepends, by ingress.
@@ -102,11 +107,14 @@ class Internet:
             folder: The site file's folder, which holds its state.
         """
         data = testbed.site_data(pops, peers=peers, test_prefixes=test_prefixes, extras=ingresses)
+        if actions:
+            asns = (each["transit_asn"] for each in data["ingresses"] if "transit_asn" in each)
+            data["transits"] = transits_block(asns, seed)
         data.update(site)
         deployment = Site.model_validate(data, context={"folder": folder or Path()})
         deployment.setting(bases)
         networks, usual_clients = SIZES[size]
-        routing = _attach(grow(seed, networks), deployment, seed)
+        routing = _attach(grow(seed, networks), deployment, seed, acting=actions)
         population = populate(
             list(routing.router)[: -len(deployment.ingresses)],
             usual_clients if clients is None else clients,
@@ -126,8 +134,9 @@ class Internet:
 
         Args:
             setting: Counts, to which the bases are added. `None` withdraws; left out means 0.
+                A `Setting` may carry actions.
         """
-        return self._follow(self._routing.propagate(self._lengths(setting)))
+        return self._follow(self._propagate(setting))
 
     def catchment(self, setting: Counts, *, draw: int | None = None) -> Catchment:
         """What one measurement shows.
@@ -142,7 +151,7 @@ class Internet:
         if draw is None:
             draw, self._draws = self._draws, self._draws + 1
         chance = np.random.default_rng([self._seed, 2, draw])
-        shuffled = self._follow(self._routing.propagate(self._lengths(setting), chance))
+        shuffled = self._follow(self._propagate(setting, chance))
         assert steady.rtt_ms is not None and shuffled.rtt_ms is not None
         size = len(self.clients)
         flapped = chance.random(size) < 0.5
@@ -152,6 +161,18 @@ class Internet:
         lost = chance.random(size) < self._population.loss
         landing[lost], rtt_ms[lost] = SILENT, np.nan
         return Catchment(landing, rtt_ms)
+
+    def _propagate(self, setting: Counts, shuffle: np.random.Generator | None = None) -> Routes:
+        actions = setting.actions if isinstance(setting, Setting) and self._routing.acting else {}
+        effects = [
+            true_effect(
+                each.transit_asn or 0, communities_of(self.site, each.name, name), self._seed
+            )
+            if (name := actions.get(each.name))
+            else None
+            for each in self.site.ingresses
+        ]
+        return self._routing.propagate(self._lengths(setting), shuffle, effects)
 
     def _lengths(self, setting: Counts) -> Lengths:
         names = [ingress.name for ingress in self.site.ingresses]
@@ -171,7 +192,7 @@ class Internet:
         return Catchment(routes.ingress[people.router], rtt_ms.astype(np.float32))
 
 
-def _attach(graph: Graph, site: Site, seed: int) -> Propagation:
+def _attach(graph: Graph, site: Site, seed: int, *, acting: bool) -> Propagation:
     """Connect each ingress to its transit, or to its PoP's peers."""
     origins, sessions = [], []
     for ingress in site.ingresses:
@@ -181,7 +202,7 @@ def _attach(graph: Graph, site: Site, seed: int) -> Propagation:
             transit = ingress.kind == "transit"
             preference = Preference.CUSTOMER if transit else neighbor.peer_preference
             sessions.append(Feed(origin, city, neighbor, city, preference))
-    return Propagation(graph, origins, sessions, seed=seed)
+    return Propagation(graph, origins, sessions, seed=seed, acting=acting)
 
 
 def _neighbors(graph: Graph, ingress: Ingress, seed: int) -> list[AutonomousSystem]:
