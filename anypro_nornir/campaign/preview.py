@@ -121,7 +121,7 @@ def extreme_proposals(backends: Backends, problem: Problem, side: Side) -> list[
     low, high = (with_actions(each, action_codes(problem.today)) for each in problem.bounds)
     extremes = [problem.today, low, high]
     # Every action once, spread over the ingresses so that no dry run limits all exports.
-    choices = problem.action_choices
+    choices = [np.flatnonzero(each) for each in problem.may_carry]
     for turn in range(max(map(len, choices))):
         codes = [each[(turn + row) % len(each)] for row, each in enumerate(choices)]
         extremes.append(with_actions(low, np.array(codes, np.int16)))

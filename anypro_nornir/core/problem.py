@@ -135,18 +135,20 @@ class Problem:
         return names
 
     @cached_property
-    def action_choices(self) -> list[list[int]]:
-        """By ingress, the codes of the actions that it may carry. A pin holds its action too."""
-        choices = []
-        for row, now in enumerate(action_codes(self.today).tolist()):
-            ingress, codes = self.site.ingresses[row], {now}
-            free = self._open[row] and ingress.pinned is None and self.bounds[0][row] != OFF
-            if free and self.scope.actions:
-                listed = enumerate(self.site.actions_of(ingress.name).values(), 1)
-                any_kind = self.scope.export_limits
-                codes |= {0, *(code for code, it in listed if any_kind or not it.limits_export)}
-            choices.append(sorted(codes))
-        return choices
+    def may_carry(self) -> NDArray[np.bool_]:
+        """By ingress and action code, whether that is allowed. A pin holds its action too."""
+        allowed = np.arange(UNLISTED + 1) == action_codes(self.today)[:, None]
+        for row, ingress in enumerate(self.site.ingresses if self.scope.actions else ()):
+            if self._open[row] and ingress.pinned is None and self.bounds[0][row] != OFF:
+                allowed[row, 0] = True
+                for code, action in enumerate(self.site.actions_of(ingress.name).values(), 1):
+                    allowed[row, code] |= self.scope.export_limits or not action.limits_export
+        return np.asarray(allowed)
+
+    @cached_property
+    def chooses_actions(self) -> bool:
+        """Whether any ingress's action may change."""
+        return bool((self.may_carry.sum(axis=1) > 1).any())
 
     def action(self, row: int, code: int) -> Action | None:
         """What the site file says of the action with this code at an ingress, if anything."""
@@ -175,8 +177,7 @@ class Problem:
     def outside(self, lengths: Lengths) -> NDArray[np.bool_]:
         """The ingresses at which these lengths break a pin, a cap or the scope."""
         (low, high), counted = self.bounds, plain(lengths)
-        codes = zip(action_codes(lengths).tolist(), self.action_choices, strict=True)
-        may_carry = np.array([code in choices for code, choices in codes]) | (lengths == OFF)
+        may_carry = self.may_carry[np.arange(len(low)), action_codes(lengths)] | (lengths == OFF)
         inside = (low <= counted) & (counted <= high) & may_carry
         return np.asarray(~inside & ~(self.withdrawable & (lengths == OFF)))
 

@@ -17,7 +17,7 @@ from anypro_nornir.optimize.model.untried import with_untried_routes
 from anypro_nornir.optimize.samples import has_samples
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key, untried
 from anypro_nornir.optimize.search.searcher import ROUNDING, Appraisal, Searcher
-from anypro_nornir.optimize.search.space import choices, confine
+from anypro_nornir.optimize.search.space import choices, confine, with_random_actions
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ class Adaptive:
         self._problem, self._random = problem, np.random.default_rng(seed)
         self._modeller = Modeller(problem, self._random)
         free = {row for row in range(len(problem.today)) if len(choices(problem, row)) > 1}
+        free |= set(np.flatnonzero(problem.may_carry.sum(axis=1) > 1).tolist())
         self._providers = [each for each in named_providers(problem.site) if free & set(each)]
         self._hidden = np.zeros_like(problem.today)
         self._leads: list[Lengths] = []
@@ -222,7 +223,7 @@ class Adaptive:
                 level = random.integers(low[members].clip(0).min(), high[members].max() + 1)
                 level += self._hidden[members].max() - self._hidden[members]
                 lengths[members] = level + uneven * (random.random(len(members)) < 0.3)
-            yield confine(self._problem, lengths)
+            yield confine(self._problem, with_random_actions(self._problem, lengths, random))
 
 
 def _moved_since(problem: Problem, history: Sequence[Observation]) -> Iterator[float]:

@@ -68,7 +68,7 @@ class StrategyPlugin:
     actions: bool = False
 
 
-ADAPTIVE = StrategyPlugin(_adaptive, budget=24)
+ADAPTIVE = StrategyPlugin(_adaptive, budget=24, actions=True)
 PAPER = StrategyPlugin(_paper)
 PRELIMINARY = StrategyPlugin(_preliminary)
 ANYOPT = StrategyPlugin(_anyopt, withdraws=True)

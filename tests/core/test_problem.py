@@ -99,7 +99,8 @@ def test_a_setting_with_actions_comes_back_from_its_lengths():
     ],
 )
 def test_pins_and_the_scope_hold_actions_as_they_are(scope, choices):
-    assert acting({"fra-a": Announcement(0, "cone")}, **scope).action_choices == choices
+    found = acting({"fra-a": Announcement(0, "cone")}, **scope)
+    assert [np.flatnonzero(each).tolist() for each in found.may_carry] == choices
 
 
 def test_an_action_that_is_no_longer_listed_may_stay_but_not_come_back():

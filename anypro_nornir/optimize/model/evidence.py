@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from anypro_nornir.optimize.geography import Geography
 from anypro_nornir.optimize.groups import Groups, group_clients
 from anypro_nornir.optimize.samples import load_weight
 from anypro_nornir.optimize.score import Scorer, of_this_run
+from anypro_nornir.optimize.silence import withdraws_more
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Evidence:
         group_of: Each client's group, or -1 if it was never heard.
         landing: By group and round: a landing code, `SILENT`, or `cut_off` for no route.
         cut_off: The code after the site's last landing code.
-        lengths: By round and ingress.
+        settings: By round and ingress, the lengths with their actions.
         earlier: Which rounds are from an earlier run.
         size: How many clients each group has.
         weight: Each group's load.
@@ -35,12 +37,17 @@ class Evidence:
     group_of: NDArray[np.int32]
     landing: NDArray[np.int16]
     cut_off: int
-    lengths: NDArray[np.int16]
+    settings: NDArray[np.int16]
     earlier: NDArray[np.bool_]
     size: NDArray[np.int64]
     weight: NDArray[np.float64]
     region: NDArray[np.intp]
     distance_km: NDArray[np.float64]
+
+    @cached_property
+    def lengths(self) -> NDArray[np.int16]:
+        """The same as `settings`, without the actions."""
+        return plain(self.settings)
 
     def total(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
         """A column of the clients, summed by group."""
@@ -70,7 +77,7 @@ def gather(
         group_of=group_of,
         landing=groups.landing[source],
         cut_off=cut_off,
-        lengths=plain(np.array([each.lengths for each in history])),
+        settings=np.array([each.lengths for each in history], np.int16),
         earlier=np.array([each.source == "earlier" for each in history]),
         size=np.bincount(group_of + 1)[1:],
         weight=np.bincount(group_of + 1, load_weight(problem, history))[1:].astype(np.float64),
@@ -132,10 +139,14 @@ def _divide(
 def _with_cut_offs(
     problem: Problem, history: Sequence[Observation], code: int
 ) -> list[Observation]:
-    """The history, with `code` as the landing of clients that a withdrawal left without a route."""
+    """The history, with `code` as the landing of clients that were left without a route."""
     own = of_this_run(history)
     always_out = np.all([each.lengths == OFF for each in own], axis=0)
-    withdrawals = [each for each in own if ((each.lengths == OFF) & ~always_out).any()]
+    withdrawals = [
+        each
+        for each in own
+        if ((each.lengths == OFF) & ~always_out).any() or withdraws_more(problem, each.lengths)
+    ]
     if not withdrawals:
         return list(history)
     scorer = Scorer(problem, history)

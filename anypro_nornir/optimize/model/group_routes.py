@@ -25,6 +25,7 @@ class Scratch(NamedTuple):
     """One group's working space.
 
     Attributes:
+        short: By provider and round, its length for this group; `NEVER` if it has no route there.
         seen: The providers that it may have landed at.
         right: By seen provider and round, whether that can be the landing.
         length: Likewise, its length after the group's cap; `NEVER` if withdrawn.
@@ -33,6 +34,7 @@ class Scratch(NamedTuple):
         rival: By round, the best score outside the seen providers, landing nowhere included.
     """
 
+    short: Array
     seen: Array
     right: Array
     length: Array
@@ -49,6 +51,7 @@ class Scratch(NamedTuple):
 def make_scratch(providers: int, rounds: int) -> Scratch:
     """Working space for these sizes."""
     return Scratch(
+        short=np.zeros((providers, rounds), np.float32),
         seen=np.zeros(providers, np.intp),
         right=np.zeros((providers, rounds), np.bool_),
         length=np.zeros((providers, rounds), np.float32),

@@ -5,28 +5,53 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.problem import Problem
 from anypro_nornir.core.site import Site
 from anypro_nornir.optimize.jit import Array
+from anypro_nornir.optimize.model.actions import (
+    Penalties,
+    comparable_lengths,
+    count_misses,
+    find_levers,
+    pulls_of,
+)
 from anypro_nornir.optimize.model.evidence import Evidence
 from anypro_nornir.optimize.model.exits import appeal, draw_ranks
 from anypro_nornir.optimize.model.group_routes import NEVER, make_scratch
 from anypro_nornir.optimize.model.prior import UPSTREAMS_OF_A_GROUP, Prior
-from anypro_nornir.optimize.model.providers import infer_providers
-from anypro_nornir.optimize.model.routing import HOP, NEAR_HOPS, UNCUT, Providers, Routing
+from anypro_nornir.optimize.model.providers import infer_providers, named_providers
+from anypro_nornir.optimize.model.routing import (
+    GONE,
+    HOP,
+    LAST_RESORT,
+    NEAR_HOPS,
+    UNCUT,
+    Levers,
+    Providers,
+    Routing,
+)
 from anypro_nornir.optimize.model.sampler import Chain, Rounds, sweep
 
 # The nats that it costs to leave a landing unexplained. An earlier run's may be out of date.
 _MISS_COST, _EARLIER_MISS_COST = 9, 3
 _REPAIR_TRIALS = 4
-_COLD_SWEEPS = 30
+_COLD_SWEEPS, _BLIND_SWEEPS = 30, 4
 
 
 class Learner:
     """Samples routings that fit the evidence."""
 
-    def __init__(self, site: Site, regions: int, random: np.random.Generator) -> None:
-        self._site, self._regions, self._random = site, regions, random
+    def __init__(self, problem: Problem, regions: int, random: np.random.Generator) -> None:
+        self._problem, self._site = problem, problem.site
+        self._regions, self._random = regions, random
         self._state: tuple[NDArray[np.int32], Providers, Chain, Prior] | None = None
+
+    def providers(self, evidence: Evidence) -> Providers:
+        """The transits and their hidden hops, from the rounds in which no action obscures those."""
+        levers = find_levers(self._problem, evidence)
+        lengths = comparable_lengths(levers, evidence, named_providers(self._site))
+        return infer_providers(self._site, replace(evidence, settings=lengths))
 
     def learn(self, evidence: Evidence, *, samples: int, sweeps: int) -> tuple[Routing, Array]:
         """Draw samples during the later sweeps.
@@ -34,19 +59,25 @@ class Learner:
         Returns:
             The routing, and by group and round, whether its last sample explains the landing.
         """
-        providers = infer_providers(self._site, evidence)
-        chain, prior, warm = self._resume(evidence, providers)
-        rounds, active = _rounds(self._site, evidence, providers)
+        providers, levers = self.providers(evidence), find_levers(self._problem, evidence)
+        chain, prior, warm = self._resume(evidence, providers, len(levers.action))
+        rounds, active = _rounds(self._site, evidence, providers, levers)
+        penalties = Penalties(levers, evidence, self._random) if len(levers.action) > 1 else None
+        _open_taken_routes(rounds, chain)
         sweeps += 0 if warm else _COLD_SWEEPS
+        # Penalties are judged by the hops, which first have to fit the new rounds.
+        blind = sweeps - (1 if warm else _BLIND_SWEEPS)
         gap = max(sweeps // (2 * samples), 1)
         work = make_scratch(len(providers), len(active))
         survival, bound = np.ones((len(providers), NEAR_HOPS + 1)), np.ones((2, len(providers)))
-        drawn: list[tuple[Array, Array, Array]] = []
+        drawn: list[tuple[Array, ...]] = []
         log_odds = None
         for left in reversed(range(sweeps)):
             counts, seed = prior.blank_counts(), int(self._random.integers(1 << 31))
             trials = _REPAIR_TRIALS if left >= sweeps - 3 or left % 4 == 3 else 0
             chance = np.ones(prior.choices)
+            if penalties and left < blind:
+                chain.penalty[:] = penalties.draw(_misses(rounds, chain, work.short))
             sweep(
                 rounds, chain, prior.tables(), counts, work, survival, bound, chance, trials, seed
             )
@@ -56,47 +87,83 @@ class Learner:
                 rank = draw_ranks(
                     providers, active, rounds.cost, chain.explained, log_odds, self._random
                 )
-                drawn.append((_offsets(chain.hops), chain.caps.copy(), rank))
+                drawn.append((_offsets(chain.hops), chain.caps.copy(), rank, chain.penalty.copy()))
         self._state = evidence.group_of, providers, chain, prior
-        offset, cap, rank = (np.array(each) for each in zip(*drawn, strict=True))
+        offset, cap, rank, penalty = (np.array(each) for each in zip(*drawn, strict=True))
         routing = Routing(
-            providers.provider, providers.ceiling, providers.hidden, offset, cap, rank
+            providers.provider,
+            providers.ceiling,
+            providers.hidden,
+            offset,
+            cap,
+            rank,
+            levers,
+            penalty,
         )
-        last = replace(routing, offset=offset[-1:], cap=cap[-1:], rank=rank[-1:])
-        return routing, self._explained(evidence, last)
+        return routing, self._explained(evidence, routing.samples(slice(-1, None)))
 
     def _explained(self, evidence: Evidence, routing: Routing) -> Array:
         # The added row and column pair the code for no route with routing's SILENT.
         may_be = np.pad(self._site.landing_ingresses(), (0, 1))
         may_be[-1, -1] = True
-        winners = np.column_stack([routing.winners(each)[0] for each in evidence.lengths])
+        winners = np.column_stack([routing.winners(each)[0] for each in evidence.settings])
         return np.asarray(may_be[evidence.landing, winners] & (evidence.landing >= 0))
 
-    def _resume(self, evidence: Evidence, providers: Providers) -> tuple[Chain, Prior, bool]:
+    def _resume(
+        self, evidence: Evidence, providers: Providers, levers: int
+    ) -> tuple[Chain, Prior, bool]:
         """The last fit's state, carried over to today's groups and providers."""
         first = np.unique(providers.provider, return_index=True)[1]
         is_peer = np.array([self._site.ingresses[row].kind == "peer" for row in first])
         prior, shape = Prior(is_peer, self._regions), (len(evidence.size), len(providers))
         explained = np.zeros(evidence.landing.shape, np.int16)
+        # To take a route away is to assume least of its hops.
+        penalty = np.full((shape[0], levers), GONE, np.int8) * (np.arange(levers) > 0)
         if self._state is None:
             hops = (3 + self._random.random(shape)).astype(np.float32)
             upstreams = self._random.integers(prior.choices, size=(shape[0], UPSTREAMS_OF_A_GROUP))
-            return Chain(hops, np.full(shape, UNCUT, np.int8), upstreams, explained), prior, False
+            caps = np.full(shape, UNCUT, np.int8)
+            return Chain(hops, caps, upstreams, explained, penalty), prior, False
         old_group_of, old_providers, old, old_prior = self._state
         parent = np.zeros(shape[0] + 1, np.intp)
         parent[np.where(old_group_of >= 0, evidence.group_of, -1)] = old_group_of
         cells = np.ix_(parent[:-1], old_providers.provider[first])
-        chain = Chain(old.hops[cells], old.caps[cells], old.upstreams[parent[:-1]], explained)
+        penalty = old.penalty[parent[:-1]] if old.penalty.shape[1] == levers else penalty
+        upstreams = old.upstreams[parent[:-1]]
+        chain = Chain(old.hops[cells], old.caps[cells], upstreams, explained, penalty)
         same = np.array_equal(old_providers.provider, providers.provider)
         return chain, old_prior if same else prior, same
 
 
-def _rounds(site: Site, evidence: Evidence, providers: Providers) -> tuple[Rounds, Array]:
+def _open_taken_routes(rounds: Rounds, chain: Chain) -> None:
+    """A route that a group took under an action was not gone."""
+    for turn, provider, lever, _ in rounds.pulls.entries:
+        taken = rounds.exit[turn, rounds.landing[:, turn], provider]
+        took = (taken >= 0) & (rounds.pulls.lever[turn, taken] == lever)
+        chain.penalty[took & (chain.penalty[:, lever] >= LAST_RESORT), lever] = 0
+
+
+def _misses(rounds: Rounds, chain: Chain, scratch: Array) -> Array:
+    misses = np.zeros((*chain.penalty.shape, 4), np.int16)
+    count_misses(
+        rounds.landing, rounds.exit, rounds.short, rounds.cost, rounds.pulls, chain.hops,
+        chain.caps, chain.penalty, scratch, np.zeros((3, len(rounds.cost))), misses,
+    )  # fmt: skip
+    return misses
+
+
+def _rounds(
+    site: Site, evidence: Evidence, providers: Providers, levers: Levers
+) -> tuple[Rounds, Array]:
     """The sampler's view of the evidence, and by round the ingresses that were shortest."""
-    short, active = map(np.array, zip(*map(providers.shortest, evidence.lengths), strict=True))
+    active = np.array([providers.shortest(each)[1] for each in evidence.lengths])
+    usable = np.array([levers.usable(providers, each) for each in evidence.settings])
+    lever, seen = levers.pulled(evidence.settings), providers.seen(evidence.lengths)
+    bare = np.where(usable & (lever == 0), evidence.lengths, OFF)
+    short = np.array([providers.shortest(each)[0] for each in bare])
     may_be = site.landing_ingresses()
     exits = np.full((len(active), len(may_be) + 1, len(providers)), -1, np.int16)
-    turn, code, ingress = np.nonzero(active[:, None, :] & may_be)
+    turn, code, ingress = np.nonzero(usable[:, None, :] & may_be)
     exits[turn, code, providers.provider[ingress]] = ingress
     # A landing that no provider can explain says nothing about the others.
     possible = np.asarray((exits >= 0).any(axis=2))
@@ -107,6 +174,7 @@ def _rounds(site: Site, evidence: Evidence, providers: Providers) -> tuple[Round
         landing=np.ascontiguousarray(landing, np.int16),
         exit=exits,
         short=np.ascontiguousarray(np.where(short == UNCUT, NEVER, short).T, np.float32),
+        pulls=pulls_of(providers.provider, lever, seen, usable),
         cost=np.where(evidence.earlier, _EARLIER_MISS_COST, _MISS_COST).astype(np.int32),
         region=evidence.region,
         weight=teaching / teaching.mean(),

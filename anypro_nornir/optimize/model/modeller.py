@@ -14,7 +14,6 @@ from anypro_nornir.optimize.model.catchments import Model
 from anypro_nornir.optimize.model.evidence import Evidence, gather
 from anypro_nornir.optimize.model.latency import Timings
 from anypro_nornir.optimize.model.learner import Learner
-from anypro_nornir.optimize.model.providers import infer_providers
 from anypro_nornir.optimize.model.routing import Providers
 
 # Where this much of the weight has changed its ways, the rest is not to be trusted either.
@@ -31,13 +30,13 @@ class Modeller:
         focus = focus or problem.scope.clients
         self._focus = None if focus is None else focus.mask(problem.clients)
         self._geography = Geography(problem)
-        self._learner = Learner(problem.site, self._geography.regions, random)
+        self._learner = Learner(problem, self._geography.regions, random)
         self._timings = Timings(problem)
 
     def providers(self, history: Sequence[Observation], most_groups: int) -> Providers:
         """Only the transits and their hidden hops, which takes no sampling."""
         evidence = gather(self._problem, history, self._geography, most_groups, self._focus)
-        return infer_providers(self._problem.site, evidence)
+        return self._learner.providers(evidence)
 
     def fit(
         self,
@@ -70,7 +69,7 @@ def _contradicted(evidence: Evidence, explained: Array) -> Array:
     missed, own = heard & ~explained, ~evidence.earlier
     stale = missed[:, own].any(axis=1) | (missed[:, ~own].sum(axis=1) >= 2)
     for column in np.flatnonzero(own):
-        again = (evidence.lengths == evidence.lengths[column]).all(axis=1)
+        again = (evidence.settings == evidence.settings[column]).all(axis=1)
         stale |= missed[:, again & ~own].any(axis=1)
     return np.asarray(stale & heard[:, own].any(axis=1) & heard[:, ~own].any(axis=1))
 

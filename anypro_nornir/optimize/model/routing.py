@@ -1,16 +1,19 @@
 """How the model routes, in the compact form that the report's what-if panel also reads.
 
 A group takes the provider with the least offset plus length, and that provider's
-best-ranked ingress among its shortest ones.
+best-ranked ingress among its shortest ones. An action adds a penalty to an ingress's length, which
+differs from group to group.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from anypro_nornir.core.actions import Effect
 from anypro_nornir.core.catchment import SILENT, Landings
-from anypro_nornir.core.lengths import OFF, Lengths, plain
+from anypro_nornir.core.lengths import OFF, Lengths, action_codes, plain
 from anypro_nornir.optimize.jit import Array, compiled, wide
 
 # An offset is hops times HOP, plus the group's order for breaking ties.
@@ -22,6 +25,8 @@ NO_ROUTE_HOPS = 100
 NO_ROUTE = NO_ROUTE_HOPS * HOP
 # As a cap or a ceiling, it cuts nothing. As a provider's length, it means withdrawn.
 UNCUT = 127
+# Penalties that no prepend offsets: the route is used only if there is no other, or never.
+LAST_RESORT, GONE = 60, 100
 
 
 def seen_lengths(lengths: Array, ceiling: Array | int, hidden: Array | int) -> NDArray[np.int16]:
@@ -64,6 +69,38 @@ class Providers:
 
 
 @dataclass(frozen=True, eq=False)
+class Levers:
+    """A lever is one action at those ingresses of a transit where it acts alike. 0 is none.
+
+    Attributes:
+        of: By ingress and action code, the lever.
+        action: For each lever, a number that it shares with the same action's in other regions.
+        effect: For each lever, what the site file says that it does.
+    """
+
+    of: NDArray[np.int16]
+    action: NDArray[np.intp]
+    effect: tuple[Effect | None, ...]
+
+    def pulled(self, lengths: Lengths) -> NDArray[np.int16]:
+        """The lever at each ingress."""
+        return np.asarray(self.of[np.arange(len(self.of)), action_codes(lengths)])
+
+    @cached_property
+    def demotes(self) -> NDArray[np.bool_]:
+        """For each lever, whether the transit itself may pass it over for a longer ingress."""
+        effects = self.effect[1:]
+        return np.array([False, *(it in (None, "backup", "backup-elsewhere") for it in effects)])
+
+    def usable(self, providers: Providers, lengths: Lengths) -> NDArray[np.bool_]:
+        """The ingresses that a transit may use: none is longer than one that it never demotes."""
+        seen, least = providers.seen(lengths), np.full(len(providers), UNCUT, np.int16)
+        firm = ~self.demotes[self.pulled(lengths)]
+        np.minimum.at(least, providers.provider[firm], seen[firm])
+        return np.asarray((seen <= least[providers.provider]) & (lengths != OFF))
+
+
+@dataclass(frozen=True, eq=False)
 class Routing(Providers):
     """Samples of how each group routes. All of them fit the evidence; they differ beyond it.
 
@@ -71,24 +108,60 @@ class Routing(Providers):
         offset: By sample, group and provider.
         cap: Likewise: the length that some network on the way cuts longer paths to.
         rank: By sample, group and ingress: the order of exits within a provider, lowest first.
+        penalty: By sample, group and lever: the hops that it adds, `LAST_RESORT` or `GONE`.
     """
 
     offset: NDArray[np.int16]
     cap: NDArray[np.int8]
     rank: NDArray[np.int8]
+    levers: Levers
+    penalty: NDArray[np.int8]
 
     def winners(self, lengths: Lengths, groups: Array | slice = slice(None)) -> Landings:
         """Where each group lands in each sample; `SILENT` if it has no route."""
-        short, active = self.shortest(lengths)
-        exits = np.flatnonzero(active)
+        exits = np.flatnonzero(self.levers.usable(self, lengths))
         exits = exits[np.argsort(self.provider[exits], kind="stable")]
-        first = np.searchsorted(self.provider[exits], np.arange(len(self) + 1))
-        offset, cap, rank = (
-            np.ascontiguousarray(table[:, groups]) for table in (self.offset, self.cap, self.rank)
+        facts = self.provider, self.seen(lengths), self.levers.pulled(lengths)
+        offers = np.column_stack([exits, *(each[exits] for each in facts)])
+        offset, cap, rank, penalty = (
+            np.ascontiguousarray(table[:, groups])
+            for table in (self.offset, self.cap, self.rank, self.penalty)
         )
         winners = np.empty(offset.shape[:2], np.int16)
-        _route(offset, cap, rank, short, exits, first, winners)
+        _route(offset, cap, rank, penalty, offers, winners)
         return winners
+
+    def samples(self, chosen: slice) -> "Routing":
+        """Some of the samples only."""
+        offset, cap, rank = self.offset[chosen], self.cap[chosen], self.rank[chosen]
+        return replace(self, offset=offset, cap=cap, rank=rank, penalty=self.penalty[chosen])
+
+    def holding(self, lengths: Lengths) -> "Routing":
+        """A routing of plain lengths in which the actions of these ones are a fact of life."""
+        pulled = self.levers.pulled(lengths)
+        if not pulled.any():
+            return self
+        offset, rank = self.offset.copy(), self.rank.copy()
+        for provider in np.unique(self.provider[pulled > 0]):
+            rows = self.members(provider)
+            rows = rows[lengths[rows] != OFF]
+            offset[..., provider], ranks = penalized(
+                offset[..., provider],
+                np.moveaxis(rank[..., rows], 2, 0),
+                np.moveaxis(self.penalty[..., pulled[rows]], 2, 0),
+            )
+            rank[..., rows] = np.moveaxis(ranks, 0, 2)
+        return replace(self, offset=offset, rank=rank)
+
+
+def penalized(offset: Array, rank: Array, penalty: Array) -> tuple[Array, Array]:
+    """One provider's offsets and ranks with penalties folded in. The first axis is the ingress.
+
+    It is exact where all of its ingresses have one lever, and otherwise while all are exits.
+    """
+    least = penalty.min(axis=0)
+    offset = np.minimum(offset + HOP * least.astype(np.int32), NO_ROUTE)
+    return offset, np.where(penalty > least, rank | 64, rank)
 
 
 def vote(winners: Landings, pop_of: NDArray[np.intp]) -> tuple[Landings, NDArray[np.float32]]:
@@ -128,19 +201,19 @@ def _count_votes(
 
 @compiled
 def _route(
-    offset: Array, cap: Array, rank: Array, short: Array, exits: Array, first: Array, out: Array
+    offset: Array, cap: Array, rank: Array, penalty: Array, offers: Array, out: Array
 ) -> None:
+    """Each row of `offers` is an ingress, its provider, its length and its lever."""
     for sample in range(offset.shape[0]):
         for group in range(offset.shape[1]):
-            chosen, least = -1, 1 << 30
-            for provider in range(len(short)):
-                start = offset[sample, group, provider]
-                score = start + HOP * min(short[provider], cap[sample, group, provider])
-                if score < least and short[provider] != UNCUT and start < NO_ROUTE:
-                    chosen, least = provider, score
-            landing, best = SILENT, UNCUT + 1
-            if chosen >= 0:
-                for place in range(first[chosen], first[chosen + 1]):
-                    if rank[sample, group, exits[place]] < best:
-                        landing, best = exits[place], rank[sample, group, exits[place]]
+            landing, least = SILENT, 1 << 60
+            for place in range(len(offers)):
+                ingress, provider = offers[place, 0], offers[place, 1]
+                start, most = offset[sample, group, provider], cap[sample, group, provider]
+                added = penalty[sample, group, offers[place, 3]]
+                hops = min(offers[place, 2] + added, most) if added < LAST_RESORT else added
+                # Ties go to the first provider, and within it to the best rank.
+                key = (start + HOP * hops) << 24 | provider << 8 | rank[sample, group, ingress]
+                if key < least and start < NO_ROUTE and added < GONE:
+                    landing, least = ingress, key
             out[sample, group] = landing

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anypro_nornir.optimize.jit import Array, compiled, wide
+from anypro_nornir.optimize.model.actions import Pulls, lengths_for
 from anypro_nornir.optimize.model.group_routes import (
     NEVER,
     NOWHERE,
@@ -28,7 +29,9 @@ class Rounds(NamedTuple):
     Attributes:
         landing: By group and round; the last code means no route, and -1 not heard.
         exit: By round, landing code and provider: the ingress that it would be, or -1.
-        short: By provider and round, its length; `NEVER` if withdrawn.
+        short: By provider and round, its length; `NEVER` if withdrawn. Ingresses that carry an
+            action are left out.
+        pulls: The ingresses that carry one.
         cost: By round, the nats that a miss costs.
         region: By group.
         weight: By group, how much it teaches the prior.
@@ -37,6 +40,7 @@ class Rounds(NamedTuple):
     landing: Array
     exit: Array
     short: Array
+    pulls: Pulls
     cost: Array
     region: Array
     weight: Array
@@ -50,12 +54,14 @@ class Chain(NamedTuple):
         caps: By provider.
         upstreams: Its choices from the prior.
         explained: By round, the ingress that explains it, or -1.
+        penalty: By lever. A sweep leaves it as it is.
     """
 
     hops: Array
     caps: Array
     upstreams: Array
     explained: Array
+    penalty: Array
 
 
 @compiled
@@ -71,9 +77,10 @@ def sweep(
     np.random.seed(seed)
     for group in range(len(rounds.landing)):
         hops, caps, upstreams = chain.hops[group], chain.caps[group], chain.upstreams[group]
+        lengths_for(rounds.short, rounds.pulls.entries, chain.penalty[group], work.short)
         count = _load(rounds, group, caps, work)
         _combine(prior.by_choice, upstreams, wide(-1), survival)
-        repair(work, count, hops, caps, rounds.short, prior.cap, trials)
+        repair(work, count, hops, caps, work.short, prior.cap, trials)
         _bound_unseen(rounds, group, chain, work, count, survival, prior.cap, bound)
         _slide(hops, bound, survival)
         for slot in range(len(upstreams)):
@@ -82,11 +89,9 @@ def sweep(
         _combine(prior.by_choice, upstreams, wide(-1), survival)
         _draw_unseen(hops, bound, survival, prior.backup, work.chance)
         _count(rounds, group, chain, bound, prior.by_choice, counts)
-        _enter_unseen(hops, caps, bound, rounds.short, work.rival)
+        _enter_unseen(hops, caps, bound, work.short, work.rival)
         for place in range(count):
-            resample(
-                work, count, place, hops, caps, rounds.short, survival, prior.backup, prior.cap
-            )
+            resample(work, count, place, hops, caps, work.short, survival, prior.backup, prior.cap)
 
 
 @compiled
@@ -109,7 +114,7 @@ def _load(rounds: Rounds, group: int, caps: Array, work: Scratch) -> int:
             for turn in range(landing.shape[1]):
                 right[count, turn] = right[provider, turn]
             seen[count] = provider
-            cut(rounds.short, provider, wide(caps[provider]), work.length, count)
+            cut(work.short, provider, wide(caps[provider]), work.length, count)
             count += 1
     return count
 
@@ -145,7 +150,7 @@ def _bound_unseen(
     cap_prior: Array, bound: Array,
 ) -> None:  # fmt: skip
     """Fill `bound` with each provider's hops or their lower bound, and with which of the two."""
-    hops, caps, good, short = chain.hops[group], chain.caps[group], work.good, rounds.short
+    hops, caps, good, short = chain.hops[group], chain.caps[group], work.good, work.short
     contest(work, count, hops, wide(-1))
     for turn in range(len(good)):
         chain.explained[group, turn] = -1

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths, plain
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model.routing import Routing
 from anypro_nornir.optimize.search.moves import Rows, Space, descend, make_board
 from anypro_nornir.optimize.search.space import choices, confine
 
-_STRICT = 1000.0
+STRICT = 1000.0
 _MOST_DESCENTS = 5
 # A kick that loses no more than this share of the gain so far is kept, to cross shallow valleys.
 _SLACK = 0.01
@@ -27,8 +27,11 @@ def importance(amount: Array) -> Array:
 
 def draw_rows(
     routing: Routing, amount: Array, count: int, random: np.random.Generator, samples: Array
-) -> Rows:
-    """About `count` rows. Groups that matter get several samples; the lightest take turns."""
+) -> tuple[Rows, Array]:
+    """About `count` rows, and their penalties by lever and row.
+
+    Groups that matter get several samples; the lightest take turns.
+    """
     share = importance(amount)
     wanted = np.full(len(share), float(len(samples)))
     if wanted.sum() > count:
@@ -42,12 +45,12 @@ def draw_rows(
     turn = np.arange(len(group)) + random.integers(len(samples), size=len(times))[group]
     sample = samples[turn % len(samples)]
     scale = 1 / np.where(wanted < 1, wanted, np.maximum(times, 1))[group]
-    offset, cap, rank = (
+    offset, cap, rank, penalty = (
         np.ascontiguousarray(table[sample, group].T)
-        for table in (routing.offset, routing.cap, routing.rank)
+        for table in (routing.offset, routing.cap, routing.rank, routing.penalty)
     )
     most = np.zeros(amount.shape[2])
-    return Rows(offset, cap, rank, group.astype(np.int32), scale, amount, most)
+    return Rows(offset, cap, rank, group.astype(np.int32), scale, amount, most), penalty
 
 
 class Climber:
@@ -63,6 +66,7 @@ class Climber:
     ) -> None:
         self._problem, self._space, self._rows, self._random = problem, space, rows, random
         self._most_changes, self._board = most_changes, make_board(rows, space)
+        self._today = space.today
         self._provider = np.empty(len(space.members), np.intp)
         self._provider[space.members] = np.repeat(np.arange(len(rows.offset)), np.diff(space.first))
         free = np.array([len(choices(problem, row)) > 1 for row in range(len(self._provider))])
@@ -72,7 +76,7 @@ class Climber:
 
     def totals(self, lengths: Lengths) -> Array:
         """Each measure's sum over the rows."""
-        self._descend(lengths.copy(), -1 - np.arange(len(self._rows.offset)), _STRICT, 0.0, True)
+        self._descend(lengths.copy(), -1 - np.arange(len(self._rows.offset)), STRICT, 0.0, True)
         return np.array(self._board.total[0])
 
     def peaks(self, starts: Sequence[Lengths], kicks: int) -> list[Lengths]:
@@ -84,14 +88,14 @@ class Climber:
             found[lengths.tobytes()] = score
             return score, lengths
 
-        score, current = max((visit(each, 0.0, _STRICT) for each in starts), key=lambda v: v[0])
-        gain = max(abs(self.totals(current)[0] - self.totals(self._space.today)[0]), 0.01)
+        score, current = max((visit(each, 0.0, STRICT) for each in starts), key=lambda v: v[0])
+        gain = max(abs(self.totals(current)[0] - self.totals(self._today)[0]), 0.01)
         best, random = score, self._random
         for _ in range(kicks if len(self._free) else 0):
             start, temperature = current, gain * 10 ** random.uniform(-2.7, -1.2)
             if random.random() < 0.7:
                 start, temperature = self._kick(current), 0.0
-            strictness = 10 ** random.uniform(-1.5, 1) if self._limited else _STRICT
+            strictness = 10 ** random.uniform(-1.5, 1) if self._limited else STRICT
             new_score, lengths = visit(start, temperature, strictness)
             if new_score > max(score - gain * _SLACK * random.random(), best - 4 * gain * _SLACK):
                 score, current, best = new_score, lengths, max(best, new_score)
@@ -100,12 +104,12 @@ class Climber:
 
     def _climb(self, start: Lengths, heat: float, strictness: float) -> tuple[float, Lengths]:
         """Limits tighten step by step, so it can pass through settings that break them."""
-        lengths, score = confine(self._problem, start), -np.inf
+        lengths, score = plain(confine(self._problem, start)), -np.inf
         for step in range(_MOST_DESCENTS):
             order = np.concatenate([self._fixed, self._random.permutation(self._free)])
-            strict = _STRICT if step >= 2 else min(strictness * 5**step, _STRICT)
+            strict = STRICT if step >= 2 else min(strictness * 5**step, STRICT)
             before, score = score, self._descend(lengths, order, strict, heat, step == 0)
-            if abs(score - before) < 1e-9 and strict == _STRICT:
+            if abs(score - before) < 1e-9 and strict == STRICT:
                 break
             heat = 0.0
         return score, lengths

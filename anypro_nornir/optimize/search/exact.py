@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths, action_codes, plain, with_actions
 from anypro_nornir.optimize.jit import Array
-from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE, UNCUT
+from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE, UNCUT, Routing
 from anypro_nornir.optimize.search.climb import importance
 from anypro_nornir.optimize.search.searcher import ROUNDING, Searcher
-from anypro_nornir.optimize.search.space import choices
+from anypro_nornir.optimize.search.space import choices, holding
 
 _SCALE = 1e9
 _MOST_VARIABLES, _MOST_ROWS = 3000, 12_000
@@ -44,17 +44,21 @@ class Proof:
 
 
 def prove(searcher: Searcher, hint: Lengths, work: float) -> Proof:
-    """Solve under the limits that the searcher watches, for `work` deterministic seconds."""
+    """Solve under the limits that the searcher watches, for `work` deterministic seconds.
+
+    The hint's actions stay as they are, so the bound is one on the prepends beside those.
+    """
     amount = searcher.amounts(searcher.appraise(hint).merit).astype(float)
-    formula = _Formula(searcher)
+    space = holding(searcher.space, action_codes(hint))
+    formula = _Formula(searcher, searcher.model.routing.holding(hint))
     constant, exact_share = formula.add_rows(amount)
     for measure, limit in enumerate(searcher.watched, 1):
         room = searcher.constraints.most[limit] + ROUNDING - constant[measure]
         formula.model.add(formula.total(measure) <= math.ceil(room * _SCALE))
-    formula.model.add(formula.by_choice(searcher.space.change) <= searcher.most_changes)
-    formula.model.maximize(formula.total(0) - formula.by_choice(searcher.space.cost * _SCALE))
+    formula.model.add(formula.by_choice(space.change) <= searcher.most_changes)
+    formula.model.maximize(formula.total(0) - formula.by_choice(space.cost * _SCALE))
     for (ingress, length), literal in formula.picks.items():
-        formula.model.add_hint(literal, bool(hint[ingress] == length))
+        formula.model.add_hint(literal, bool(plain(hint)[ingress] == length))
 
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
@@ -68,8 +72,9 @@ def prove(searcher: Searcher, hint: Lengths, work: float) -> Proof:
     lengths = np.zeros_like(hint)
     for (ingress, length), literal in formula.picks.items():
         lengths[ingress] += length * solver.boolean_value(literal)
+    lengths = with_actions(lengths, action_codes(hint))
     # The solver's bound has the cost of tidiness taken off, which may be at most this.
-    tidiness = float(searcher.space.cost.max(axis=1).sum())
+    tidiness = float(space.cost.max(axis=1).sum())
     bound = min(constant[0] + solver.best_objective_bound / _SCALE + tidiness, formula.ideal)
     solved = status == cp_model.OPTIMAL and exact_share > 1 - 1e-9
     return Proof("optimal" if solved else "bounded", lengths, float(bound), exact_share)
@@ -78,10 +83,10 @@ def prove(searcher: Searcher, hint: Lengths, work: float) -> Proof:
 class _Formula:
     """Routing as Boolean variables. Rows share every variable that they can."""
 
-    def __init__(self, searcher: Searcher) -> None:
+    def __init__(self, searcher: Searcher, routing: Routing) -> None:
         self.model, self.ideal = cp_model.CpModel(), 0.0
         self.picks: dict[tuple[int, int], cp_model.IntVar] = {}
-        self._routing, self._weight = searcher.model.routing, searcher.model.weight
+        self._routing, self._weight = routing, searcher.model.weight
         self._known: dict[object, cp_model.IntVar] = {}
         self._terms: dict[int, Array] = defaultdict(lambda: np.zeros(1))
         self._short: list[cp_model.IntVar] = []

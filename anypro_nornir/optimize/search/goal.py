@@ -177,7 +177,7 @@ class LandingLimits:
             self._rules.append(self._cost_rule(rise))
         self._rtt = self._rtt_rule() if limits_rtt(problem) else None
         self._rules += [self._rtt] if self._rtt else []
-        if problem.withdrawable.any() or problem.scope.without:
+        if problem.withdrawable.any() or problem.scope.without or problem.chooses_actions:
             nowhere = np.arange(len(problem.today) + 1) == len(problem.today)
             self._rules.append(self._load_rule(ROUTES_LIMIT, "", nowhere, 0, relative=True))
         if shed is not None:

@@ -11,6 +11,7 @@ from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.limits import changes
 from anypro_nornir.optimize.model import Model
 from anypro_nornir.optimize.search.climb import Climber, draw_rows
+from anypro_nornir.optimize.search.climb_actions import ActionClimber
 from anypro_nornir.optimize.search.goal import Goal, LandingLimits
 from anypro_nornir.optimize.search.space import confine, make_space, untidiness
 
@@ -180,8 +181,13 @@ class Searcher:
         return sorted(found.values(), key=lambda each: each.order)
 
     def _climber(self, best: Appraisal, count: int, samples: Array, caution: Array) -> Climber:
-        rows = draw_rows(self.model.routing, self.amounts(best.merit), count, self._random, samples)
-        climber = Climber(self.problem, self.space, rows, self.most_changes, self._random)
+        routing = self.model.routing
+        rows, penalty = draw_rows(routing, self.amounts(best.merit), count, self._random, samples)
+        given = self.problem, self.space, rows, self.most_changes, self._random
+        if len(penalty) > 1:
+            climber: Climber = ActionClimber(*given, levers=routing.levers, penalty=penalty)
+        else:
+            climber = Climber(*given)
         # The rows are only a sample, so set each limit by how far the best setting is from it.
         room = np.maximum(-best.excess - caution, np.minimum(-best.excess, 0))[self.watched]
         rows.most[1:] = climber.totals(best.lengths)[1:] + room + ROUNDING / 2
