@@ -13,7 +13,7 @@ from anypro_nornir.campaign.sampler import Sampler
 from anypro_nornir.campaign.spare_testbed import SpareTestbed
 from anypro_nornir.core.catchment import SILENT, Catchment, Landings
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.lengths import Lengths
+from anypro_nornir.core.lengths import Lengths, action_codes, with_actions
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.core.progress import PROGRESS_LINE, OnProgress, Progress
 from anypro_nornir.core.sent import unlisted
@@ -60,7 +60,8 @@ def settings_to_validate(
         raise InputError(f"{opened.run.folder}: it has no catchment to validate")
     low, high = problem.bounds
     generator = np.random.default_rng(seed)
-    fresh = [generator.integers(low, high + 1).astype(low.dtype) for _ in range(random)]
+    codes = action_codes(problem.today)
+    fresh = [with_actions(generator.integers(low, high + 1), codes) for _ in range(random)]
     first = [problem.today]
     measured = {lengths.tobytes() for lengths in known}
     if opened.plan_path.exists():

@@ -27,10 +27,10 @@ def plain(lengths: Lengths) -> Lengths:
 
 def action_codes(lengths: Lengths) -> ActionCodes:
     """The action at each ingress. A withdrawn one has none."""
-    return (lengths.clip(0) // _CODE).astype(np.int16)
+    return np.asarray(lengths.clip(0) // _CODE, np.int16)
 
 
-def with_actions(lengths: Lengths, codes: ActionCodes) -> Lengths:
+def with_actions(lengths: NDArray[np.integer], codes: ActionCodes) -> Lengths:
     """The lengths with these actions in place of their own."""
     return np.where(lengths == OFF, OFF, lengths % _CODE + _CODE * codes).astype(np.int16)
 

@@ -1,7 +1,7 @@
 """What the optimizer is asked, what it has seen, and the seam that strategies fill."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol
 
@@ -43,7 +43,7 @@ class Scope:
         without: PoPs or ingresses to plan without, peers included. The plan withdraws them.
         down: Ingresses that are down or drained. They count as withdrawn and keep their count.
         fixed: Ingresses that no catchment has tried, so a plan leaves them as they are.
-        actions: The plan may add, change and take off actions. Otherwise they stay as they are.
+        actions: The plan may add actions. Otherwise it may only keep today's, or take them off.
         export_limits: It may add those that can leave clients without a route.
     """
 
@@ -138,10 +138,11 @@ class Problem:
     def may_carry(self) -> NDArray[np.bool_]:
         """By ingress and action code, whether that is allowed. A pin holds its action too."""
         allowed = np.arange(UNLISTED + 1) == action_codes(self.today)[:, None]
-        for row, ingress in enumerate(self.site.ingresses if self.scope.actions else ()):
+        for row, ingress in enumerate(self.site.ingresses):
             if self._open[row] and ingress.pinned is None and self.bounds[0][row] != OFF:
                 allowed[row, 0] = True
-                for code, action in enumerate(self.site.actions_of(ingress.name).values(), 1):
+                listed = self.site.actions_of(ingress.name) if self.scope.actions else {}
+                for code, action in enumerate(listed.values(), 1):
                     allowed[row, code] |= self.scope.export_limits or not action.limits_export
         return np.asarray(allowed)
 
@@ -149,6 +150,15 @@ class Problem:
     def chooses_actions(self) -> bool:
         """Whether any ingress's action may change."""
         return bool((self.may_carry.sum(axis=1) > 1).any())
+
+    def adds_actions(self, lengths: Lengths) -> NDArray[np.bool_]:
+        """The ingresses at which these lengths carry an action that is not there today."""
+        codes = action_codes(lengths)
+        return np.asarray((codes > 0) & (codes != action_codes(self.today)))
+
+    def without_new_actions(self) -> "Problem":
+        """The problem for a plan that is not to be measured: an action may cut clients off."""
+        return replace(self, scope=replace(self.scope, actions=False))
 
     def action(self, row: int, code: int) -> Action | None:
         """What the site file says of the action with this code at an ingress, if anything."""

@@ -5,18 +5,20 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.goal import Selector
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths, action_codes, plain, with_actions
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model import Model, fit
+from anypro_nornir.optimize.model.providers import named_providers
 from anypro_nornir.optimize.model.routing import vote
 from anypro_nornir.optimize.objective import sign
 from anypro_nornir.optimize.search.goal import Goal
-from anypro_nornir.optimize.search.space import confine
+from anypro_nornir.optimize.search.space import action_options, confine
 from anypro_nornir.optimize.stand_ins import stand_ins
 
 # `content`: it lands where it should. `stuck`: no allowed prepends take it there.
@@ -25,16 +27,44 @@ Outlook = Literal["content", "movable", "unsure", "stuck"]
 _LIKELY, _UNLIKELY = 0.7, 0.15
 _WORTH_MOVING = 0.85
 _CASES = 5
+_LEADS, _LEAST_LEAD_SHARE = 8, 0.0005
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """Counts that move a case, where it then lands, and what that does to everybody's objective."""
+    """Counts that move a case, where it then lands, and what that does to everybody's objective.
+
+    Attributes:
+        counts: Of each ingress that changes.
+        actions: The action that each of those carries, if any.
+        untried: The actions among them that no catchment has had, as `INGRESS+ACTION`.
+    """
 
     counts: dict[str, int | None]
     lands_at: str
     chance: float
     objective: float | None
+    actions: dict[str, str] = field(default_factory=dict)
+    untried: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class ActionLead:
+    """One action of one transit, and whom it would let prepends move that they cannot alone.
+
+    Attributes:
+        action: Its name; `None` stands for taking today's action off.
+        ingresses: Those that would carry it.
+        tried: Whether a catchment has had it. If not, this rests on its documented effect.
+        share: Of the weight of all clients that were heard.
+        clients: For each client, whether it is one of them.
+    """
+
+    action: str | None
+    ingresses: list[str]
+    tried: bool
+    share: float
+    clients: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -49,6 +79,8 @@ class Case:
         immovable: No allowed prepends take them to any other ingress.
         held_out: The most prepends by which their ingress was longer than a transit that they
             want (any other, if they are content) while they stayed.
+        remedy: Prepends that move them.
+        action_remedy: Where prepends alone are not likely to: actions, with prepends, that do.
     """
 
     clients: int
@@ -61,6 +93,7 @@ class Case:
     immovable: bool
     held_out: int
     remedy: Remedy | None
+    action_remedy: Remedy | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +110,7 @@ class Explanation:
         measured_at: When it measured that; for a prediction, when it last measured anything.
         age_s: How long ago that was.
         in_force: How the setting in force is known.
+        has_actions: Whether the site file lists any action.
     """
 
     who: str
@@ -93,6 +127,7 @@ class Explanation:
     measured_at: str | None = None
     age_s: float | None = None
     in_force: str = ""
+    has_actions: bool = False
 
 
 def explain_clients(problem: Problem, history: Sequence[Observation], who: Selector) -> Explanation:
@@ -108,9 +143,16 @@ def explain_clients(problem: Problem, history: Sequence[Observation], who: Selec
     rows = np.flatnonzero(selected & model.population)
     found = Explanation(
         who.label, int(selected.sum()), len(rows), len(history), problem.site.objective,
-        None, {}, {}, [], answered_from,
+        None, {}, {}, [], answered_from, has_actions=problem.site.has_actions,
     )  # fmt: skip
     return _Explainer(model, rows).fill(found) if len(rows) else found
+
+
+def action_leads(model: Model) -> list[ActionLead]:
+    """The actions that would move most of the weight that prepending cannot, best first."""
+    if not model.problem.chooses_actions:
+        return []
+    return _Explainer(model, np.flatnonzero(model.population)).leads()
 
 
 class _Explainer:
@@ -121,13 +163,14 @@ class _Explainer:
         cells, cell = np.unique(
             model.group_of[rows].astype(np.int64) << 32 | kind, return_inverse=True
         )
+        self.rows, self.cell = rows, cell
         self.group, self.size = cells >> 32, np.bincount(cell)
         weight = problem.clients.weight[rows]
         weight = weight if weight.any() else np.ones(len(rows))
         self.share = np.bincount(cell, weight) / weight.sum()
         self.landing = model.landings(problem.today)[self.group]
         evidence = model.evidence
-        now = np.flatnonzero((evidence.lengths == problem.today).all(axis=1) & ~evidence.earlier)
+        now = np.flatnonzero((evidence.settings == problem.today).all(axis=1) & ~evidence.earlier)
         self.measured = len(now) > 0
         for seen in evidence.landing[self.group][:, now].T:
             at_an_ingress = (seen != SILENT) & (seen < len(problem.today))
@@ -136,13 +179,45 @@ class _Explainer:
             self.wanted = problem.desires.table[cells & 0xFFFFFFFF, : len(problem.today)]
         else:
             self.wanted = self._faster(rows, cell)
-        # By case and ingress: the chance of landing there if everything else is at its longest.
-        self.reach = np.column_stack(
-            [
-                (model.routing.winners(self._favouring(row))[:, self.group] == row).mean(axis=0)
-                for row in range(len(problem.today))
-            ]
-        )
+        self.reach = self._reach(action_codes(problem.today), self.group)
+
+    def _reach(self, codes: Array, groups: Array) -> Array:
+        """By group and ingress: the chance of landing there if all else is at its longest."""
+        distinct, place = np.unique(groups, return_inverse=True)
+        chances = [
+            (self.model.routing.winners(self._favouring(row, codes), distinct) == row).mean(axis=0)
+            for row in range(len(codes))
+        ]
+        return np.column_stack(chances)[place]
+
+    def leads(self) -> list[ActionLead]:
+        """Try each action on the cases that its transit holds."""
+        problem, found = self.problem, []
+        held = np.isin(self._outlooks(), ["stuck", "unsure"])
+        for members in named_providers(problem.site):
+            cases = np.flatnonzero(held & np.isin(self.landing, members))
+            for option in action_options(problem, members)[1:] if len(cases) else ():
+                codes = action_codes(problem.today)
+                codes[members] = option
+                chance = (self._reach(codes, self.group[cases]) * self.wanted[cases]).max(axis=1)
+                moved = cases[chance >= _LIKELY]
+                if (share := float(self.share[moved].sum())) >= _LEAST_LEAD_SHARE:
+                    found.append((share, with_actions(problem.today, codes), moved))
+        found.sort(key=lambda each: -each[0])
+        return [self._lead(*each) for each in found[:_LEADS]]
+
+    def _lead(self, share: float, lengths: Lengths, cases: Array) -> ActionLead:
+        setting, clients = self.problem.setting(lengths), np.zeros(len(self.problem.clients), bool)
+        clients[self.rows] = np.isin(self.cell, cases)
+        changed = list(setting.changes_from(self.problem.baseline))
+        action = setting.actions.get(changed[0])
+        return ActionLead(action, changed, not self._untried(lengths), round(share, 4), clients)
+
+    def _untried(self, lengths: Lengths) -> list[str]:
+        levers, problem = self.model.routing.levers, self.problem
+        tried = np.isin(levers.pulled(lengths), levers.pulled(self.model.evidence.settings))
+        new = action_codes(lengths) * (problem.adds_actions(lengths) & ~tried)
+        return [f"{name}+{it}" for name, it in problem.actions(with_actions(lengths, new)).items()]
 
     def fill(self, found: Explanation) -> Explanation:
         """Add the summary, and the heaviest cases."""
@@ -175,9 +250,9 @@ class _Explainer:
         today = rtt_ms[np.arange(len(rtt_ms)), self.landing]
         return np.asarray(rtt_ms[:, :-1] < _WORTH_MOVING * today[:, None])
 
-    def _favouring(self, ingress: int) -> Lengths:
+    def _favouring(self, ingress: int, codes: Array) -> Lengths:
         low, high = self.problem.bounds
-        return np.where(np.arange(len(low)) == ingress, low, high).astype(np.int16)
+        return with_actions(np.where(np.arange(len(low)) == ingress, low, high), codes)
 
     def _outlooks(self) -> Array:
         at_wanted = self.wanted[np.arange(len(self.group)), self.landing] & (self.landing != SILENT)
@@ -208,6 +283,9 @@ class _Explainer:
             immovable=bool((self.reach[case] * others).max() <= _UNLIKELY),
             held_out=self._held_out(landings, here, targets),
             remedy=self._remedy(case, targets, chance) if chance.max() > _UNLIKELY else None,
+            action_remedy=self._action_remedy(case, targets, chance.max())
+            if outlook in ("stuck", "unsure") and self.problem.chooses_actions
+            else None,
         )
 
     def _named(self, chosen: Array) -> list[str]:
@@ -227,39 +305,92 @@ class _Explainer:
 
     def _remedy(self, case: int, targets: Array, chance: Array) -> Remedy:
         """The fewest changes that work, among those aimed at each likely target."""
-        today, group = confine(self.problem, self.problem.today), self.group[case : case + 1]
+        group, codes = self.group[case : case + 1], action_codes(self.problem.today)
         likeliest = np.argsort(-chance, kind="stable")[:3]
         tries = [
-            self._steer(group, targets, row, min(chance[row], _LIKELY))
+            self._steer(group, targets, row, codes, min(chance[row], _LIKELY))
             for row in likeliest
             if chance[row] >= min(chance.max(), _LIKELY)
         ]
-        lengths = min(tries, key=lambda each: ((each != today).sum(), abs(each - today).sum()))
+        return self._simplest(group, targets, tries)
+
+    def _action_remedy(self, case: int, targets: Array, without: float) -> Remedy | None:
+        """The same with actions, if they make it notably likelier than it is `without`."""
+        group, rows = self.group[case : case + 1], np.flatnonzero(targets).tolist()
+        freed = {row: self._freed(group, row) for row in rows}
+        chance = {
+            row: self._chance(group, targets, self._favouring(row, freed[row])) for row in rows
+        }
+        if (most := max(chance.values())) <= without + _UNLIKELY:
+            return None
+        enough = min(most, _LIKELY)
+        likeliest = sorted(rows, key=lambda row: -chance[row])[:3]
+        tries = [
+            self._steer(group, targets, row, freed[row], enough)
+            for row in likeliest
+            if chance[row] >= enough
+        ]
+        remedy = self._simplest(group, targets, tries)
+        today = self.problem.baseline.only(remedy.counts).actions
+        return None if remedy.actions == today else remedy
+
+    def _freed(self, group: Array, target: int) -> Array:
+        """For each transit, the action that leaves the target best placed for this group."""
+        routing, codes = self.model.routing, action_codes(self.problem.today)
+        penalty = routing.penalty[:, group[0]]
+        for members in named_providers(self.problem.site):
+            options = action_options(self.problem, members)
+            added = [penalty[:, routing.levers.of[members, each]] for each in options]
+            if target in members:
+                worth = [-each[:, members.index(target)].mean() for each in added]
+            else:
+                worth = [each.min(axis=1).mean() for each in added]
+            codes[members] = options[int(np.argmax(worth))]
+        return codes
+
+    def _simplest(self, group: Array, targets: Array, tries: list[Lengths]) -> Remedy:
+        problem, today = self.problem, confine(self.problem, self.problem.today)
+        lengths = min(
+            tries, key=lambda each: ((each != today).sum(), abs(plain(each) - plain(today)).sum())
+        )
         winners = self.model.routing.winners(lengths, group)
         arrived = np.append(targets, False)[winners[:, 0]]
-        setting = self.problem.setting(lengths)
+        setting = problem.setting(lengths)
+        changed = setting.only(setting.changes_from(problem.baseline))
         return Remedy(
-            counts={name: setting[name] for name in setting.changes_from(self.problem.baseline)},
+            counts=dict(changed),
             lands_at=self.names[vote(winners[arrived], self.model.pop_of)[0][0]],
             chance=round(float(arrived.mean()), 2),
             objective=self._objective(lengths),
+            actions=changed.actions,
+            untried=self._untried(lengths),
         )
 
-    def _steer(self, group: Array, targets: Array, target: int, enough: float) -> Lengths:
+    def _chance(self, group: Array, targets: Array, lengths: Lengths) -> float:
+        return float(np.append(targets, False)[self.model.routing.winners(lengths, group)].mean())
+
+    def _steer(
+        self, group: Array, targets: Array, target: int, codes: Array, enough: float
+    ) -> Lengths:
         """From the setting that favours the target most, go back toward today while it works."""
-        today, lengths = confine(self.problem, self.problem.today), self._favouring(target)
+        today = confine(self.problem, self.problem.today)
+        lengths, codes = plain(self._favouring(target, codes)), codes.copy()
 
         def works() -> bool:
-            winners = self.model.routing.winners(lengths, group)
-            return bool(np.append(targets, False)[winners].mean() >= enough)
+            return self._chance(group, targets, with_actions(lengths, codes)) >= enough
 
+        for members in named_providers(self.problem.site):
+            chosen, codes[members] = codes[members], action_codes(today)[members]
+            if not works():
+                codes[members] = chosen
+        today = plain(today)
         for row in [*np.flatnonzero(np.arange(len(today)) != target), target] * 2:
             step = 1 if lengths[row] > today[row] else -1
             for length in range(today[row], lengths[row] + step, step):
                 lengths[row] = length
                 if works():
                     break
-        return lengths
+        return with_actions(lengths, codes)
 
     def _objective(self, lengths: Lengths) -> float | None:
         """Everybody's objective; `None` if nobody has a desired PoP."""

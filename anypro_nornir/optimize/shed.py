@@ -8,7 +8,7 @@ import numpy as np
 
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.errors import CheckFailed
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, Lengths, action_codes, with_actions
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation
 from anypro_nornir.core.shed import Shed, whole_percent
@@ -36,7 +36,8 @@ class Planner:
     """Makes any number of plans from one model."""
 
     def __init__(self, model: Model, history: Sequence[Observation], seed: int = 0) -> None:
-        self.model, self.history, self.seed = model, history, seed
+        self.model = replace(model, problem=model.problem.without_new_actions())
+        self.history, self.seed = history, seed
         self._measured = {setting_key(each.lengths) for each in of_this_run(history)}
 
     def plan(self, shed: Shed) -> Plan:
@@ -314,7 +315,8 @@ class _Search:
 
     def _raised(self, lengths: Lengths) -> Lengths:
         there = self._ingresses & (lengths != OFF)
-        return np.where(there, self._model.problem.bounds[1], lengths).astype(lengths.dtype)
+        raised = np.where(there, self._model.problem.bounds[1], lengths)
+        return with_actions(raised, action_codes(lengths))
 
 
 def _by_shedding(candidate: _Candidate) -> tuple[float, int, float]:

@@ -137,8 +137,7 @@ class Silence:
 
 def withdraws_more(problem: Problem, lengths: NDArray[np.int16]) -> bool:
     """Whether these lengths withdraw an ingress that is announced today, or limit its export."""
-    codes = action_codes(lengths)
-    added = np.flatnonzero((codes > 0) & (codes != action_codes(problem.today)))
+    codes, added = action_codes(lengths), np.flatnonzero(problem.adds_actions(lengths))
     actions = (problem.action(row, codes[row]) for row in added.tolist())
     limited = any(each is None or each.limits_export for each in actions)
     return limited or bool(((lengths == OFF) & (problem.today != OFF)).any())

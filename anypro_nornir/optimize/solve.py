@@ -24,32 +24,68 @@ from anypro_nornir.optimize.objective import (
 )
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key
 from anypro_nornir.optimize.search.certify import bound_figures, conflict, solve_exactly
-from anypro_nornir.optimize.search.searcher import Searcher
+from anypro_nornir.optimize.search.searcher import Appraisal, Searcher
 from anypro_nornir.optimize.search.space import confine
 from anypro_nornir.optimize.slowdown import with_alternative, with_measured_rtt, with_rtt
 
 _RESTARTS, _ROWS, _KICKS = 3, 14_000, 90
 _SOLVER_WORK = 2.0
+_WORTH_MEASURING = 0.005
 
 
 def solve(problem: Problem, history: Sequence[Observation], *, seed: int = 0) -> Plan:
-    """The best setting under the model. Raises `CheckFailed` if the limits cannot all hold."""
+    """The best setting under the model. Raises `CheckFailed` if the limits cannot all hold.
+
+    It adds actions only in a setting that was measured. A better one that was not is named in
+    the evidence, as `untested`.
+    """
     transit = np.array([ingress.kind == "transit" for ingress in problem.site.ingresses])
     if (problem.bounds[0][transit] == OFF).all():
         raise InputError("no transit ingress would be left, so clients would have no route")
     model = fit(problem, history, seed=seed)
-    searcher = Searcher(model, np.random.default_rng(seed))
+    random, evidence = np.random.default_rng(seed), dict[str, Any]()
+    counts_only = problem.without_new_actions() if problem.site.has_actions else problem
+    searcher = Searcher(replace(model, problem=counts_only), random)
+    best, proof = solve_exactly(searcher, _climbed(searcher, history), _SOLVER_WORK)
+    if problem.site.has_actions and problem.chooses_actions:
+        free = Searcher(model, random)
+        best = min([best, *_proven_with_actions(free, history)], key=lambda each: each.order)
+        hope = _climbed(free, history)
+        gains = best.violation or hope.merit > best.merit + _WORTH_MEASURING
+        if gains and not hope.violation and problem.adds_actions(hope.lengths).any():
+            setting, expected = problem.setting(hope.lengths), model.objective(hope.lengths)
+            evidence["untested"] = {"setting": str(setting), "objective": round(expected, 6)}
+    if best.violation:
+        advice = "Ease a limit, or widen what may change"
+        if evidence:
+            advice += ". Actions may keep them, once `anypro tune` has measured that"
+        raise CheckFailed(f"{conflict(searcher, best)}. {advice}")
+    evidence = {"strategy": "solve", "catchments": len(history), **evidence}
+    plan = _measured(problem, history, best.lengths, predicted_plan(model, best.lengths, evidence))
+    if problem.adds_actions(best.lengths).any():
+        return plan
+    bound = bound_figures(searcher, best, proof, plan.objective)
+    return replace(plan, evidence={**bound, **plan.evidence})
+
+
+def _climbed(searcher: Searcher, history: Sequence[Observation]) -> Appraisal:
     starts = [each.lengths for each in searcher.ranked(history)[:_RESTARTS]]
     found = [searcher.search([start], rows=_ROWS, kicks=_KICKS)[0] for start in starts]
     found.append(searcher.appraise(searcher.space.today))
-    best = searcher.polish(min(found, key=lambda each: each.order))
-    best, proof = solve_exactly(searcher, best, _SOLVER_WORK)
-    if best.violation:
-        raise CheckFailed(f"{conflict(searcher, best)}. Ease a limit, or widen what may change")
-    plan = predicted_plan(model, best.lengths, {"strategy": "solve", "catchments": len(history)})
-    plan = _measured(problem, history, best.lengths, plan)
-    bound = bound_figures(searcher, best, proof, plan.objective)
-    return replace(plan, evidence={**bound, **plan.evidence})
+    return searcher.polish(min(found, key=lambda each: each.order))
+
+
+def _proven_with_actions(searcher: Searcher, history: Sequence[Observation]) -> list[Appraisal]:
+    """The best measured setting that adds actions and kept every limit, if there is one."""
+    problem, own = searcher.problem, of_this_run(history)
+    if not any(np.array_equal(each.lengths, problem.today) for each in own):
+        return []
+    scorer = Scorer(problem, history)
+    acting = [each for each in scorer.settings if problem.adds_actions(each).any()]
+    for lengths in sorted(acting, key=lambda each: -scorer.gain(each)):
+        if not violations(scorer, lengths):
+            return [replace(searcher.appraise(lengths), violation=0.0)]
+    return []
 
 
 def predicted_plan(model: Model, lengths: Lengths, evidence: dict[str, Any]) -> Plan:

@@ -81,8 +81,8 @@ class _CountsOnly:
 
     def __init__(self, problem: Problem, make: Callable[[Problem], Strategy]) -> None:
         self._codes = action_codes(problem.today)
-        scope = replace(problem.scope, actions=False)
-        self._inner = make(replace(problem, baseline=Setting(dict(problem.baseline)), scope=scope))
+        counts = Setting(dict(problem.baseline))
+        self._inner = make(replace(problem.without_new_actions(), baseline=counts))
         self._bare: dict[Observation, Observation] = {}
 
     def expected_settings(self) -> tuple[int, int]:
@@ -121,7 +121,7 @@ def make_strategy(name: str, problem: Problem, *, seed: int) -> Strategy:
 
 
 def chooses_actions(name: str) -> bool:
-    """Whether it may add, change and take off actions."""
+    """Whether it may add actions."""
     return _entry(name).actions
 
 

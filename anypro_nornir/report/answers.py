@@ -7,10 +7,10 @@ import numpy as np
 
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.setting import format_count
+from anypro_nornir.core.setting import Announcement
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.optimize.bill import cost_figures
-from anypro_nornir.optimize.explain import Case, Explanation
+from anypro_nornir.optimize.explain import Case, Explanation, Remedy
 from anypro_nornir.optimize.limits import capacity_violations
 from anypro_nornir.optimize.model import Model
 from anypro_nornir.optimize.objective import format_objective, load_shares, sign
@@ -33,10 +33,17 @@ def solved_text(plan: Plan) -> str:
     if "bound" in evidence:
         bound = format_objective(plan.metric, evidence["bound"])
         optimal = evidence["solver"]["status"] == "optimal"
+        held = " with the same actions" if "holds_for" in evidence["solver"] else ""
         lines.append(
-            "CP-SAT proves it the best under the model."
+            f"CP-SAT proves it the best{held} under the model."
             if optimal
-            else f"CP-SAT's bound: under the model, no setting does better than {bound}."
+            else f"CP-SAT's bound: under the model, no setting{held} does better than {bound}."
+        )
+    if untested := evidence.get("untested"):
+        expected = format_objective(plan.metric, untested["objective"])
+        lines.append(
+            f"With other actions the model expects {expected}. An action can cut clients off, so "
+            "that has to be measured first: run `anypro tune` again, with a larger --budget."
         )
     if plan.status == "predicted":
         lines.append(
@@ -75,6 +82,7 @@ def prediction_data(model: Model, lengths: Lengths) -> dict[str, Any]:
     return {
         "status": "predicted",
         "prepends": dict(problem.setting(lengths)),
+        **({"actions": actions} if (actions := problem.actions(lengths)) else {}),
         "clients": int(model.population.sum()),
         "metric": problem.site.objective,
         "objective": round(model.objective(lengths), 6) if scored else None,
@@ -134,20 +142,32 @@ def _case_lines(found: Explanation, case: Case) -> Iterator[str]:
     yield f"Seen at, in so many catchments: {seen}."
     yield f"Why: {_reason(case)}"
     if case.remedy:
-        remedy = case.remedy
-        counts = ",".join(f"{name}={format_count(count)}" for name, count in remedy.counts.items())
-        verb = "would move" if remedy.chance >= 0.7 else "might move"
-        yield f"{counts} {verb} it to {remedy.lands_at} (chance {remedy.chance:.0%})."
-        if found.objective is not None and remedy.objective is not None:
-            before, after = (
-                format_objective(found.metric, each) for each in (found.objective, remedy.objective)
-            )
-            yield f"For all clients, that alone would take {found.metric} from {before} to {after}."
+        yield from _remedy_lines(found, case.remedy)
     elif case.immovable or case.outlook == "stuck":
         place = "" if case.immovable else f" to {wanted}"
         yield f"Prepending cannot move it{place}, within the site's pins and caps."
-        if case.outlook == "stuck":
+        if case.outlook == "stuck" and found.has_actions and not case.action_remedy:
+            yield "No action that the site file lists is likely to either. A withdrawal may."
+        elif case.outlook == "stuck" and not case.action_remedy:
             yield "A community that lowers local preference, or a withdrawal, may."
+    if case.action_remedy:
+        yield from _remedy_lines(found, case.action_remedy, "With a change of action, ")
+
+
+def _remedy_lines(found: Explanation, remedy: Remedy, opening: str = "") -> Iterator[str]:
+    setting = ",".join(
+        f"{name}={Announcement(count, remedy.actions.get(name))}"
+        for name, count in remedy.counts.items()
+    )
+    verb = "would move" if remedy.chance >= 0.7 else "might move"
+    yield f"{opening}{setting} {verb} it to {remedy.lands_at} (chance {remedy.chance:.0%})."
+    if remedy.untried:
+        yield f"That goes by the site file, as no catchment has had {', '.join(remedy.untried)}."
+    if found.objective is not None and remedy.objective is not None:
+        before, after = (
+            format_objective(found.metric, each) for each in (found.objective, remedy.objective)
+        )
+        yield f"For all clients, that alone would take {found.metric} from {before} to {after}."
 
 
 def _reason(case: Case) -> str:

@@ -182,7 +182,7 @@ class Propagation:
         # An area that has a route by now has a customer's, which nothing later can beat.
         offers = feeds[exported & (routes.ingress[self._first_router[feeds["area"]]] == SILENT)]
         if not (effect != "").any():
-            return offers
+            return np.asarray(offers)
         ingress, hops = routes.ingress[offers["sender"]], routes.hops[offers["sender"]]
         home = self._ingress_region[ingress]
 
@@ -197,8 +197,7 @@ class Propagation:
         dropped |= (hops == 1) & _to_peer(offers) & does("region-only") & abroad
         # A network refuses a path that it is on already.
         dropped |= (hops > 0) & (self._transit_asn[ingress] == self._asn[offers["area"]])
-        kept: NDArray[Any] = offers[~dropped]
-        return kept
+        return np.asarray(offers[~dropped])
 
     def _best_offers(
         self, routes: Routes, offers: NDArray[Any], effect: NDArray[Any]

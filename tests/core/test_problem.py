@@ -94,11 +94,11 @@ def test_a_setting_with_actions_comes_back_from_its_lengths():
     [
         ({}, [[0, 1, 2], [0, 1, 2], [0], [0, 1, 2]]),
         ({"export_limits": False}, [[0, 1, 2], [0, 2], [0], [0, 2]]),
-        ({"actions": False}, [[1], [0], [0], [0]]),
+        ({"actions": False}, [[0, 1], [0], [0], [0]]),
         ({"pops": ("sin",)}, [[1], [0], [0], [0, 1, 2]]),
     ],
 )
-def test_pins_and_the_scope_hold_actions_as_they_are(scope, choices):
+def test_pins_and_the_scope_limit_the_actions(scope, choices):
     found = acting({"fra-a": Announcement(0, "cone")}, **scope)
     assert [np.flatnonzero(each).tolist() for each in found.may_carry] == choices
 

@@ -8,6 +8,7 @@ import numpy as np
 from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Observation, Problem, Scope
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.sim.internet import Internet
 
 # Two of these share a transit, and two a PoP.
@@ -63,7 +64,7 @@ def _share_catchments(net, seed, size):
     known, route = _CATCHMENTS.setdefault(alike, {}), net.truth
 
     def remembered(setting):
-        key = frozenset(setting.items())
+        key = Setting(setting)
         if key not in known:
             known[key] = route(setting)
         return deepcopy(known[key])

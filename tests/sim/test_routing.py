@@ -15,17 +15,19 @@ from anypro_nornir.sim.topology import grow
 FRA, SIN, IAD = (CITY_INDEX[code] for code in ("fra", "sin", "iad"))
 
 
-def attach(graph, *sessions):
+def attach(graph, *sessions, acting=False):
     origins = [AutonomousSystem(64500, [city]) for _, city, _ in sessions]
     feeds = [
         Feed(origin, city, neighbor, city, preference)
         for origin, (neighbor, city, preference) in zip(origins, sessions, strict=True)
     ]
-    return Propagation(graph, origins, feeds, seed=0), origins, feeds
+    return Propagation(graph, origins, feeds, seed=0, acting=acting), origins, feeds
 
 
-def landing(routing, network, city, *lengths):
-    return routing.propagate(np.array(lengths)).ingress[routing.router[network, city]]
+def landing(routing, network, city, *lengths, effects=()):
+    return routing.propagate(np.array(lengths), None, effects).ingress[
+        routing.router[network, city]
+    ]
 
 
 def two_transits(**traits):
@@ -75,6 +77,52 @@ def test_a_peer_passes_our_route_to_its_customers_only():
     assert [landing(routing, each, IAD, 0) for each in graph.networks] == [SILENT, 0, SILENT, 0]
 
 
+@pytest.mark.parametrize(
+    ("effect", "expected"),
+    [
+        (None, "customer, its branch, local peer, remote peer, upstream"),
+        ("customers-only", "customer, its branch"),
+        ("region-only", "customer, its branch, local peer, upstream"),
+        ("prepend-peers", "customer, its branch, upstream"),
+        ("backup-elsewhere", "customer, local peer, upstream"),
+        ("backup", ""),
+    ],
+)
+def test_who_still_comes_through_a_transit_under_each_action(effect, expected):
+    places = [SIN, IAD], [IAD, SIN, FRA], [SIN], [FRA], [SIN, FRA], [SIN], [FRA]
+    upstream, other, local, remote, transit, customer, branch = (
+        AutonomousSystem(asn, cities) for asn, cities in enumerate(places, 1)
+    )
+    graph = Graph([upstream, other, local, remote, transit, customer, branch])
+    graph.peer(upstream, other, [IAD])
+    graph.sell_transit(upstream, transit)
+    graph.peer(transit, other, [FRA])
+    for peer in (local, remote):
+        graph.peer(transit, peer, peer.cities)
+        graph.peer(other, peer, peer.cities)
+    graph.sell_transit(transit, customer)
+    graph.sell_transit(transit, branch)
+    sessions = (transit, SIN, Preference.CUSTOMER), (other, IAD, Preference.CUSTOMER)
+    routing, *_ = attach(graph, *sessions, acting=True)
+    names = {"customer": customer, "its branch": branch, "local peer": local}
+    names |= {"remote peer": remote, "upstream": upstream}
+    landings = {
+        name: landing(routing, each, each.cities[0], 0, 2, effects=[effect, None])
+        for name, each in names.items()
+    }
+    assert ", ".join(name for name, at in landings.items() if at == 0) == expected
+    assert SILENT not in landings.values()
+
+
+def test_a_backup_that_is_the_only_route_reaches_everybody_and_an_export_limit_does_not():
+    graph, near, far, client, sessions = two_transits()
+    graph.sell_transit(far, near)
+    graph.sell_transit(far, client)
+    routing, *_ = attach(graph, *sessions, acting=True)
+    assert landing(routing, client, FRA, 0, OFF, effects=["backup", None]) == 0
+    assert landing(routing, client, FRA, 0, OFF, effects=["customers-only", None]) == SILENT
+
+
 def plain_bgp(graph, origins, sessions, lengths, router_id):
     """Routers exchange whole paths, one network at a time in any order, until nothing changes."""
     table = {
@@ -116,7 +164,9 @@ def test_it_agrees_with_routers_that_exchange_paths_until_they_settle(seed):
     neighbors = [*chance.choices(graph.networks[:30], k=6), *graph.networks[-2:]]
     kinds = [Preference.CUSTOMER] * 6 + [Preference.PEER] * 2
     routing, origins, sessions = attach(
-        graph, *((n, chance.choice(n.cities), k) for n, k in zip(neighbors, kinds, strict=True))
+        graph,
+        *((n, chance.choice(n.cities), k) for n, k in zip(neighbors, kinds, strict=True)),
+        acting=bool(seed % 2),
     )
     lengths = [chance.choice([OFF, 0, 0, 1, 2, 5, 9]) for _ in origins]
     routes = routing.propagate(np.array(lengths))

@@ -58,8 +58,8 @@ def find_levers(problem: Problem, evidence: Evidence) -> Levers:
                 place = region[row] if effect in _REGIONAL and name else -1
                 of[row, code] = levers.setdefault((action, place), len(levers) + 1)
     effects = [None, *(effect for _, _, effect in actions)]
-    action = np.array([0, *(action for action, _ in levers)])
-    return Levers(of, action, tuple(effects[each] for each in action))
+    action_of = np.array([0, *(action for action, _ in levers)])
+    return Levers(of, action_of, tuple(effects[each] for each in action_of))
 
 
 def _regions(problem: Problem) -> NDArray[np.intp]:

@@ -90,16 +90,8 @@ class Learner:
                 drawn.append((_offsets(chain.hops), chain.caps.copy(), rank, chain.penalty.copy()))
         self._state = evidence.group_of, providers, chain, prior
         offset, cap, rank, penalty = (np.array(each) for each in zip(*drawn, strict=True))
-        routing = Routing(
-            providers.provider,
-            providers.ceiling,
-            providers.hidden,
-            offset,
-            cap,
-            rank,
-            levers,
-            penalty,
-        )
+        view = providers.provider, providers.ceiling, providers.hidden
+        routing = Routing(*view, offset, cap, rank, levers, penalty)
         return routing, self._explained(evidence, routing.samples(slice(-1, None)))
 
     def _explained(self, evidence: Evidence, routing: Routing) -> Array:

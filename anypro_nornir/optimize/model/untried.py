@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT
+from anypro_nornir.core.lengths import action_codes
 from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.model.catchments import Model
 from anypro_nornir.optimize.model.routing import HOP, NEAR_HOPS, NO_ROUTE, UNCUT
@@ -24,8 +25,15 @@ def with_untried_routes(model: Model, random: np.random.Generator) -> Model:
     """The model with some untried routes drawn nearer. It explains the evidence as before."""
     routing, evidence = model.routing, model.evidence
     shortest = np.array([routing.shortest(each)[0] for each in evidence.lengths])
+    heard = evidence.landing != SILENT
     bound, seen = np.zeros(routing.offset.shape, np.int32), np.zeros(routing.offset.shape, bool)
-    _bounds(routing.offset, routing.cap, shortest, evidence.landing != SILENT, bound, seen)
+    codes = action_codes(evidence.settings)
+    for actions in np.unique(codes, axis=0):
+        turns = np.flatnonzero((codes == actions).all(axis=1))
+        offset = routing.holding(evidence.settings[turns[0]]).offset
+        under, own = np.zeros_like(bound), np.ascontiguousarray(heard[:, turns])
+        _bounds(offset, routing.cap, shortest[turns], own, under, seen)
+        bound = np.maximum(bound, under - (offset - routing.offset))
     chance = _NEARNESS * seen.mean(axis=2, keepdims=True).clip(1e-3)
     hops = random.geometric(np.broadcast_to(chance, bound.shape)) - 1
     nearest = routing.offset.min(axis=2, keepdims=True)

@@ -48,6 +48,8 @@ def bound_figures(
     if reached is not None and reached * goal.unit > bound * goal.unit:
         bound = reached
     solver = {"name": "CP-SAT", "status": proof.status, "exact_share": round(proof.exact_share, 4)}
+    if searcher.problem.site.has_actions:
+        solver["holds_for"] = "the same actions"
     return {"bound": round(bound, 6), "solver": solver}
 
 

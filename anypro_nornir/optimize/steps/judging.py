@@ -79,8 +79,9 @@ class StepJudge:
         stayed = (pop_then == pop_now[:, None]) & ~evidence.earlier
         self._stayed_at = np.where(stayed, evidence.landing, SILENT).T.astype(np.intp, order="C")
         shortest, active = map(np.array, zip(*map(routing.shortest, evidence.lengths), strict=True))
-        self._shortest = shortest
-        of_provider = np.eye(len(routing), dtype=np.float32)[routing.provider]
+        self._shortest, self._pulled = shortest, routing.levers.pulled(evidence.settings)
+        active |= self._pulled > 0
+        self._of_provider = of_provider = np.eye(len(routing), dtype=np.float32)[routing.provider]
         self._may_be = (active[:, None, :] & site.landing_ingresses()) @ of_provider > 0
 
         limits = capacities(site, model.weight.sum())
@@ -127,7 +128,14 @@ class StepJudge:
         """By how many hops each group's provider falls further behind than it has stayed at."""
         shortest = self._model.routing.shortest(lengths)[0]
         change = np.where(shortest == UNCUT, _MOST_HOPS + UNCUT, shortest - self._shortest)
-        behind = (change - change.min(axis=1, keepdims=True)).clip(max=_MOST_HOPS)
+        # A new action may put its provider any way behind, and taking one off any way ahead.
+        pulled = self._model.routing.levers.pulled(lengths)
+        put_on, taken_off = (
+            _MOST_HOPS * (((pulled != self._pulled) & (each > 0)) @ self._of_provider > 0)
+            for each in (pulled, self._pulled)
+        )
+        behind = change + put_on - (change - taken_off).min(axis=1, keepdims=True)
+        behind = behind.clip(max=_MOST_HOPS)
         by_landing = (self._may_be * behind[:, None, :]).max(axis=2)
         # The added column is for `SILENT`: that round says nothing of the group.
         by_landing = np.pad(by_landing, ((0, 0), (0, 1)), constant_values=_MOST_HOPS)

@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from anypro_nornir.core.lengths import OFF, Lengths
+from anypro_nornir.core.lengths import OFF, ActionCodes, Lengths, action_codes, plain, with_actions
 from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model import Modeller
@@ -14,7 +14,7 @@ from anypro_nornir.optimize.model.providers import named_providers
 from anypro_nornir.optimize.model.untried import with_untried_routes
 from anypro_nornir.optimize.score import of_this_run, setting_key
 from anypro_nornir.optimize.search.searcher import ROUNDING, Searcher
-from anypro_nornir.optimize.search.space import CHANGE_COST
+from anypro_nornir.optimize.search.space import ACTION_COST, CHANGE_COST, action_options, confine
 from anypro_nornir.optimize.steps.judging import Prospect, StepJudge
 from anypro_nornir.optimize.steps.trail import Trail
 
@@ -35,8 +35,16 @@ _VIOLATION_COST = 10
 _LEAST_PATIENCE, _MOST_PATIENCE = 6, 18
 # For so many steps, a network in which every step is a large one may risk one dip.
 _OPENING = 6
+_KEEP = -1
 
 Barred = Sequence[tuple[Lengths, Lengths]]
+
+
+class _Edit(NamedTuple):
+    """What to add to the lengths, and the actions to set: `_KEEP` where one stays as it is."""
+
+    hops: Lengths
+    codes: ActionCodes | int = _KEEP
 
 
 class Cautious:
@@ -48,8 +56,9 @@ class Cautious:
         self._modeller = Modeller(problem, self._random)
         self._barred = barred
         low, high = problem.bounds
-        self._providers = [it for it in named_providers(problem.site) if (low < high)[it].any()]
-        self._target = problem.today.clip(low, high)
+        free = (low < high) | (problem.may_carry.sum(axis=1) > 1)
+        self._providers = [it for it in named_providers(problem.site) if free[it].any()]
+        self._target = confine(problem, problem.today)
         self._stopped = "its budget"
 
     def expected_settings(self) -> tuple[int, int]:
@@ -108,9 +117,12 @@ class _Choice:
     ) -> None:
         self._judge, self._bounds = StepJudge(searcher, foothold), searcher.problem.bounds
         self._curiosity, self._tried, self._barred = curiosity, tried, barred
-        self.start = self._judge.step(foothold.clip(*self._bounds))
+        self.start = self._judge.step(confine(searcher.problem, foothold))
         self._most_violation = self._judge.step(foothold).violation + ROUNDING
-        self._edits = list(_edits(searcher.model.routing.provider, self.start.lengths))
+        self._edits = [
+            *map(_Edit, _shifts(searcher.model.routing.provider, plain(self.start.lengths))),
+            *_action_edits(searcher.problem, self.start.lengths),
+        ]
         self._singles = [self._edited(self.start, edit) for edit in self._edits]
 
     def best(self, target: Lengths) -> Prospect | None:
@@ -119,8 +131,9 @@ class _Choice:
             self.start
         )
         thrift = worth / np.array([each.strain + 0.05 for each in self._singles])
+        gap = plain(target) - plain(self.start.lengths)
         towards = [
-            self._edited(self.start, np.clip(target - self.start.lengths + shift, 0, most))
+            self._edited(self.start, _Edit(np.clip(gap + shift, 0, most)))
             for most in (1, 2, None)
             for shift in (0, 1)
         ]
@@ -158,11 +171,14 @@ class _Choice:
             if step is before:
                 return
 
-    def _edited(self, step: Prospect, edit: Lengths) -> Prospect:
-        return self._judge.step((step.lengths + edit).clip(*self._bounds).astype(np.int16))
+    def _edited(self, step: Prospect, edit: _Edit) -> Prospect:
+        codes = np.where(edit.codes == _KEEP, action_codes(step.lengths), edit.codes)
+        lengths = (plain(step.lengths) + edit.hops).clip(*self._bounds)
+        return self._judge.step(with_actions(lengths, codes))
 
     def _promise(self, step: Prospect) -> float:
-        cost = CHANGE_COST * abs(step.lengths - self.start.lengths).sum()
+        cost = CHANGE_COST * abs(plain(step.lengths) - plain(self.start.lengths)).sum()
+        cost += ACTION_COST * np.count_nonzero(action_codes(step.lengths))
         cost += _VIOLATION_COST * step.violation
         return float(step.gain + self._curiosity * step.doubt - cost)
 
@@ -171,12 +187,28 @@ class _Choice:
 
     def _is_safe(self, step: Prospect, *, may_dip: bool = False) -> bool:
         within = step.strain <= 1 and step.violation <= self._most_violation
-        # Going as far as a barred step did at all its ingresses would do the same harm.
-        barred = any(((step.lengths - to) * (to - start) >= 0).all() for start, to in self._barred)
+        barred = any(_goes_as_far(step.lengths, *each) for each in self._barred)
         return within and not barred and (may_dip or not step.dip)
 
 
-def _edits(provider: Array, lengths: Lengths) -> Iterator[Lengths]:
+def _goes_as_far(lengths: Lengths, start: Lengths, to: Lengths) -> bool:
+    """Whether a setting does all that a step did, and so would do the same harm."""
+    now, before, after = map(action_codes, (lengths, start, to))
+    beyond = (plain(lengths) - plain(to)) * (plain(to) - plain(start)) >= 0
+    return bool((beyond & ((before == after) | (now == after))).all())
+
+
+def _action_edits(problem: Problem, lengths: Lengths) -> Iterator[_Edit]:
+    """Each other action of each transit, and taking its present one off."""
+    for members in named_providers(problem.site):
+        for option in action_options(problem, members):
+            if not np.array_equal(option, action_codes(lengths)[members]):
+                codes = np.full_like(lengths, _KEEP)
+                codes[members] = option
+                yield _Edit(np.zeros_like(lengths), codes)
+
+
+def _shifts(provider: Array, lengths: Lengths) -> Iterator[Lengths]:
     """What may be added to lengths: to a provider, to all but one, or to close or open an exit."""
     for number in range(provider.max() + 1):
         rows = np.flatnonzero((provider == number) & (lengths != OFF))
