@@ -6,8 +6,8 @@ from nornir.core import Nornir
 
 from anypro_nornir.core.backends import Finding
 from anypro_nornir.core.errors import InputError
-from anypro_nornir.core.setting import format_count
 from anypro_nornir.core.site import Site
+from anypro_nornir.platforms.policy.offline import announcement_of
 from anypro_nornir.routers.audit import audit_router, finding
 from anypro_nornir.routers.fleet import Fleet, routers_of
 from anypro_nornir.routers.ingresses import Reader
@@ -50,8 +50,12 @@ def _disagreements(site: Site, snapshots: Mapping[str, Snapshot]) -> Iterator[Fi
     }
     for ingress in site.transits:
         for prefix in site.prefixes.all:
-            counts = {s: views[s].state.counts[prefix] for s in ingress.sessions if s in views}
+            counts = {
+                s: announcement_of(site, ingress.name, views[s].state.entries[prefix])
+                for s in ingress.sessions
+                if s in views
+            }
             if len(set(counts.values())) > 1:
-                each = ", ".join(f"{format_count(n)} on {session}" for session, n in counts.items())
+                each = ", ".join(f"{n} on {session}" for session, n in counts.items())
                 message = f"its sessions disagree on {prefix} ({each}); the next change evens them"
                 yield Finding("warning", ingress.name, message)

@@ -5,15 +5,13 @@ from dataclasses import replace
 from itertools import product
 
 from anypro_nornir.core.backends import Reading
-from anypro_nornir.core.sent import action_for
-from anypro_nornir.core.setting import Announcement, Setting
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.offline import announcement_of
 from anypro_nornir.platforms.policy.values import (
     Entry,
     action_communities,
-    communities_in,
-    count_in,
 )
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
 
@@ -45,7 +43,10 @@ class Reader:
         settings, bases, mixed, advertised = {}, {}, {}, {}
         for prefix in prefixes:
             settings[prefix] = Setting(
-                {name: self._announcement(name, _entry(own, prefix)) for name, own in views.items()}
+                {
+                    name: announcement_of(self._site, name, _entry(own, prefix))
+                    for name, own in views.items()
+                }
             )
             bases[prefix] = {
                 name: max((self._base(*each, prefix) for each in _deciding(own).items()), default=0)
@@ -88,9 +89,6 @@ class Reader:
                         "would do; make them alike, or make each session an ingress",
                     )
                     break
-
-    def _announcement(self, ingress: str, entry: Entry) -> Announcement:
-        return Announcement(count_in(entry), action_for(self._site, ingress, communities_in(entry)))
 
     def _base(self, session: Session, view: SessionView, prefix: Prefix) -> int:
         configured = view.state.treatments[prefix].base or 0

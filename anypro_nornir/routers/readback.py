@@ -10,7 +10,7 @@ from anypro_nornir.platforms.policy.communities import kinds_of, read_communitie
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
 
 _HIDDEN = (
-    " (if a looking glass showed the prepends, this release hides them: "
+    " (if a looking glass showed the change, this release hides it: "
     "list {} under `announce.hidden_paths`)"
 )
 
@@ -26,8 +26,10 @@ def mismatches(
         for prefix in new.advertised:
             if not _as_expected(old, new, prefix):
                 unmoved = new.path(prefix) is not None and new.path(prefix) == old.path(prefix)
-                hidden = unmoved and new.state.counts[prefix] and now.policy.may_hide_paths
-                hint = _HIDDEN.format(session.router) if hidden else ""
+                hidden = (unmoved and new.state.counts[prefix]) or new.lacks(prefix)
+                hint = (
+                    _HIDDEN.format(session.router) if hidden and now.policy.may_hide_paths else ""
+                )
                 yield f"{session}: {new.describe(prefix)}{hint}"
             elif lost := _lost(old, new, prefix):
                 yield f"{session}: with our communities, {prefix} has lost your own {lost}"
@@ -42,7 +44,8 @@ def lingering(before: Snapshot, now: Snapshot, sessions: Iterable[Session]) -> I
         old, new = before.sessions[session], now.sessions[session]
         for prefix in new.advertised:
             theirs = read_communities(" ".join(new.state.treatments[prefix].actions).split())
-            removed = old.state.sent(prefix) - new.state.sent(prefix) - theirs
+            removed = old.state.sent(prefix) - new.state.sent(prefix)
+            removed = frozenset(each for each in removed if each.removeprefix("rt:") not in theirs)
             if left := sorted(removed & (new.communities(prefix) or frozenset())):
                 yield f"{session}: we no longer add {' '.join(left)} to {prefix}, but it is sent"
 

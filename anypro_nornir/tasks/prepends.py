@@ -7,10 +7,10 @@ from nornir.core.task import Result, Task
 from anypro_nornir.core.backends import Reading
 from anypro_nornir.core.errors import AnyProError, Refused
 from anypro_nornir.core.lengths import length_of
-from anypro_nornir.core.sent import action_for
-from anypro_nornir.core.setting import Announced, Announcement
+from anypro_nornir.core.setting import Announced
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.offline import announcement_of
 from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.failures import failed
@@ -122,12 +122,8 @@ def set_prepends(
     return Result(task.host, result="\n".join(lines) or "no change", changed=bool(diff), diff=diff)
 
 
-def _announcement(site: Site, ingress: str, entry: Entry) -> Announcement:
-    return Announcement(count_in(entry), action_for(site, ingress, communities_in(entry)))
-
-
 def _action_columns(site: Site, ingress: str, entry: Entry) -> dict[str, object]:
-    action = _announcement(site, ingress, entry).action
+    action = announcement_of(site, ingress, entry).action
     columns = {"action": action, "communities": list(communities_in(entry))}
     return {**columns} if action or site.has_actions else {}
 
@@ -176,7 +172,7 @@ def _moves(plan: RouterPlan, intent: Intent) -> list[str]:
         for prefix, count in intent.counts(ingress).items() if view.established else ():
             if (old := view.state.entries[prefix]) != count:
                 move = " → ".join(
-                    str(_announcement(intent.site, ingress.name, e)) for e in (old, count)
+                    str(announcement_of(intent.site, ingress.name, e)) for e in (old, count)
                 )
                 lines.append(f"{ingress.name}: {move} prepends on {prefix}")
     return list(dict.fromkeys(lines))

@@ -49,6 +49,8 @@ class Operator:
     bare_done: bool = False
     # On a route-map platform, the second neighbor has a map of its own with the same rules.
     own_maps: bool = False
+    # On IOS, NX-OS and EOS, the neighbors have `send-community` for every kind.
+    sends: bool = True
 
     @property
     def neighbors(self):
@@ -167,7 +169,11 @@ def _ios_bgp(op):
     yield from _indent(_neighbor_lines(op), 2) if op.vrf else []
     policy = "inherit peer-policy TRANSIT" if op.inherited else "route-map OUT out"
     for who in op.neighbors:
-        yield from _indent([f"neighbor {who} activate", f"neighbor {who} {policy}"], 2)
+        yield from [
+            f"  neighbor {who} activate",
+            *[f"  neighbor {who} send-community both"] * op.sends,
+        ]
+        yield f"  neighbor {who} {policy}"
     yield from (" exit-address-family", "end")
 
 
@@ -175,6 +181,7 @@ def _eos_bgp(op):
     yield from (f"router bgp {op.spell(op.asn)}", " neighbor TRANSIT peer group")
     yield " neighbor TRANSIT route-map OUT out"
     lines = [*_neighbor_lines(op, join="peer group")]
+    lines += [f"neighbor {who} send-community" for who in op.neighbors if op.sends]
     lines += [] if op.inherited else [f"neighbor {who} route-map OUT out" for who in op.neighbors]
     lines += [f"address-family ipv{op.version}", *(f" neighbor {n} activate" for n in op.neighbors)]
     yield from _indent([f"vrf {op.vrf}", *_indent(lines)] if op.vrf else lines)
@@ -192,7 +199,11 @@ def _block_bgp(op, define, use, bind):
 
 
 def _nxos_bgp(op):
-    return _block_bgp(op, "template peer", "inherit peer", "route-map OUT")
+    for line in _block_bgp(op, "template peer", "inherit peer", "route-map OUT"):
+        yield line
+        if line.endswith(" out") and op.sends:
+            indent = line.partition("route-map")[0]
+            yield from (f"{indent}send-community", f"{indent}send-community extended")
 
 
 def _iosxr(op):

@@ -12,8 +12,10 @@ SITE = """\
 asn: 64500
 prefixes: {test: 198.51.100.0/24, live: 203.0.113.0/24}
 pops: {fra: {}}
+transits:
+  64501: {actions: {regional: {communities: ["64501:10", "64501:1:2", "rt:64501:7"]}}}
 ingresses:
-  - {name: fra-1, pop: fra, router: edge1, neighbor: 198.18.0.1}
+  - {name: fra-1, pop: fra, router: edge1, neighbor: 198.18.0.1, transit_asn: 64501}
   - {name: fra-2, pop: fra, router: edge1, neighbor: 198.18.0.3}
   - {name: fra-3, pop: fra, router: edge2, neighbor: 198.18.0.5}
 """
@@ -78,6 +80,15 @@ def test_the_output_can_be_fed_to_the_router_and_then_there_is_none(render, plat
         assert again.out == ""
         assert device.export("198.18.0.3", address) is None
     assert device.export("198.18.0.1", "198.51.100.0/24").path == (64500,) * 4
+
+
+@pytest.mark.parametrize("platform", ["frr", "ios", "nxos", "eos"])
+def test_an_action_is_rendered_with_its_backout(render, platform):
+    text = sample(platform)
+    device = simulate(platform, text)
+    for more, ours in [((), {"64501:10", "64501:1:2", "rt:64501:7"}), (("--backout",), set())]:
+        device.apply(render(platform, text, "fra-1=0+regional", *more).out.splitlines())
+        assert device.export("198.18.0.1", "198.51.100.0/24").communities == {"64500:100", *ours}
 
 
 def test_json_and_backout_agree(render):

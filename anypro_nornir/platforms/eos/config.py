@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from anypro_nornir.core.neighbors import Interface, NeighborAddress
+from anypro_nornir.platforms.eos.sending import EosSendCommunity
 from anypro_nornir.platforms.policy.bgp_section import (
     NeighborLines,
     bgp_sections,
@@ -20,6 +21,7 @@ from anypro_nornir.platforms.routemap.hooks import PERMIT_ALL
 from anypro_nornir.platforms.routemap.inlay_or_copy import CopyingDialect
 from anypro_nornir.platforms.routemap.maps import KEYWORDS, MapEntry, RouteMap
 from anypro_nornir.platforms.routemap.objects import Attachment
+from anypro_nornir.platforms.routemap.sending import send_statements
 
 _RANGE = re.compile(
     r"(?P<kind>[A-Za-z-]*)(?P<slot>(?:\d+[/.])*)(?P<first>\d{1,4})(?:-(?:(?P=slot))?(?P<last>\d{1,4}))?",
@@ -34,6 +36,7 @@ class EosConfig(CopyingDialect):
     editor = Editor("   ", replaces=True)
     prepends_add_up = False
     missing_map = PERMIT_ALL
+    send_community = EosSendCommunity()
 
     def __init__(self, text: str, templates: Templates) -> None:
         root = read_outline(config_lines(text))
@@ -129,12 +132,13 @@ def _active(
     family = NeighborLines(unicast_family(scope, version))
     group_family = NeighborLines(unicast_family(bgp, version), unicast_family(scope, version))
     vrf_wide = [each.words for each in scope.find("local-as") if scope is not bgp]
+    for_all = send_statements([*NeighborLines(scope).of("default"), *groups.of("default")])
     by_default = _on_by_default(version, scope, bgp)
     found = {}
     for address in general.addresses():
         group = general.group_of(address)
         levels = [family.of(address), general.of(address), group_family.of(group)]
-        levels.append([*groups.of(group), *vrf_wide])
+        levels.append([*groups.of(group), *vrf_wide, *for_all])
         active = switch([line for level in levels for line in level], "activate")
         if active or (active is None and address.version == version and by_default):
             found[address] = levels

@@ -1,10 +1,19 @@
 """What we ask EOS about a neighbor, and how its answers read."""
 
+from collections.abc import Collection
+
 from anypro_nornir.core.neighbors import Interface
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
+from anypro_nornir.platforms.policy.communities import kinds_of, read_communities
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
+
+_LISTS = {
+    "standard": "communityList",
+    "extended": "extCommunityList",
+    "large": "largeCommunityList",
+}
 
 
 class EosShow(show.Show):
@@ -28,6 +37,21 @@ class EosShow(show.Show):
             return Advertised(True, show.as_path(path or "")[1:])
 
         return Query(f"{_show(peering)} advertised-routes{peering.in_vrf} | json", parse)
+
+    def communities(
+        self, peering: Peering, prefix: Prefix, ours: Collection[str]
+    ) -> Query[frozenset[str] | None] | None:
+        def parse(output: str) -> frozenset[str] | None:
+            try:
+                table = show.json_object(output)["vrfs"][peering.vrf or "default"]
+                detail = table["bgpRouteEntries"][str(prefix)]["bgpRoutePaths"][0]["routeDetail"]
+                if any(_LISTS[kind] not in detail for kind in kinds_of(ours)):
+                    return None
+                return read_communities(c for key in _LISTS.values() for c in detail.get(key, ()))
+            except (LookupError, TypeError, AttributeError):
+                return None
+
+        return Query(f"{_show(peering)} advertised-routes detail{peering.in_vrf} | json", parse)
 
     def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
         return show.word_filtered(f"{_show(peering)} advertised-routes{peering.in_vrf}", prefix)

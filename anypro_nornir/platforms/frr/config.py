@@ -5,14 +5,22 @@ from dataclasses import replace
 
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.bgp_section import NeighborLines, bgp_sections, unicast_family
+from anypro_nornir.platforms.policy.communities import KINDS, Kinds
 from anypro_nornir.platforms.policy.flow import NOWHERE, Flow
-from anypro_nornir.platforms.policy.outline import Block, config_lines, read_outline, value_of
+from anypro_nornir.platforms.policy.outline import (
+    Block,
+    Words,
+    config_lines,
+    read_outline,
+    value_of,
+)
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound, switch
 from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import Facts
 from anypro_nornir.platforms.routemap.dialect import RouteMapDialect
 from anypro_nornir.platforms.routemap.edits import Editor
 from anypro_nornir.platforms.routemap.objects import ADVERTISE, UNSUPPRESS
+from anypro_nornir.platforms.routemap.sending import ALL, NONE, SEND, send_statements
 
 _IN_ROUTE_MAP = ("match", "set", "call", "on-match", "continue", "description")
 _AFTER_ROUTER = (
@@ -21,6 +29,9 @@ _AFTER_ROUTER = (
 )
 _SUB_BLOCKS = ("segment-routing srv6", "bmp targets")
 _OPEN = "open"
+# Earlier releases show a route's communities only as they were before the outbound map.
+_SHOWS_COMMUNITIES_SINCE = (10, 3)
+SHOWS_COMMUNITIES = "shows-communities"
 
 
 class FrrConfig(RouteMapDialect):
@@ -37,8 +48,9 @@ class FrrConfig(RouteMapDialect):
         root = read_outline(_indented(config_lines(text)))
         self._read(root, templates)
         datacenter = bool(root.find("frr", "defaults", "datacenter"))
+        shown = (SHOWS_COMMUNITIES,) if self.release >= _SHOWS_COMMUNITIES_SINCE else ()
         self.peerings = [
-            peering
+            replace(peering, place=peering.place + shown)
             for bgp in bgp_sections(root)
             if "view" not in bgp.words
             for peering in _peerings(bgp, datacenter)
@@ -49,6 +61,16 @@ class FrrConfig(RouteMapDialect):
         is_mute = not (peering.own or peering.inherited) and self.unbound_obstacle(peering)
         return NOWHERE if is_mute else super().flow(peering, prefix)
 
+    def unsent_kinds(self, peering: Peering) -> Kinds:
+        # All are sent by default, and a member cannot turn on what its group has turned off.
+        return _turned_off(peering.own_settings) | _turned_off(peering.inherited_settings)
+
+    def sending_obstacle(self, peering: Peering, kinds: Kinds) -> str:
+        return (
+            "if it may have those of EVERY route that it is sent, undo the "
+            f"`no neighbor ... {SEND}` that it or its group has"
+        )
+
     def unbound_obstacle(self, peering: Peering) -> str:
         filters = ("prefix-list", "filter-list", "distribute-list")
         if _OPEN in peering.place or any(outbound(peering.settings, each) for each in filters):
@@ -57,6 +79,17 @@ class FrrConfig(RouteMapDialect):
             "it has no outbound policy, so `ebgp-requires-policy` sends it nothing, and a hook "
             f"would lift that; bind yours first: `neighbor {peering.address} route-map NAME out`"
         )
+
+
+def _turned_off(settings: Iterable[Words]) -> Kinds:
+    off = NONE
+    for words in reversed(send_statements(settings)):
+        # `send-community extended rpki` is about something else.
+        word = " ".join(words[words.index(SEND) + 1 :]) or "standard"
+        named = ALL if word in ("all", "both") else frozenset(k for k in KINDS if k == word)
+        named -= {"large"} if word == "both" else NONE
+        off = off | named if words[0] == "no" else off - named
+    return off
 
 
 def _indented(lines: Iterable[str]) -> Iterator[str]:

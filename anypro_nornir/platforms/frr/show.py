@@ -1,7 +1,11 @@
 """What we ask FRR about a neighbor, and how its answers read."""
 
+from collections.abc import Collection
+
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms import show
+from anypro_nornir.platforms.frr.config import SHOWS_COMMUNITIES
+from anypro_nornir.platforms.policy.communities import read_communities
 from anypro_nornir.platforms.policy.names import read_neighbor
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import Advertised, Query
@@ -34,6 +38,24 @@ class FrrShow(show.Show):
 
         command = f"{show.neighbor_command(peering)} advertised-routes json"
         return Query(command, parse)
+
+    def communities(
+        self, peering: Peering, prefix: Prefix, ours: Collection[str]
+    ) -> Query[frozenset[str] | None] | None:
+        def parse(output: str) -> frozenset[str] | None:
+            route = show.json_object(output).get("advertisedRoutes", {}).get(str(prefix), {})
+            paths = route.get("paths", ())
+            best = (each for each in paths if each.get("bestpath", {}).get("overall"))
+            if (path := next(best, None)) is None:
+                return None
+            kinds = ("community", "extendedCommunity", "largeCommunity")
+            return read_communities(
+                word for each in kinds for word in path.get(each, {}).get("string", "").split()
+            )
+
+        # Asked for one prefix, even a later release shows the route before the map.
+        command = f"{show.neighbor_command(peering)} advertised-routes detail json"
+        return Query(command, parse) if SHOWS_COMMUNITIES in peering.place else None
 
     def carries(self, peering: Peering, prefix: Prefix) -> Query[bool]:
         def parse(output: str) -> bool:

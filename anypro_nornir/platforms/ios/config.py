@@ -21,6 +21,7 @@ from anypro_nornir.platforms.policy.bgp_section import (
     from_templates,
     unicast_family,
 )
+from anypro_nornir.platforms.policy.communities import Kinds
 from anypro_nornir.platforms.policy.dialect import Hook, Step
 from anypro_nornir.platforms.policy.outline import (
     Block,
@@ -47,6 +48,7 @@ class IosConfig(CopyingDialect):
     )
     editor = Editor(" ", replaces=False)
     most_prepends = 10
+    large_since = (17, 4)
     ways_round = (UNSUPPRESS,)
 
     def __init__(self, text: str, templates: Templates) -> None:
@@ -82,6 +84,12 @@ class IosConfig(CopyingDialect):
             drift = f"{now.group} no longer agrees with peer-group {peering.group}: one has changed"
             return replace(found, drift=(*found.drift, drift))
         return found
+
+    def unsent_kinds(self, peering: Peering) -> Kinds:
+        if peering.group and self._peer_groups.membership(peering).copy:
+            # Until `hook` renews our copy of the group, a statement in theirs does nothing.
+            peering = replace(peering, settings=peering.own_settings, inherited_settings=())
+        return super().unsent_kinds(peering)
 
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> PeeringObjects:
         membership = self._peer_groups.membership(peering)

@@ -30,6 +30,7 @@ class NxosConfig(CopyingDialect):
     facts = Facts("nxos", line_by_line=True, commit_confirm=False, saves_startup=True)
     editor = Editor("  ", replaces=False, negates_whole=True)
     prepends_add_up = False
+    large_since = (10, 0)
     ways_round = (UNSUPPRESS,)
 
     def __init__(self, text: str, templates: Templates) -> None:

@@ -31,7 +31,11 @@ class NeighborLines:
                 outside an address family.
         """
         lines = self._lines.get(who.name if isinstance(who, Interface) else who or "", [])[::-1]
-        return [each for each in lines if version == 4 or each[-1] not in ("out", "activate")]
+        return [
+            each
+            for each in lines
+            if version == 4 or not (each[-1] in ("out", "activate") or "send-community" in each[:2])
+        ]
 
     def addresses(self) -> Iterator[NeighborAddress]:
         """The neighbors, numbered or not, unlike groups."""

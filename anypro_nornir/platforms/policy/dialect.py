@@ -105,6 +105,10 @@ class Dialect(ABC, Generic[T]):
         """The kinds of community that the neighbor is not sent, whatever a policy sets."""
         return frozenset()
 
+    def sending_obstacle(self, peering: Peering, kinds: Kinds) -> str:
+        """The edit that the operator must make, where `sending` is not ours to do."""
+        return ""
+
     def sending(self, peering: Peering, objects: T, kinds: Kinds) -> T:
         """What `wanted` gave, with some of the `unsent_kinds` switched on.
 
@@ -119,6 +123,10 @@ class Dialect(ABC, Generic[T]):
     @abstractmethod
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> T:
         """Our objects as they would be with these entries, or with no hook."""
+
+    def tidied(self, objects: T) -> T:
+        """What `owned` gave, less what a change has left that no route can reach any more."""
+        return objects
 
     def for_generator(self, peering: Peering, counts: PrefixCounts) -> T:
         """As `wanted`, in a form that an operator's generator can carry."""

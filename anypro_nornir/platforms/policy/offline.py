@@ -5,18 +5,29 @@ from dataclasses import replace
 
 from anypro_nornir.core.errors import InputError, Refused, nearest_hint
 from anypro_nornir.core.lengths import length_of
-from anypro_nornir.core.sent import communities_of
-from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.sent import action_for, communities_of
+from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.router import Offers, RouterPolicy
-from anypro_nornir.platforms.policy.values import ConfigChange, Entry, entry_of
+from anypro_nornir.platforms.policy.values import (
+    ConfigChange,
+    Entry,
+    communities_in,
+    count_in,
+    entry_of,
+)
 
 
 def entry_for(site: Site, setting: Setting, ingress: str) -> Entry:
     """What a setting asks of the hooks of one ingress."""
     wished = setting.announcement(ingress)
     return entry_of(wished.count, communities_of(site, ingress, wished.action))
+
+
+def announcement_of(site: Site, ingress: str, entry: Entry) -> Announcement:
+    """The inverse of `entry_for`."""
+    return Announcement(count_in(entry), action_for(site, ingress, communities_in(entry)))
 
 
 def offers_of(site: Site, ingresses: Mapping[Session, Ingress]) -> Offers:

@@ -34,6 +34,7 @@ from anypro_nornir.platforms.policy.values import (
 from anypro_nornir.platforms.show import Show
 
 _GENERATE = "give your generator the configuration that `anypro export` prints"
+_TURN_ON = "review `anypro hook`, which turns that on (`send-community`)"
 _Steps = Iterable[tuple[Session, Step[Any]]]
 # The communities that each session may come to be sent.
 Offers = Mapping[Session, Collection[str]]
@@ -135,7 +136,7 @@ class RouterPolicy:
                 treatments={
                     each: self._dialect.flow(peering, each).treatment() for each in prefixes
                 },
-                drift=(*_drift(hook), *([_not_sent(muted)] if muted else [])),
+                drift=(*_drift(hook), *([self._why_unsent(peering, muted)] if muted else [])),
                 obstacle=self._obstacle(peering, hook) or next(filter(None, objections), ""),
                 unsent=self._dialect.unsent_kinds(peering),
             )
@@ -179,7 +180,10 @@ class RouterPolicy:
                 self._require_hookable(peering, found)
                 entries = {**found.counts, **{each: found.counts.get(each, 0) for each in prefixes}}
                 step = self._step(peering, entries, prefixes, hook)
-                if kinds := self._to_switch_on(session, peering, entries, offers):
+                kinds = self._to_switch_on(session, peering, entries, offers)
+                if kinds and self._dialect.sending_obstacle(peering, kinds):
+                    warnings.append(f"{session}: WARNING: {self._why_unsent(peering, kinds)}")
+                elif kinds:
                     if hook == "theirs":
                         raise Refused(f"{_not_sent(kinds)}, and the hook is theirs; {_GENERATE}")
                     step = replace(step, after=self._dialect.sending(peering, step.after, kinds))
@@ -232,8 +236,11 @@ class RouterPolicy:
                 self._require_counts(peering, counts)
                 entries = {**found.counts, **counts}
                 objects = self._dialect.for_generator(peering, entries)
-                if kinds := self._to_switch_on(session, peering, entries, offers):
+                kinds = self._to_switch_on(session, peering, entries, offers)
+                if kinds and not self._dialect.sending_obstacle(peering, kinds):
                     objects = self._dialect.sending(peering, objects, kinds)
+                elif muted := self._unsent(peering, action_communities(counts.values())):
+                    raise Refused(self._why_unsent(peering, muted))
                 hooks.append((peering, objects))
         return tuple(self._dialect.generated(hooks))
 
@@ -357,6 +364,10 @@ class RouterPolicy:
         kinds = kinds_of(communities)
         return kinds and kinds & self._dialect.unsent_kinds(peering)
 
+    def _why_unsent(self, peering: Peering, kinds: Kinds, remedy: str = "") -> str:
+        remedy = self._dialect.sending_obstacle(peering, kinds) or remedy
+        return "; ".join(filter(None, [_not_sent(kinds), remedy]))
+
     def _to_switch_on(
         self, session: Session, peering: Peering, entries: PrefixCounts, offers: Offers | None
     ) -> Kinds:
@@ -389,8 +400,8 @@ class RouterPolicy:
                 self._require_counts(peering, moved)
                 added = [each for entry in moved.values() for each in communities_in(entry)]
                 if muted := self._unsent(peering, added):
-                    remedy = "review `anypro hook`, which turns that on"
-                    raise Refused(f"{_not_sent(muted)}; {remedy if owner == 'ours' else _GENERATE}")
+                    remedy = _TURN_ON if owner == "ours" else _GENERATE
+                    raise Refused(self._why_unsent(peering, muted, remedy))
                 return self._step(peering, {**found.counts, **moved}, list(counts), owner)
             if owner == "theirs" or self._obstacle(peering, found):
                 owned = self._dialect.owned(peering, ())
@@ -407,7 +418,7 @@ class RouterPolicy:
             self._require_range(moved)
             before = self._dialect.owned(peering, list(counts))
             if not moved:
-                return Step(peering, before, before)
+                return Step(peering, before, self._dialect.tidied(before))
             if found.hooked and (found.drift or found.bypassed or found.foreign):
                 return Step(peering, before, self._dialect.amended(peering, moved))
             if not found.hooked:

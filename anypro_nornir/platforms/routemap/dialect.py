@@ -1,20 +1,23 @@
 """A route-map platform: a hook at the outbound map, and at each way round it."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar
 
 from anypro_nornir.core.errors import Refused
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.communities import Kinds, kinds_of
 from anypro_nornir.platforms.policy.dialect import Dialect, Hook, Step
 from anypro_nornir.platforms.policy.equivalence import Rendering
 from anypro_nornir.platforms.policy.flow import NOWHERE, START, Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
-from anypro_nornir.platforms.policy.outline import Block, Words
+from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 from anypro_nornir.platforms.policy.peering import Peering, outbound
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import PrefixCounts
-from anypro_nornir.platforms.routemap import slots
+from anypro_nornir.platforms.policy.values import Entry, PrefixCounts, communities_in
+from anypro_nornir.platforms.routemap import action_entries, sending, slots
 from anypro_nornir.platforms.routemap.edits import Editor, differs_in_ours
 from anypro_nornir.platforms.routemap.exempt import exempt_prefixes
 from anypro_nornir.platforms.routemap.hooks import MapHooks
@@ -29,6 +32,7 @@ from anypro_nornir.platforms.routemap.objects import (
     PeeringObjects,
 )
 from anypro_nornir.platforms.routemap.rendering import read_rendering
+from anypro_nornir.platforms.routemap.sending import SendCommunity, Sending
 from anypro_nornir.platforms.routemap.stages import Stage, StagedLines
 
 MapSteps = Sequence[Step[PeeringObjects]]
@@ -40,16 +44,25 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
     Attributes:
         ways_round: The statements whose maps send routes that the outbound map never sees.
         prepends_add_up: Prepends in two entries are known to add up.
+        large_since: The first release that has large communities.
+        release: The router's, if its configuration tells.
     """
 
     editor: ClassVar[Editor]
     ways_round: ClassVar[Words] = ()
     prepends_add_up: ClassVar[bool] = True
+    sends_communities = True
+    send_community: ClassVar[SendCommunity] = SendCommunity()
+    large_since: ClassVar[tuple[int, ...]] = ()
 
     def _read(self, root: Block, templates: Templates) -> None:
         self.templates = templates
         self.policies = RouteMaps(root, strict=self.strict, prepends_add_up=self.prepends_add_up)
         self.mentions = Mentions(root)
+        spelled = value_of(root.statements, "version") or value_of(
+            root.statements, "frr", "version"
+        )
+        self.release = tuple(map(int, re.findall("[0-9]{1,9}", spelled or "")[:2]))
         self._suppresses = any(
             "summary-only" in words or "suppress-map" in words
             for bgp in root.find("router", "bgp")
@@ -100,16 +113,66 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
             return ""
         return "`default-originate` sends this route past every map; announce it by `network`"
 
+    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+        if (objection := self.objection(peering, prefix)) or not communities_in(count):
+            return objection
+        if "large" in kinds_of(communities_in(count)) and () < self.release < self.large_since:
+            now, needed = (".".join(map(str, each)) for each in (self.release, self.large_since))
+            return (
+                f"release {now} has no large communities, which need {needed} or later; give "
+                "this ingress the action's standard community, or forbid the action"
+            )
+        for at in self._attachments(peering):
+            entries = self.in_force(at)
+            if entries is None and self.templates.override:
+                with suppress(Refused):
+                    entries = self.wanted_at(at, {prefix: 0}).live
+            if entries and (objection := self.lacks_place(entries)):
+                return objection
+        return ""
+
+    def unsent_kinds(self, peering: Peering) -> Kinds:
+        sent = self.send_community.sent(peering.own_settings, peering.inherited_settings)
+        return sending.ALL - sent
+
+    def sending_obstacle(self, peering: Peering, kinds: Kinds) -> str:
+        ours = self._sending(peering).on
+        statements = sending.send_statements(peering.settings)
+        only_ours = ours == sending.ALL - self.unsent_kinds(peering) and (ours or not statements)
+        if only_ours and self.outbound(peering).holder == str(peering.address):
+            return ""
+        statement = self.send_community.spelled(kinds | sending.ALL - self.unsent_kinds(peering))
+        who = (
+            "the neighbor" if self.outbound(peering).holder == str(peering.address) else "its group"
+        )
+        return f"if it may have those of EVERY route that it is sent, give {who} `{statement}`"
+
+    def sending(self, peering: Peering, objects: PeeringObjects, kinds: Kinds) -> PeeringObjects:
+        every = objects.sending.on | self.send_community.widened(kinds)
+        return replace(objects, sending=Sending(every, every))
+
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> PeeringObjects:
-        return _objects(self.owned_at(at, prefixes) for at in self._attachments(peering))
+        parts = (self.owned_at(at, prefixes) for at in self._attachments(peering))
+        return _objects(parts, self._sending(peering))
+
+    def tidied(self, objects: PeeringObjects) -> PeeringObjects:
+        parts = (
+            self.holding(each, action_entries.swept(self.whole(each)))
+            if action_entries.swept(each.live) != each.live
+            else each
+            for each in objects.parts.values()
+        )
+        return replace(objects, parts={each.at.keyword: each for each in parts})
 
     def wanted(self, peering: Peering, counts: PrefixCounts | None) -> PeeringObjects:
-        return _objects(
+        kept = self._sending(peering).on if counts is not None else sending.NONE
+        parts = (
             self.wanted_at(at, counts)
             if counts is not None and self._needs_hook(at, counts)
             else self.unhooked_at(at)
             for at in self._attachments(peering)
         )
+        return _objects(parts, Sending(kept, kept))
 
     def amended(self, peering: Peering, counts: PrefixCounts) -> PeeringObjects:
         every = {**self.hook(peering).counts, **counts}
@@ -121,7 +184,7 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
                 parts.append(self.wanted_at(at, every))
             else:
                 parts.append(self.owned_at(at, counts))
-        return _objects(parts)
+        return _objects(parts, self._sending(peering))
 
     def newly_exported(self, step: Step[PeeringObjects]) -> Iterator[str]:
         for before, after in _pairs(step):
@@ -148,6 +211,8 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
             stages.add_step(before, after, self._bind, theirs)
         changing = {name for before, _ in pairs for name in (*before.at.names, before.inlay.name)}
         self.add_lines(stages, steps, changing)
+        for step in steps:
+            self._add_sending(stages, step.peering, step.before.sending, step.after.sending)
         if unused := [name for name in old if name not in new]:
             kept = [*self.unchanged(changing), *(m for _, a in pairs for m in a.maps.values())]
             needed = {name for entries in kept for name in slots.our_lists(entries)}
@@ -169,10 +234,41 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
         lines = [line for name in lists for line in self._list_lines(name)]
         for part in {each.bound: each for each in parts}.values():
             lines += self.editor.create(part.bound or "", part.live) + self._bind(part, part)
-        return lines
+        stages = StagedLines(self.editor)
+        for peering, objects in hooks:
+            self._add_sending(stages, peering, Sending(), objects.sending)
+        return lines + [line for stage in stages.lines() for line in stage]
 
     def exempt(self, prepend: Prepend, prefixes: Sequence[Prefix]) -> list[str]:
         return exempt_prefixes(self.policies, self.editor, prepend, prefixes, self._list_template)
+
+    def _sending(self, peering: Peering) -> Sending:
+        recorded = sending.recorded_in(self.policies.maps.get(sending.record_name(peering), ()))
+        return Sending(recorded, recorded and recorded & self._own_kinds(peering))
+
+    def _own_kinds(self, peering: Peering) -> Kinds:
+        return self.send_community.sent(self.send_community.own(peering))
+
+    def _add_sending(
+        self, stages: StagedLines, peering: Peering, before: Sending, after: Sending
+    ) -> None:
+        if before == after:
+            return
+        name, new = sending.record_name(peering), after.recorded - before.recorded
+        stages.add(Stage.BUILD, self.editor.create(name, sending.record_of(new)))
+        theirs = self._own_kinds(peering) - self._sending(peering).on
+        for undoing, statement in self.send_community.changes(
+            theirs | before.on, theirs | after.on
+        ):
+            # The `bind` template knows where a neighbor's statements go.
+            bind = self.binding_lines(
+                self.send_community.placed(peering), name, None if undoing else name
+            )
+            lines = (line.replace(f"{OUTBOUND} {name} out", statement) for line in bind)
+            negation = self.send_community.negation(peering)
+            stages.add(Stage.SWITCH, (re.sub(r"^( *)no ", rf"\1{negation} ", e) for e in lines))
+        gone = self.editor.remove(name, sending.record_of(before.recorded - after.recorded))
+        stages.add(Stage.CLEAR, gone if after.recorded else [f"no route-map {name}"])
 
     def _attachments(self, peering: Peering) -> list[Attachment]:
         main = self.outbound(peering)
@@ -222,6 +318,8 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
         return self._flow_at(at, prefix)
 
     def _can_step(self, before: MapObjects, after: MapObjects) -> bool:
+        if action_entries.is_renumbered(before.live, after.live):
+            return False
         if before.bound in before.maps:
             kept = after.maps.get(before.bound or "")
             if kept is not None:
@@ -250,8 +348,8 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
         return tuple(self.templates.lines("prefix_list", ip=keyword, name=name, prefix=prefix))
 
 
-def _objects(parts: Iterable[MapObjects]) -> PeeringObjects:
-    return PeeringObjects({each.at.keyword: each for each in parts})
+def _objects(parts: Iterable[MapObjects], sent: Sending) -> PeeringObjects:
+    return PeeringObjects({each.at.keyword: each for each in parts}, sending=sent)
 
 
 def _pairs(step: Step[PeeringObjects]) -> list[tuple[MapObjects, MapObjects]]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from anypro_nornir.platforms.policy.names import plain_line
+from anypro_nornir.platforms.routemap.action_entries import action_after, is_action
 from anypro_nornir.platforms.routemap.maps import JUMPS, PREPEND, MapEntry, RouteMap
 from anypro_nornir.platforms.routemap.slots import barred_prefix, is_bare, slot_prefix
 
@@ -66,8 +67,8 @@ class Editor:
         """Some lines for an entry that exists."""
         return MapEntry(entry.sequence, entry.action, lines).text(name, self.indent)
 
-    def edit(self, name: str, before: RouteMap, after: RouteMap) -> tuple[list[str], list[str]]:
-        """A map that is in use: the new entries up to their `match`, and then the rest."""
+    def edit(self, name: str, before: RouteMap, after: RouteMap) -> tuple[list[str], ...]:
+        """A map in use: the new entries up to their `match`, the rest, and what is then idle."""
         old, new = _numbered(before), _numbered(after)
         opening, rest = [], []
         for will in after:
@@ -78,8 +79,12 @@ class Editor:
                 was = _skeleton(will)
                 opening += self.create(name, (was,))
             if was != will:
-                rest += self.within(name, will, *map(plain_line, self._changes(was, will)))
-        return opening, rest + self.remove(name, tuple(e for e in before if e.sequence not in new))
+                withdraws = not action_after(will, after)
+                changes = self._changes(was, will, jump_first=withdraws)
+                rest += self.within(name, will, *map(plain_line, changes))
+        gone = [each for each in before if each.sequence not in new]
+        rest += self.remove(name, tuple(each for each in gone if not is_action(each)))
+        return opening, rest, self.remove(name, tuple(filter(is_action, gone)))
 
     def negated(self, line: str) -> str:
         """The line that takes a prepend or a jump away."""
@@ -89,15 +94,18 @@ class Editor:
         kept = words[:3] if line.startswith(PREPEND) else (w for w in words if not w.isdigit())
         return " ".join(["no", *kept])
 
-    def _changes(self, was: MapEntry, will: MapEntry) -> list[str]:
+    def _changes(self, was: MapEntry, will: MapEntry, *, jump_first: bool) -> list[str]:
         """A withdrawal comes first and goes last, so the route never shows a stray count."""
         jump_was, jump_will = was.starting(*JUMPS), will.starting(*JUMPS)
-        lines = list(jump_will) if jump_will != jump_was else []
+        lines: list[str] = []
         if was.prepended != will.prepended:
             if not (self.replaces and will.prepended):
                 lines += map(self.negated, was.starting(PREPEND))
             lines += will.starting(PREPEND)
-        return lines if jump_will else lines + [self.negated(jump) for jump in jump_was]
+        if not jump_will:
+            return lines + [self.negated(jump) for jump in jump_was]
+        jumps = jump_will if was.jump() != will.jump() else []
+        return jumps + lines if jump_first else lines + jumps
 
 
 def _numbered(entries: RouteMap) -> dict[int, MapEntry]:
@@ -114,5 +122,7 @@ def _coming_and_going(before: RouteMap, after: RouteMap) -> Iterator[tuple[int, 
     for sequence in old.keys() | new.keys():
         was, will = old.get(sequence), new.get(sequence)
         recounted = was and will and slot_prefix(was) and _skeleton(was) == _skeleton(will)
-        if was != will and not recounted:
+        # An action's entry comes and goes unseen; only a rewrite of one would show.
+        unseen = not (was and will) and any(each and is_action(each) for each in (was, will))
+        if was != will and not recounted and not unseen:
             yield sequence, [each for each in (was, will) if each and not is_bare(each)]

@@ -14,8 +14,8 @@ from anypro_nornir.platforms.policy.operator_policy import OperatorPolicy
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import MARKER, Templates, require_readable
-from anypro_nornir.platforms.policy.values import PrefixCounts
-from anypro_nornir.platforms.routemap import slots
+from anypro_nornir.platforms.policy.values import PrefixCounts, communities_in, count_in
+from anypro_nornir.platforms.routemap import action_entries, slots
 from anypro_nornir.platforms.routemap.edits import editable_in_place
 from anypro_nornir.platforms.routemap.maps import KEYWORDS, MapEntry, RouteMap, RouteMaps, read_maps
 from anypro_nornir.platforms.routemap.mentions import Mentions
@@ -114,7 +114,8 @@ class MapHooks:
         self.require_exact(counts)
         if self.templates.override:
             render = partial(self.render, at, source)
-            require_readable(override_counts(render(counts), render), counts)
+            bare = {prefix: count_in(entry) for prefix, entry in counts.items()}
+            require_readable(override_counts(render(bare), render), bare)
         name, entries = at.bound or at.name, self.rendered(at, source, counts)
         if at.bound and not editable_in_place(self.policies.maps[at.bound], entries):
             name = _spare(at)
@@ -159,10 +160,31 @@ class MapHooks:
         for prefix, count in counts.items():
             asn = at.peering.local_asn or 0
             entries = slots.with_count(entries, prefix, count, asn=asn, withdrawal=withdrawal)
+        return self._with_actions(at, entries, counts)
+
+    def lacks_place(self, entries: RouteMap) -> str:
+        """Why a hook cannot take the entry for an action, if it cannot."""
+        if action_entries.has_place(entries):
+            return ""
+        remedy = "renumber your `hook` template" if self.templates.override else "run `anypro hook`"
+        return (
+            f"our entries for communities start at {action_entries.FIRST}, and the hook does not "
+            f"end in a catch-all before that; {remedy}"
+        )
+
+    def _with_actions(self, at: Attachment, entries: RouteMap, counts: PrefixCounts) -> RouteMap:
+        for prefix, entry in counts.items():
+            if communities := communities_in(entry):
+                known = (*self.whole(self.owned_at(at, ())), *entries)
+                action = action_entries.placed(
+                    action_entries.rendered(self.templates, prefix, communities), known
+                )
+                entries = slots.with_action(entries, prefix, action, self.jump)
         return entries
 
     def withdrawn_at(self, entries: RouteMap) -> int:
         """The `deny` that a withdrawn prefix jumps to."""
+        entries = action_entries.without_actions(entries)
         last = entries[-1] if entries else MapEntry(LAST_DENY, "deny")
         is_overridden = self.templates.override and last.action == "deny" and not last.lines
         return last.sequence if is_overridden else LAST_DENY
@@ -213,7 +235,8 @@ class MapHooks:
 
     def rendered(self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts) -> RouteMap:
         """Our map as it should be."""
-        return slots.with_entries(self.render(at, source, counts), self.hand_added(at))
+        entries = slots.with_entries(self.render(at, source, counts), self.hand_added(at))
+        return self._with_actions(at, entries, counts)
 
     def render(
         self, at: Attachment, source: OperatorPolicy, counts: PrefixCounts, **layout: object
@@ -240,7 +263,10 @@ class MapHooks:
             marker=source.marker,
             asn=at.peering.local_asn,
             ip=KEYWORDS[at.peering.version],
-            entries=[{"prefix": p, "list": prefix_name(p), "count": n} for p, n in counts.items()],
+            entries=[
+                {"prefix": p, "list": prefix_name(p), "count": count_in(entry)}
+                for p, entry in counts.items()
+            ],
             **layout,
         )
         first, *rest = read_maps(template_outline(lines))[name]
@@ -312,6 +338,13 @@ class MapHooks:
         for name in map(prefix_name, counts):
             if not self._list_rules(name):
                 yield f"prefix-list {name} is missing"
+        entries = self.in_force(at) or ()
+        for prefix, slot, _ in slots.slots(entries):
+            if action := action_entries.action_after(slot, entries):
+                added = list(action_entries.communities_added(action))
+                sound = action_entries.rendered(Templates(self.templates.platform), prefix, added)
+                if action.meaning != sound.meaning:
+                    yield f"our entry {action.sequence}, for the action on {prefix}, was edited"
 
     def list_exists(self, name: str) -> bool:
         """Whether a list of ours is there."""

@@ -7,6 +7,7 @@ No other route can reach the tail, so it is built unseen. Either `deny` alone ke
 from dataclasses import dataclass, field, replace
 
 from anypro_nornir.platforms.policy.templates import MARKER
+from anypro_nornir.platforms.routemap.action_entries import is_action
 from anypro_nornir.platforms.routemap.maps import MapEntry, RouteMap
 from anypro_nornir.platforms.routemap.slots import GUARDS, barred_prefix, with_entries
 
@@ -65,7 +66,9 @@ def split_inlay(name: str, entries: RouteMap) -> tuple[RouteMap, Inlay]:
 
 def is_inlaid(entry: MapEntry) -> bool:
     """Whether an entry stands where ours do."""
-    return GUARDS[0] <= entry.sequence <= TAIL_ENDS or bool(barred_prefix(entry))
+    return (
+        GUARDS[0] <= entry.sequence <= TAIL_ENDS or bool(barred_prefix(entry)) or is_action(entry)
+    )
 
 
 def final_permits(theirs: RouteMap) -> frozenset[int]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 
 from anypro_nornir.core.values import Prefix
+from anypro_nornir.platforms.policy.communities import read_community
 from anypro_nornir.platforms.policy.flow import (
     NOWHERE,
     OWN_ASN,
@@ -91,7 +92,23 @@ def prepend_line(asns: Iterable[int]) -> str:
     return " ".join([PREPEND, *spelled_asns(asns)])
 
 
+def added_communities(line: str) -> list[str]:
+    """The communities that a `set` line names, if it names nothing else."""
+    words = line.split()
+    if words[:3] == ["set", "extcommunity", "rt"]:
+        named = [f"rt:{word}" for word in words[3:] if word not in ("rt", "additive")]
+    elif words[:2] in (["set", "community"], ["set", "large-community"]):
+        named = [word for word in words[2:] if word != "additive"]
+    else:
+        return []
+    found = list(filter(None, map(read_community, named)))
+    return sorted(found) if len(found) == len(named) else []
+
+
 def _one_spelling(line: str) -> str:
+    # Routers sort communities, and print them by name or as one number.
+    if "community" in line and (communities := added_communities(line)):
+        return " ".join([*line.split()[:2], *communities, *["additive"] * ("additive" in line)])
     asns = read_prepend(line.split()[3:]) if line.startswith(PREPEND) else None
     # FRR prints `continue N` as `on-match goto N`.
     return prepend_line(asns) if asns else line.replace("on-match goto", "continue")

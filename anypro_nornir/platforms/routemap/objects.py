@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.routemap.inlay import Inlay
 from anypro_nornir.platforms.routemap.maps import RouteMap
+from anypro_nornir.platforms.routemap.sending import Sending
 
 OUTBOUND, ADVERTISE, UNSUPPRESS = "route-map", "advertise-map", "unsuppress-map"
 
@@ -82,6 +83,7 @@ class PeeringObjects:
 
     parts: Mapping[str, MapObjects]
     membership: object = None
+    sending: Sending = field(default_factory=Sending)
 
     @property
     def binding(self) -> object:

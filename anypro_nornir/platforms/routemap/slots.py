@@ -6,6 +6,13 @@ from itertools import pairwise
 
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.names import OURS, named_prefix, prefix_name
+from anypro_nornir.platforms.policy.values import Entry, count_in, entry_of
+from anypro_nornir.platforms.routemap.action_entries import (
+    action_after,
+    communities_added,
+    is_action,
+    swept,
+)
 from anypro_nornir.platforms.routemap.maps import (
     JUMPS,
     KEYWORDS,
@@ -44,7 +51,8 @@ def our_lists(entries: RouteMap) -> list[str]:
 def slot_prefix(entry: MapEntry) -> Prefix | None:
     """The one prefix that an entry is for, if it has the form of a slot."""
     name = _only_list(entry)
-    return named_prefix(name) if name and entry.action == "permit" else None
+    is_slot = name and entry.action == "permit" and not is_action(entry)
+    return named_prefix(name) if is_slot else None
 
 
 def barred_prefix(entry: MapEntry) -> Prefix | None:
@@ -55,7 +63,7 @@ def barred_prefix(entry: MapEntry) -> Prefix | None:
 
 def is_bare(entry: MapEntry) -> bool:
     """Whether an entry permits every route unchanged."""
-    return entry.action == "permit" and not entry.lines
+    return entry.action == "permit" and not entry.lines and not is_action(entry)
 
 
 def slots(entries: RouteMap) -> Iterator[tuple[Prefix, MapEntry, MapEntry]]:
@@ -66,40 +74,43 @@ def slots(entries: RouteMap) -> Iterator[tuple[Prefix, MapEntry, MapEntry]]:
             yield prefix, entry, next(filter(_is_closing, ours[row:]), MapEntry(0, "permit"))
 
 
-def read_counts(entries: RouteMap) -> dict[Prefix, int | None]:
-    """The counts and withdrawals that a hook holds."""
-    counts: dict[Prefix, int | None] = {}
+def read_counts(entries: RouteMap) -> dict[Prefix, Entry]:
+    """The counts, communities and withdrawals that a hook holds."""
+    counts: dict[Prefix, Entry] = {}
     for prefix, entry, closing in slots(entries):
         count = max(len(entry.prepended or ()) - len(_base(closing)), 0)
+        if action := action_after(entry, entries):
+            counts.setdefault(prefix, entry_of(count, communities_added(action)))
         counts.setdefault(prefix, None if entry.starting(*JUMPS) else count)
     return counts | dict.fromkeys(filter(None, map(barred_prefix, entries)))
 
 
 def frame(entries: RouteMap) -> list[MapEntry]:
-    """A hook less its counts."""
-    kept = _less_cut_off(entries)
+    """A hook less its counts and communities."""
+    kept = (each for each in _less_cut_off(entries) if not is_action(each))
     return [entry.without(PREPEND, *JUMPS) if slot_prefix(entry) else entry for entry in kept]
 
 
 def less_slots(entries: RouteMap, lists: Collection[str]) -> RouteMap:
     """A hook less the slots and bars that match these lists."""
     ours = {entry for _, entry, _ in slots(entries)} | set(filter(barred_prefix, entries))
-    return tuple(each for each in entries if each not in ours or _only_list(each) not in lists)
+    return swept(tuple(e for e in entries if e not in ours or _only_list(e) not in lists))
 
 
 def with_count(
-    entries: RouteMap, prefix: Prefix, count: int | None, *, asn: int, withdrawal: str
+    entries: RouteMap, prefix: Prefix, wished: Entry, *, asn: int, withdrawal: str
 ) -> RouteMap:
     """A hook with one prefix's slots set, and added where there is room. Nothing else changes.
 
     Args:
         entries: The hook.
         prefix: Its bar goes, unless it stays withdrawn.
-        count: `None` withdraws.
+        wished: `None` withdraws. Its communities are left to `with_action`.
         asn: What to prepend.
         withdrawal: The line that jumps to the hook's last `deny`.
     """
-    if count != 0 and all(each != prefix for each, _, _ in slots(entries)):
+    count = count_in(wished)
+    if wished != 0 and all(each != prefix for each, _, _ in slots(entries)):
         entries = _with_slots(_less_cut_off(entries), prefix)
     changed = {}
     for each, entry, closing in slots(entries):
@@ -108,7 +119,18 @@ def with_count(
             lines = [withdrawal] if count is None else [prepend_line(path)] if path else []
             changed[entry] = replace(entry, lines=(*entry.without(PREPEND, *JUMPS).lines, *lines))
     kept = (each for each in entries if count is None or barred_prefix(each) != prefix)
-    return tuple(changed.get(each, each) for each in kept)
+    return swept(tuple(changed.get(each, each) for each in kept))
+
+
+def with_action(entries: RouteMap, prefix: Prefix, action: MapEntry, jump: str) -> RouteMap:
+    """A hook in which one prefix's slots jump to the entry for its communities."""
+    changed = {
+        entry: replace(entry, lines=(*entry.without(*JUMPS).lines, f"{jump} {action.sequence}"))
+        for each, entry, _ in slots(entries)
+        if each == prefix
+    }
+    kept = tuple(changed.get(each, each) for each in entries if each != action)
+    return swept(with_entries(kept, [action]))
 
 
 def with_bar(entries: RouteMap, prefix: Prefix, lowest: int) -> RouteMap:
@@ -151,7 +173,7 @@ def _our_part(entries: RouteMap) -> RouteMap:
 
 
 def _is_closing(entry: MapEntry) -> bool:
-    return entry.action == "permit" and not entry.starting("match", *JUMPS)
+    return entry.action == "permit" and not entry.starting("match", *JUMPS) and not is_action(entry)
 
 
 def _base(closing: MapEntry) -> tuple[int, ...]:

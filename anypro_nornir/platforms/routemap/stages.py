@@ -16,7 +16,7 @@ class Stage(Enum):
 
     GUARD = auto()  # The `deny` entries that hide a tail.
     BUILD = auto()  # What no route reaches yet.
-    OPEN = auto()  # New entries of a map in use, up to their `match`.
+    OPEN = auto()  # New entries of a map in use, up to their `match`; those for actions whole.
     SWITCH = auto()  # Counts, links and bindings.
     RELEASE = auto()  # Links that go, and the end of a neighbor's shutdown.
     CLEAR = auto()  # What no route reaches any more.
@@ -60,9 +60,10 @@ class StagedLines:
             self.add(Stage.CLEAR, [] if name in after.maps else [f"no route-map {name}"])
 
     def _edit(self, name: str, before: RouteMap, after: RouteMap) -> None:
-        opening, rest = self._editor.edit(name, before, after)
+        opening, rest, idle = self._editor.edit(name, before, after)
         self.add(Stage.OPEN, opening)
         self.add(Stage.SWITCH, rest)
+        self.add(Stage.CLEAR, idle)
 
     def _inlay(self, before: Inlay, after: Inlay, theirs: RouteMap) -> None:
         name, editor = after.name if after else before.name, self._editor

@@ -7,9 +7,12 @@ import pytest
 from anypro_nornir.core.site import Session
 from anypro_nornir.lab.wait import wait_for
 from anypro_nornir.platforms import read_policy
+from anypro_nornir.platforms.policy.values import communities_in, entry_of
 from tests.lab.fixtures import require_lab
 from tests.platforms.daemons import real_router
-from tests.platforms.samples import Operator
+from tests.platforms.routemap.test_actions import EVERY_KIND, GRACEFUL, THEIRS_TOO
+from tests.platforms.samples import TAG, Operator
+from tests.platforms.test_real_daemons import Twins
 
 pytestmark = pytest.mark.lab
 OPERATOR = Operator(inherited=True)
@@ -120,3 +123,42 @@ def test_a_drain_passes_a_hand_added_permit_and_an_unsuppress_map(real):
     assert policy(real).inspect(unnumbered, [LIVE]).counts == {LIVE: 2}
     query = policy(real).established(unnumbered, 4)
     assert not query.parse(real.cli(query.command))
+
+
+def test_the_peer_has_the_operators_communities_and_one_whole_action_after_every_line(real):
+    twins = Twins(real, OPERATOR)
+    twins.push(
+        [
+            "route-map OUT permit 10",
+            "set large-community 64500:1:1",
+            "set extcommunity rt 64501:70000",
+        ]
+    )
+    start, text, connections = real.received(), real.text(), real.connections()
+    ours = OPERATOR.neighbors[0], LIVE
+    assert start[ours].communities == {TAG, "64500:100", "64500:1:1", "rt:64501:70000"}
+    twins.push(policy(real).plan_hook([FIRST], [TEST, LIVE]).commands)
+    old = 0
+    for new in (entry_of(0, EVERY_KIND), entry_of(2, (*THEIRS_TOO, *GRACEFUL)), 0):
+        allowed = [start[ours].tagged(*communities_in(each)).communities for each in (old, new)]
+        for line in policy(real).plan({FIRST: {LIVE: new}}).commands:
+            if not line.startswith(" "):
+                heading = line
+            twins.push([heading, line] if line != heading else [line])
+            held = real.received()
+            assert held[ours].communities in allowed, line
+            assert held | {ours: start[ours]} == start, line
+        assert held[ours].communities == allowed[1]
+        assert policy(real).inspect(FIRST, [LIVE]).entries == {LIVE: new}
+        assert not policy(real).plan({FIRST: {LIVE: new}})
+        query = policy(real).advertised_communities(FIRST, LIVE, communities_in(new))
+        assert bool(query) == ("frr version 8" not in text)
+        assert not query or query.parse(real.cli(query.command)) == allowed[1]
+        old = new
+    twins.push(policy(real).plan_unhook([FIRST], [TEST, LIVE]).commands)
+    assert real.text() == text
+    assert real.connections() == connections
+
+    twins.push([*FAMILY, "no neighbor TRANSIT send-community large"])
+    assert "64500:1:1" not in real.received()[ours].communities
+    assert policy(real).inspect(FIRST, [LIVE]).unsent == {"large"}

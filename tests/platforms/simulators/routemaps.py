@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from typing import ClassVar
 
-from tests.platforms.simulators.base import Rejected, asn_of, in_range, remembered, spaced
+from tests.platforms.simulators.base import Rejected, asn_of, in_range, kind_of, remembered, spaced
 from tests.platforms.simulators.modal import Modal, found, value
 
 NAME = r"[\w.-]+"
@@ -21,13 +21,20 @@ ENTRY = {
     r"description .{1,90}|no description": None,
     r"(no )?match \S.*": None,
     r"(no )?set (community|metric) \S.*": None,
+    r"set large-community( \d+:\d+:\d+)+( additive)?": None,
+    r"set extcommunity rt( \d+:\d+)+( additive)?": None,
     r"set as-path prepend( [\d.]+| auto| last-as| repeat)+|no set as-path prepend.*": None,
 }
 NEIGHBOR_LINE = {r"(no )?neighbor \S+ \S.*": None}
 IOS_NEIGHBOR_LINE = {**NEIGHBOR_LINE, r"no neighbor \S+": None}
+KINDS = {"community": "standard", "large-community": "large", "extcommunity": "extended"}
+EVERY_KIND = frozenset(KINDS.values())
+# Large communities go with standard ones.
+CISCO_SENDS = {"": {"standard", "large"}, " extended": {"extended"}, " both": EVERY_KIND}
 
 
 class RouteMapDevice(Modal):
+    GSHUT = "graceful-shutdown"
     MISSING_LIST_MATCHES = True
     MISSING_MAP_PERMITS = False
     # Whether a route that continued, and matched nothing more, is permitted.
@@ -40,7 +47,23 @@ class RouteMapDevice(Modal):
         if header := re.fullmatch(r"(route-map \S+) (permit|deny) (\d+)", line):
             other = "deny" if header[2] == "permit" else "permit"
             node.pop(f"{header[1]} {other} {header[3]}", None)
+        if values := re.fullmatch(r"set community ([\d: ]+) additive", line):
+            named = sorted(map(self.community, values[1].split()), reverse=True)
+            line = f"set community {spaced(map(self.printed, named))} additive"
         return super().add(node, line)
+
+    def printed(self, community):
+        """A router does not give a community back as it was typed."""
+        return self.GSHUT if community == "65535:0" else community
+
+    def community(self, word):
+        if word.isdecimal():
+            return f"{int(word) >> 16}:{int(word) & 0xFFFF}"
+        return "65535:0" if word == self.GSHUT else word
+
+    def kinds_sent(self, neighbor, version, vrf):
+        said = self.setting(neighbor, version, vrf, r"(send-community.*)")
+        return CISCO_SENDS[said.removeprefix("send-community")] if said else set()
 
     def sent(self, neighbor, prefix, vrf, route):
         router_asn, local_as, name = self.session(neighbor, prefix.version, vrf)
@@ -52,7 +75,8 @@ class RouteMapDevice(Modal):
             route = self.evaluate(name, prefix, route)
         elif name and not self.MISSING_MAP_PERMITS:
             return None
-        return route and route.prepended([self.own_asn])
+        unsent = EVERY_KIND - self.kinds_sent(neighbor, prefix.version, vrf)
+        return route and route.prepended([self.own_asn]).less(unsent)
 
     def setting(self, neighbor, version, vrf, pattern):
         """The value of a neighbor's statement, its own or its group's."""
@@ -108,11 +132,21 @@ class RouteMapDevice(Modal):
         for match in found(lines, r"set as-path prepend (.*)"):
             route = route if self.PREPENDS_ADD_UP else replace(route, path=original.path)
             route = route.prepended(self.prepends(match[1].split(), route))
-        for match in found(lines, r"set community (\S+) additive"):
-            route = route.tagged(match[1])
+        for match in found(lines, r"set comm-list (\S+) delete"):
+            route = replace(route, communities=route.communities - {self.member(match[1])})
+        for match in found(lines, r"set (\S*community) (.+?)( additive)?"):
+            kind, words = KINDS[match[1]], set(match[2].split()) - {"rt", "none"}
+            route = route if match[3] or self.always_adds(kind) else route.less([kind])
+            route = route.tagged(*("rt:" * (kind == "extended") + self.community(w) for w in words))
         for match in found(lines, r"set metric (\d+)"):
             route = replace(route, med=int(match[1]))
         return route
+
+    def always_adds(self, kind):
+        return False
+
+    def member(self, name):
+        return value([self.root], rf"\w+ community-list standard {name} .*permit (\S+)")
 
     @remembered
     def matches(self, line, prefix, route):
@@ -120,8 +154,7 @@ class RouteMapDevice(Modal):
             case ["match", family, "address", "prefix-list", *names]:
                 return any(self.listed(family, name, prefix) for name in names)
             case ["match", "community", name]:
-                wanted = value([self.root], rf"\w+ community-list standard {name} .*permit (\S+)")
-                return wanted in route.communities
+                return self.member(name) in route.communities
             case ["match", "as-path", name]:
                 pattern = value([self.root], rf"\w+ as-path access-list {name} .*permit (\S+)")
                 return bool(re.search(pattern, spaced(route.path)))
@@ -191,6 +224,23 @@ class Frr(RouteMapDevice):
         bgp = self.bgp(f" vrf {vrf}" if vrf else "")[1]
         return [bgp.get(f"address-family ipv{version} unicast", {}), bgp]
 
+    def remove(self, node, start):
+        return (
+            self.add(node, f"no {start}")
+            if "send-community" in start
+            else super().remove(node, start)
+        )
+
+    def always_adds(self, kind):
+        return kind == "extended"
+
+    def kinds_sent(self, neighbor, version, vrf):
+        family, bgp = self.scopes(version, vrf)
+        group = value([bgp], rf"neighbor {neighbor} peer-group (\S+)")
+        lines = found(family, rf"no neighbor (?:{neighbor}|{group}) send-community ?(.*)")
+        off = {each[1] or "standard" for each in lines}
+        return set() if "all" in off else EVERY_KIND - off
+
     def way_round(self, neighbor, prefix, vrf, route):
         """After a scan that finds the condition true."""
         name = self.setting(neighbor, prefix.version, vrf, r"advertise-map (\S+) exist-map \S+")
@@ -218,6 +268,8 @@ class Frr(RouteMapDevice):
 class Ios(RouteMapDevice):
     """A second `set as-path prepend` or `match` adds to the first."""
 
+    GSHUT = "gshut"
+    SINGLE = (*Modal.SINGLE, r"(neighbor \S+ send-community).*")
     GRAMMAR: ClassVar = {
         "top": TOP,
         "entry": {**ENTRY, r"continue( \d+)?|no continue": None},
@@ -238,6 +290,10 @@ class Ios(RouteMapDevice):
                     del scope[match[0]]
         elif start.endswith(" activate") and start not in node:
             node[f"no {start}"] = {}
+        elif (
+            both := start.replace("community extended", "community both")
+        ) != start and both in node:
+            self.add(node, start.removesuffix(" extended"))
         else:
             super().remove(node, start)
 
@@ -271,6 +327,17 @@ class Ios(RouteMapDevice):
         )
         return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name
 
+    def printed(self, community):
+        high, low = map(int, community.split(":"))
+        return self.GSHUT if community == "65535:0" else high << 16 | low
+
+    def kinds_sent(self, neighbor, version, vrf):
+        template = self.setting(neighbor, version, vrf, r"inherit peer-policy (\S+)")
+        said = value(
+            [self.bgp()[1].get(f"template peer-policy {template}", {})], "send-community(.*)"
+        )
+        return super().kinds_sent(neighbor, version, vrf) or CISCO_SENDS.get(said, set())
+
     def spell(self, prefix):
         return prefix.removesuffix("/24").upper()
 
@@ -285,22 +352,46 @@ class Nxos(RouteMapDevice):
         "entry": {**ENTRY, r"(no )?continue \d+": None},
         "bgp": {r"vrf \S+": "bgp", r"neighbor \S+": "neighbor"},
         "neighbor": {r"address-family ipv[46] unicast": "family", r"(no )?shutdown": None},
-        "family": {rf"(no )?(route-map {NAME} out|unsuppress-map {NAME})": None},
+        "family": {
+            rf"(no )?(route-map {NAME} out|unsuppress-map {NAME})": None,
+            r"(no )?send-community( extended| both)?": None,
+        },
     }
 
-    def setting(self, neighbor, version, vrf, pattern):
+    def configure(self, line):
+        """`both` is kept as two lines."""
+        parts = [line[:-5], f"{line[:-5]} extended"] if line.endswith("community both") else [line]
+        for part in parts:
+            super().configure(part)
+
+    def remove(self, node, start):
+        return node.pop(start) if start == "send-community" else super().remove(node, start)
+
+    def kinds_sent(self, neighbor, version, vrf):
+        lines = (
+            e
+            for each in self.families(neighbor, version, vrf)
+            for e in found(each, "send-community(.*)")
+        )
+        return {kind for line in lines for kind in CISCO_SENDS[line[1]]}
+
+    def levels(self, neighbor, vrf):
         bgp = self.bgp()[1]
         own = (bgp[f"vrf {vrf}"] if vrf else bgp)[f"neighbor {neighbor}"]
-        return value([own.get(f"address-family ipv{version} unicast", {})], pattern)
+        return [own, bgp.get("template peer " + (value([own], r"inherit peer (\S+)") or ""), {})]
+
+    def families(self, neighbor, version, vrf):
+        heading = f"address-family ipv{version} unicast"
+        return [each.get(heading, {}) for each in self.levels(neighbor, vrf)]
+
+    def setting(self, neighbor, version, vrf, pattern):
+        return value(self.families(neighbor, version, vrf)[:1], pattern)
 
     @remembered
     def session(self, neighbor, version, vrf):
-        asn, bgp = self.bgp()
-        own = (bgp[f"vrf {vrf}"] if vrf else bgp)[f"neighbor {neighbor}"]
-        template = value([own], r"inherit peer (\S+)")
-        levels = [own, bgp.get(f"template peer {template}", {})]
-        families = [each.get(f"address-family ipv{version} unicast", {}) for each in levels]
-        return asn, value(levels, r"local-as (\S+).*"), value(families, r"route-map (\S+) out")
+        local_as = value(self.levels(neighbor, vrf), r"local-as (\S+).*")
+        name = value(self.families(neighbor, version, vrf), r"route-map (\S+) out")
+        return self.bgp()[0], local_as, name
 
 
 class Eos(RouteMapDevice):
@@ -308,11 +399,16 @@ class Eos(RouteMapDevice):
     MISSING_MAP_PERMITS = True
     PREPENDS_ADD_UP = False
     STATE = "  BGP state is {}, up for 00:10:00"
-    SINGLE = Frr.SINGLE
+    GSHUT = "GSHUT"
+    SINGLE = (*Frr.SINGLE, r"(neighbor \S+ send-community).*")
     GRAMMAR: ClassVar = {
         "top": {**TOP, rf"(ip|ipv6) prefix-list {NAME}": "list"},
         "list": {LIST_RULE: None},
-        "entry": {**ENTRY, rf"sub-route-map {NAME}|(no )?continue( \d+)?": None},
+        "entry": {
+            **ENTRY,
+            rf"sub-route-map {NAME}|(no )?continue( \d+)?": None,
+            r"set extcommunity( rt \d+:\d+)+ additive": None,
+        },
         "bgp": {r"vrf \S+": "bgp", r"address-family ipv[46]": "family", **NEIGHBOR_LINE},
         "family": NEIGHBOR_LINE,
     }
@@ -321,6 +417,15 @@ class Eos(RouteMapDevice):
         bgp = self.bgp()[1]
         scope = bgp[f"vrf {vrf}"] if vrf else bgp
         return [scope.get(f"address-family ipv{version}", {}), scope, bgp]
+
+    def configure(self, line):
+        super().configure(re.sub("^default ", "no ", line))
+
+    def kinds_sent(self, neighbor, version, vrf):
+        """It is not taken from an address family."""
+        scopes, pattern = self.scopes(version, vrf)[1:], "(send-community.*)"
+        said = flat_lookup(scopes, neighbor, pattern) or flat_lookup(scopes, "default", pattern)
+        return (set(said.split()[1:]) or EVERY_KIND) if said else set()
 
     def filtered(self, neighbor, prefix, vrf, outbound_map):
         """A map puts the neighbor's prefix-list out of use."""
@@ -333,8 +438,18 @@ class Eos(RouteMapDevice):
         return asn, flat_lookup(scopes, neighbor, r"local-as (\S+).*"), name
 
     def table(self, routes, vrf):
-        entries = {
-            prefix: {"bgpRoutePaths": [{"asPathEntry": {"asPath": f"{spaced(route.path)} i"}}]}
-            for prefix, route in routes.items()
-        }
+        entries = {prefix: {"bgpRoutePaths": [self.path(each)]} for prefix, each in routes.items()}
         return json.dumps({"vrfs": {vrf or "default": {"bgpRouteEntries": entries}}})
+
+    def path(self, route):
+        lists = {
+            "standard": "communityList",
+            "large": "largeCommunityList",
+            "extended": "extCommunityList",
+        }
+        detail = {name: [] for name in lists.values()}
+        for each in sorted(route.communities):
+            detail[lists[kind_of(each)]].append(
+                self.printed(each).replace("rt:", "Route-Target-AS:")
+            )
+        return {"asPathEntry": {"asPath": f"{spaced(route.path)} i"}, "routeDetail": detail}
