@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -16,11 +17,19 @@ wide = cast(Callable[[Any], int], np.int64)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _WithoutRuntime(Compiler):  # type: ignore[misc]
+    """Calls between functions compiled so count no references, which is several times faster."""
+
+    def __init__(self, *arguments: Any) -> None:
+        *contexts, flags, variables = arguments
+        flags.nrt = False
+        super().__init__(*contexts, flags, variables)
+
+
 def compiled(function: _Function) -> _Function:
     """Compile a function of arrays and numbers. It may not allocate, or meet NaN or infinity."""
-    # Without the runtime, calls between such functions count no references: several times faster.
-    options = {"_nrt": False, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return compiled_with_runtime(function, **options)
+    options = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return compiled_with_runtime(function, pipeline_class=_WithoutRuntime, **options)
 
 
 def compiled_with_runtime(function: _Function, **options: Any) -> _Function:

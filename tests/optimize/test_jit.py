@@ -1,5 +1,9 @@
 import runpy
 
+import numpy as np
+import pytest
+from numba import NumbaError
+
 from anypro_nornir.optimize import jit
 from anypro_nornir.optimize.jit import compiled, compiled_with_runtime
 
@@ -23,3 +27,9 @@ def test_the_cache_that_another_release_left_is_not_read(tmp_path, monkeypatch):
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"canypro_nornir.moved_away\nScratch\n.")  # A pickle of a class.
     assert successor()(1) == 2
+
+
+def test_hot_loops_are_compiled_without_the_runtime_that_counts_references():
+    """Only with the runtime can a function return a new view of an array."""
+    with pytest.raises(NumbaError, match="returning of array"):
+        compiled(eval("lambda values: values[1:]"))(np.arange(3))
