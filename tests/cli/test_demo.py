@@ -117,20 +117,9 @@ def render(anypro, folder):
 
 
 @pytest.mark.slow
-def test_demo_and_render_work_when_installed_from_a_wheel(tmp_path):
-    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
-    (wheel,) = tmp_path.glob("*.whl")
-    anypro = install(wheel, tmp_path)
-    data = json.loads(anypro("demo", "--json"))
-    assert data["objective"] > data["baseline_objective"]
-    assert (tmp_path / data["report"]).stat().st_size > 100_000
-    assert "set as-path prepend 64500 64500" in render(anypro, tmp_path / "anypro-demo")
-
-
-@pytest.mark.slow
 @pytest.mark.skipif(not (CHECKOUT / ".git").exists(), reason="this is not a git checkout")
 def test_installing_from_git_brings_every_file(tmp_path):
-    """The demo has run from the wheel. Here it would only compile the same model once more."""
+    """`scripts/test-newest-python` runs the demo from an installed wheel."""
     anypro = install(f"git+{CHECKOUT.as_uri()}", tmp_path)
     listing = ["git", "-C", CHECKOUT, "ls-tree", "-r", "--name-only", "HEAD"]
     tracked = subprocess.check_output([*listing, "anypro_nornir", "templates"], text=True).split()
