@@ -19,7 +19,7 @@ class Estate:
             for side, neighbor in (("a", A), ("b", B))
         }
         self.names = {link: name for name, link in self.links.items()}
-        self.aliases, self.keys = {}, {}
+        self.aliases, self.keys, self.actions = {}, {}, {}
         self.edit()
 
     def edit(self, **keys):
@@ -27,6 +27,7 @@ class Estate:
         ingresses = [
             {"name": name, "pop": POPS[router], "router": router, "neighbor": neighbor}
             | {"aliases": self.aliases.get((router, neighbor), [])}
+            | ({"actions": self.actions} if self.actions else {})
             for (router, neighbor), name in self.names.items()
         ]
         site = {
@@ -38,6 +39,14 @@ class Estate:
             "announce": {"nornir": "config.yaml"},
         }
         self.net.write("anypro.yaml", site | self.keys)
+
+    def offer(self, **actions):
+        """Give every ingress these actions, each with one community that limits no export."""
+        self.actions = {
+            name: {"communities": [community], "effect": "backup"}
+            for name, community in actions.items()
+        }
+        self.edit()
 
     def rename(self, old, new, *, alias=True):
         link = self.links[new] = self.links[old]
@@ -63,9 +72,9 @@ class Estate:
         assert outcome.code == 0, outcome.err
         return outcome
 
-    def plan(self, counts):
+    def plan(self, counts, **more):
         whole = dict.fromkeys(self.names.values(), 0) | counts
-        return self.net.write("plan.yaml", {"prepends": whole})
+        return self.net.write("plan.yaml", {"prepends": whole, **more})
 
     def apply(self, counts):
         return self.do("apply", self.plan(counts))
@@ -76,6 +85,11 @@ class Estate:
     def seen(self, name):
         """The prepends that the transit has on the live prefix; None if it has no route."""
         return self.net.copies(*self.links[name], LIVE)
+
+    def communities(self, link):
+        """Those that a (router, neighbor) sends with the live prefix."""
+        route = self.net.boxes[link[0]].route(link[1], LIVE)
+        return set(route.communities if route else ())
 
     def changed(self):
         """The transits that see anything but the plain route."""

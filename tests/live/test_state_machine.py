@@ -7,48 +7,57 @@ what it was at that moment. `tests/campaign/test_kills.py` kills real processes.
 import os
 import random
 import threading
+from unittest import mock
 
 import pytest
 
+from anypro_nornir.system import clock
 from tests.routers.devices.network import LIVE
 
 STEPS = int(os.environ.get("ANYPRO_TEST_STEPS", "80"))
 STEPS_A_NETWORK = 40
 WRITE = "prepend|continue|^match|^route-map|commit"
+OFFERS, GSHUT = ("64601:10", "64601:1:80"), "65535:0"
+PLAIN, OUT = (0, None), (None, None)
 
 
 class Operator:
     """Acts at random. All that it knows is by link, since names come and go.
 
     Attributes:
-        counts: What each link carries unless drained, where that is certain.
+        counts: The count and the community that each link carries unless drained, if certain.
         held: The links whose drain has succeeded, and that nobody has tried to undrain.
-        maybe_held: Those for which a kill or a lost record has left that open.
+        maybe_held: Those for which a kill, a Ctrl-C or a lost record has left that open.
         undo: What a rollback must restore; None if that is not certain.
+        listed: The site file's name for each community that it lists.
     """
 
     def __init__(self, site, seed):
         self.site, self.random, self.log = site, random.Random(seed), []
-        self.counts = dict.fromkeys(site.names, 0)
+        self.counts = dict.fromkeys(site.names, PLAIN)
         self.held, self.maybe_held, self.undo, self.dropped = set(), set(), {}, {}
-        self.renamings = 0
+        self.renamings, self.sent = 0, set()
+        self._list(dict(zip(OFFERS, "ab", strict=True)))
+        site.do("hook")
 
     def step(self):
         actions = [self.apply, self.set, self.rollback, self.drain, self.undrain] * 3
         actions += [self.cut_router, self.mend_routers, self.mend_routers, self.lose_state]
-        actions += [self.rename, self.drop_or_add]
+        actions += [self.rename, self.drop_or_add, self.edit_actions, *[self.drain_gracefully] * 2]
         self.random.choice(actions)()
         self.check()
 
     def apply(self):
-        counts = {
-            link: self.random.choice([0, 0, 1, 2, 3] * 3 + [None]) for link in self.site.names
-        }
-        self._change(counts, "apply", self.site.plan(self._named(counts)))
+        counts = {link: self._any([0, 0, 1, 2, 3] * 3 + [None]) for link in self.site.names}
+        named = {self.site.names[link]: each for link, each in counts.items()}
+        actions = {name: self.listed[sent] for name, (_, sent) in named.items() if sent}
+        plan = self.site.plan({name: count for name, (count, _) in named.items()}, actions=actions)
+        self._change(counts, "apply", plan)
 
     def set(self):
-        link, count = self.random.choice(list(self.site.names)), self.random.randrange(4)
-        self._change({link: count}, "set", f"{self.site.names[link]}={count}")
+        link, (count, sent) = self.random.choice(list(self.site.names)), self._any(range(4))
+        text = f"{self.site.names[link]}={count}" + (f"+{self.listed[sent]}" if sent else "")
+        self._change({link: (count, sent)}, "set", text)
 
     def rollback(self):
         code, undo = self._run("rollback"), self.undo
@@ -65,9 +74,21 @@ class Operator:
         elif code == 1 and undo:
             self.counts, self.undo = {}, None
 
-    def drain(self):
+    def drain_gracefully(self):
+        is_interrupted, sleep_until = self.random.random() < 0.5, clock.sleep_until
+
+        def wait(moment):
+            if moment < clock.now() + 60:
+                sleep_until(moment)
+            elif is_interrupted:
+                raise KeyboardInterrupt
+
+        with mock.patch.object(clock, "sleep_until", wait):
+            self.drain("--graceful", "--grace", "1h")
+
+    def drain(self, *how):
         links, what = self._some()
-        code = self._run("drain", what)
+        code = self._run("drain", what, *how)
         if code == 0:
             self.held |= links
         elif code in (4, "killed"):
@@ -91,7 +112,7 @@ class Operator:
 
     def lose_state(self):
         self.site.lose_state()
-        out = {link for link in self._links() if self._seen(link) is None}
+        out = {link for link in self._links() if self._seen(link) == OUT}
         self.maybe_held |= out
         self.counts = {link: n for link, n in self.counts.items() if link not in self.maybe_held}
         self.undo = {}
@@ -101,6 +122,18 @@ class Operator:
         old, self.renamings = self.random.choice(list(self.site.names.values())), self.renamings + 1
         self.site.rename(old, f"{old[:5]}{self.renamings}", alias=self.random.random() < 0.5)
         self.log.append(f"rename {old}")
+
+    def edit_actions(self):
+        """Rename an action, remove it, or list it again."""
+        community, self.renamings = self.random.choice(OFFERS), self.renamings + 1
+        listed = self.listed | {community: f"action{self.renamings}"}
+        if community in self.listed and self.random.random() < 0.5:
+            del listed[community]
+            # It stays where it is in force, and the way back goes without it.
+            self.counts = {link: each for link, each in self.counts.items() if community not in each}
+            if any(community in each for each in (self.undo or {}).values()):
+                self.undo = None
+        self._list(listed)
 
     def drop_or_add(self):
         if self.dropped:
@@ -115,17 +148,25 @@ class Operator:
         status, story = self.site.status(), "\n".join(self.log)
         live = status["prefixes"][str(LIVE)]
         for link, name in self.site.names.items():
-            seen = self._seen(link)
+            seen, sent = self._seen(link)
             if not self.site.net.boxes[link[0]].reachable:
                 assert live["states"][name] == "unknown", story
             elif name not in live["unsettled"]:
                 assert live["prepends"][name] == seen, story
+                shown = live["actions"].get(name, "").removesuffix("GRACEFUL_SHUTDOWN").strip("+")
+                assert shown == self.listed.get(sent, sent or ""), story
                 assert live["states"][name] == ("withdrawn" if seen is None else "announced"), story
                 assert name in status["drained"] or link not in self.held, story
             assert seen is None or name not in status["drained"], story
+        sent = {(link, each) for link in self._links() for each in self.site.communities(link)}
+        for link, community in sent:
+            is_new = (link, community) not in self.sent
+            assert community in self.listed or community not in OFFERS or not is_new, story
+            assert community != GSHUT or link in self.maybe_held, story
+        self.sent = sent
         for link in self._links():
             if link in self.held:
-                assert self._seen(link) is None, f"{link} lost its drain:\n{story}"
+                assert self._seen(link) == OUT, f"{link} lost its drain:\n{story}"
             elif link in self.counts and link not in self.maybe_held:
                 assert self._seen(link) == self.counts[link], f"{link}:\n{story}"
 
@@ -159,7 +200,8 @@ class Operator:
 
         for box in boxes if self.random.random() < 0.2 else ():
             box.when(WRITE, count_down, times=20)
-        code = self.site.run(*words, "--commit").code
+        outcome = self.site.run(*words, "--commit")
+        code = outcome.code
         for box, was in zip(boxes, reachable, strict=True):
             box.triggers.clear()
             box.reachable = was
@@ -170,6 +212,8 @@ class Operator:
             code = "killed"
         plan = words[1].read_text().split() if words[0] == "apply" else words[1:]
         self.log.append(f"{words[0]} {' '.join(plan)} -> {code}")
+        for never in ("error: unexpected", "so it is not sent", "gives it no action"):
+            assert never not in outcome.err, "\n".join([*self.log, outcome.err])
         return code
 
     def _some(self):
@@ -181,11 +225,18 @@ class Operator:
     def _links(self):
         return [*self.site.names, *self.dropped]
 
-    def _named(self, counts):
-        return {self.site.names[link]: count for link, count in counts.items()}
+    def _any(self, counts):
+        count, sent = self.random.choice(counts), self.random.choice([None, None, *self.listed])
+        return OUT if count is None else (count, sent)
+
+    def _list(self, listed):
+        self.listed = listed
+        self.site.offer(**{name: community for community, name in listed.items()})
+        self.log.append(f"listed {listed}")
 
     def _seen(self, link):
-        return self.site.net.copies(*link, LIVE)
+        sent = "+".join(sorted(self.site.communities(link).intersection(OFFERS)))
+        return self.site.net.copies(*link, LIVE), sent or None
 
 
 @pytest.mark.slow
