@@ -15,7 +15,7 @@ from anypro_nornir.core.sent import communities_of, meanings
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Count, Duration, Frozen, Name, Network, OneOrMore
 from anypro_nornir.formats.atomic import write_atomically
-from anypro_nornir.formats.validation import validate
+from anypro_nornir.formats.validation import require_known_format, validate
 from anypro_nornir.formats.yaml_file import dump_yaml, read_yaml
 
 _OUR_OBJECT = re.compile(r"anypro[-_][\w.:-]*\w", re.IGNORECASE)
@@ -86,7 +86,9 @@ class Envelope(Frozen):
     @staticmethod
     def load(path: Path) -> "Envelope":
         """Read an approved envelope."""
-        return validate(Envelope, read_yaml(path))
+        document = read_yaml(path)
+        require_known_format(document, "format_version", "envelope", 2)
+        return validate(Envelope, document)
 
     def data(self) -> dict[str, object]:
         """The envelope as its file has it."""
@@ -95,7 +97,9 @@ class Envelope(Frozen):
 
     def save(self, path: Path) -> None:
         """Write the envelope."""
-        write_atomically(path, dump_yaml(self.data()))
+        # The first release only says that it does not know this key, and gives the line.
+        remark = "\nactions:  # Format 2: upgrade an anypro that refuses this key.\n"
+        write_atomically(path, dump_yaml(self.data()).replace("\nactions:\n", remark))
 
     def check(self, site: Site, *proposals: Proposal) -> None:
         """Refuse changes that go outside."""

@@ -17,7 +17,7 @@ from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Name, parse_count
 from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.formats.names import as_spelled
-from anypro_nornir.formats.validation import respell, validate
+from anypro_nornir.formats.validation import require_known_format, respell, validate
 from anypro_nornir.formats.yaml_file import Document, dump_yaml, plain, read_yaml
 
 # The newest. A plan with no action is written as format 1, which the first release reads.
@@ -120,14 +120,7 @@ def plan_from_data(data: Mapping[str, Any]) -> Plan:
 
 
 def _plan(document: Document) -> Plan:
-    # Before anything else, since a newer format may have keys that are unknown here.
-    version = document.data.get("version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise document.error(
-            ["version"],
-            f"the plan has format version {version}, and this anypro reads up to "
-            f"{FORMAT_VERSION}; upgrade anypro-nornir",
-        )
+    require_known_format(document, "version", "plan", FORMAT_VERSION)
     document.data = respell(_PlanDocument, document)
     file = validate(_PlanDocument, document)
     for name in file.prepends:

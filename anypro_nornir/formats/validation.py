@@ -46,6 +46,17 @@ def validate(
         raise _explained(failure, document) from None
 
 
+def require_known_format(document: Document, key: str, what: str, newest: int) -> None:
+    """Refuse a file from a newer release. Call it first: such a file may have unknown keys."""
+    version = document.data.get(key)
+    if isinstance(version, int) and version > newest:
+        raise document.error(
+            [key],
+            f"the {what} has format version {version}, and this anypro reads up to {newest}; "
+            "upgrade anypro-nornir",
+        )
+
+
 def respell(model: type[BaseModel], document: Document) -> Any:
     """The data with keys and keywords as the model spells them. Unknown keys are refused."""
     return _respelled(document.data, model, (), document)

@@ -8,6 +8,7 @@ import pytest
 from anypro_nornir import undrain
 from anypro_nornir.system import clock
 from support.toy_site import ALL_ZERO, LIVE, ToySite, command
+from tests.live.test_peers import with_peers
 
 LIVE6, GSHUT = "2001:db8:1::/48", "65535:0"
 OUT = ALL_ZERO | {"fra-1": None}
@@ -126,6 +127,36 @@ def test_a_command_that_refuses_the_first_half_still_withdraws(anypro, toy, fake
     assert outcome.code == 0
     assert "not everything takes GRACEFUL_SHUTDOWN" in outcome.err
     assert toy.in_force(LIVE) == OUT
+
+
+@pytest.mark.parametrize("platform", ["eos", "junos"])
+def test_routers_send_it_to_transits_and_peers_alike(anypro, estate, meanwhile, platform):
+    site, seen = estate(platform, "eos"), []
+    site.offer(last="64601:10")
+    with_peers(site).do("hook")
+    hooked, links = site.net.r1.text, [site.links[name] for name in ("fra-a", "fra-b")]
+    meanwhile(lambda: seen.extend([site.changed(), *map(site.communities, links)]))
+    assert drain(anypro, site.net.site_file).code == 0
+    assert seen[0] == {"fra-a": 9, "fra-b": 9}
+    assert [GSHUT in each for each in seen[1:]] == [True, True]
+    assert site.changed() == {"fra-a": None, "fra-b": None}
+    site.do("undrain", "fra")
+    assert site.changed() == {}
+    assert sorted(site.net.r1.text.splitlines()) == sorted(hooked.splitlines())
+
+
+def test_a_session_that_is_withdrawn_already_is_not_announced_again(anypro, estate, meanwhile):
+    site, seen = estate(), []
+    site.do("drain", "fra-b")
+    site.lose_state()
+    sessions = [{"router": "r1", "neighbor": site.links[name][1]} for name in ("fra-a", "fra-b")]
+    both = {"name": "fra-ab", "pop": "fra", "sessions": sessions}
+    other = {"name": "iad-a", "pop": "iad", "router": "r2", "neighbor": sessions[0]["neighbor"]}
+    site.edit(ingresses=[both, other])
+    meanwhile(lambda: seen.append(site.seen("fra-b")))
+    assert drain(anypro, site.net.site_file).code == 0
+    assert seen == []
+    assert site.changed() == {"fra-a": None, "fra-b": None}
 
 
 def test_the_families_and_sites_of_a_folder_wait_together(anypro, toy, fake_clock):
