@@ -134,15 +134,16 @@ def test_routers_send_it_to_transits_and_peers_alike(anypro, estate, meanwhile, 
     site, seen = estate(platform, "eos"), []
     site.offer(last="64601:10")
     with_peers(site).do("hook")
-    hooked, links = site.net.r1.text, [site.links[name] for name in ("fra-a", "fra-b")]
+    links = [site.links[name] for name in ("fra-a", "fra-b")]
+    before = [*map(site.communities, links)]
     meanwhile(lambda: seen.extend([site.changed(), *map(site.communities, links)]))
     assert drain(anypro, site.net.site_file).code == 0
     assert seen[0] == {"fra-a": 9, "fra-b": 9}
-    assert [GSHUT in each for each in seen[1:]] == [True, True]
+    assert seen[1:] == [each | {GSHUT} for each in before]
     assert site.changed() == {"fra-a": None, "fra-b": None}
     site.do("undrain", "fra")
     assert site.changed() == {}
-    assert sorted(site.net.r1.text.splitlines()) == sorted(hooked.splitlines())
+    assert [*map(site.communities, links)] == before
 
 
 def test_a_session_that_is_withdrawn_already_is_not_announced_again(anypro, estate, meanwhile):
