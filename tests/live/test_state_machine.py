@@ -130,7 +130,7 @@ class Operator:
         if community in self.listed and self.random.random() < 0.5:
             del listed[community]
             # It stays where it is in force, and the way back goes without it.
-            self.counts = {link: each for link, each in self.counts.items() if community not in each}
+            self.counts = {link: own for link, own in self.counts.items() if community not in own}
             if any(community in each for each in (self.undo or {}).values()):
                 self.undo = None
         self._list(listed)
