@@ -16,7 +16,7 @@ from anypro_nornir.core.errors import InputError
 
 Weights = NDArray[np.float64]
 
-_MOST_ROWS = 500
+MOST_ROWS = 500
 _PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "127.0.0.0/8", "fc00::/7", "::/48")
 
 
@@ -120,7 +120,7 @@ class Overview:
 
         chosen = np.zeros(len(self.share), bool)
         for weight in (self._far, self.share):
-            chosen[np.argsort(-weight)[:_MOST_ROWS]] = True
+            chosen[np.argsort(-weight)[:MOST_ROWS]] = True
         return self._by(np.arange(len(self.share)), name, chosen)
 
     @property
@@ -190,5 +190,5 @@ class Overview:
                 belongs_at=pops[belongs[row]] if far_share[row] else "",
                 detour_km=float(km[row] / placed[row]) if placed[row] else None,
             )
-            for row in np.lexsort((-share, -far_share))[:_MOST_ROWS]
+            for row in np.lexsort((-share, -far_share))
         ]

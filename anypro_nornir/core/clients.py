@@ -1,7 +1,8 @@
 """The clients, as columns."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ class Clients:
         lon: Likewise.
         desired: An index into `desired_names`, or -1 where the file does not say.
         desired_names: The distinct sets of PoP or ingress names that clients ask for.
+        as_names: What the ASes are called, where that is known. Only reports use them.
     """
 
     address: Addresses
@@ -33,6 +35,7 @@ class Clients:
     lon: NDArray[np.float32]
     desired: NDArray[np.int32]
     desired_names: tuple[tuple[str, ...], ...] = ()
+    as_names: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
     def bare(cls, address: Addresses) -> "Clients":

@@ -17,7 +17,7 @@ from anypro_nornir.core.values import parse_asn
 from anypro_nornir.formats.addresses import Mixed, is_ipv4, narrow
 from anypro_nornir.formats.names import as_spelled
 from anypro_nornir.formats.places import country_code
-from anypro_nornir.formats.table.batch import Batch
+from anypro_nornir.formats.table.batch import Batch, text_array, truths
 from anypro_nornir.formats.table.layout import Columns
 from anypro_nornir.formats.table.numbers import UNKNOWN, Numbers
 from anypro_nornir.formats.table.reader import Table
@@ -30,6 +30,7 @@ COLUMNS = Columns(
         "weight": ("weight",),
         "country": ("country_code", "country", "cc"),
         "asn": ("asn", "as_number", "as"),
+        "as_name": ("as_name", "asn_name", "as_org", "asn_org", "autonomous_system_organization"),
         "lat": ("lat", "latitude"),
         "lon": ("lon", "longitude", "lng", "long"),
         "desired": ("desired", "desired_pop", "desired_pops"),
@@ -40,7 +41,7 @@ COLUMNS = Columns(
 DEFAULTS = {
     name: column
     for name, column in vars(Clients.bare(np.zeros(1, np.uint32))).items()
-    if name not in ("address", "desired_names")
+    if name not in ("address", "desired_names", "as_names")
 }
 
 # Some of the fields of `Clients`, and each row's `line`.
@@ -60,6 +61,7 @@ class RowReader:
         self._chosen = version is not None
         self._site = site
         self._wishes: dict[tuple[str, ...], int] = {}
+        self._as_names: dict[int, str] = {}
 
     def read(self, table: Table) -> ClientColumns:
         """All the rows of a table."""
@@ -109,7 +111,9 @@ class RowReader:
             name: rows[name] if name in rows else default.repeat(size)
             for name, default in DEFAULTS.items()
         }
-        return Clients(address=rows["address"], **columns, desired_names=tuple(self._wishes))
+        return Clients(
+            rows["address"], **columns, desired_names=tuple(self._wishes), as_names=self._as_names
+        )
 
     def _rows(self, table: Table, batch: Batch, numbers: Numbers) -> ClientColumns:
         rows: ClientColumns = {"line": batch.lines}
@@ -119,11 +123,22 @@ class RowReader:
             rows["country"] = batch.decoded("country", parse_country, "S2")
         if "asn" in batch.cells:
             rows["asn"] = _asns(batch, table.layout.delimiter)
+            if "as_name" in batch.cells:
+                self._note_as_names(rows["asn"], batch.cells["as_name"])
         if "lat" in batch.cells:
             rows.update(_coordinates(batch, numbers))
         if "desired" in batch.cells:
             rows["desired"] = batch.decoded("desired", self._wish, np.int32)
         return rows
+
+    def _note_as_names(self, asn: NDArray[np.uint32], cells: Any) -> None:
+        """The first name that is given for an AS stands."""
+        blank = truths(pc.is_in(pc.utf8_lower(cells), text_array(list(UNKNOWN))))
+        named = np.flatnonzero(~blank & (asn > 0))
+        numbers, first = np.unique(asn[named], return_index=True)
+        for number, row in zip(numbers.tolist(), named[first].tolist(), strict=True):
+            if number not in self._as_names:
+                self._as_names[number] = " ".join(unguarded(cells[row].as_py()).split())
 
     def _wish(self, text: str) -> int:
         names = [name.strip() for name in unguarded(text).split("|") if name.strip(" -")]

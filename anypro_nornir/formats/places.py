@@ -134,3 +134,26 @@ def _centre(positions: Sequence[Position], weights: Sequence[int] | None = None)
     x, y, z = np.average(points, axis=1, weights=weights)
     centre = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(3)
     return float(centre[0]), float(centre[1])
+
+
+def airport_city(code: str) -> str | None:
+    """The city that an IATA airport or metro code stands for, in any letter case."""
+    if not (found := _airport_cities().get(code.upper())):
+        return None
+    country, city, name = found
+    # The city on record may be a suburb: Vancouver International Airport lies in Richmond.
+    served = name.removesuffix(" International Airport")
+    return served if city not in served and city_position(country, "", served) else city or None
+
+
+@cache
+def _airport_cities() -> dict[str, tuple[str, str, str]]:
+    """By code: the country, the city, and the airport's or metro's name."""
+    import airportsdata
+
+    airports = airportsdata.load("IATA").items()
+    found = {code: (each["country"], each["city"], each["name"]) for code, each in airports}
+    for code, metro in airportsdata.load_iata_macs().items():
+        whole = metro["country"], metro["name"], metro["name"]
+        found.update(dict.fromkeys([code, *metro["airports"]], whole))
+    return found

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from anypro_nornir.campaign.overview import Overview, TrafficRow
+from anypro_nornir.campaign.overview import MOST_ROWS, Overview, TrafficRow
 from anypro_nornir.report.columns import columns
 from anypro_nornir.report.html.wording import counted, percent
 
@@ -134,7 +134,7 @@ def survey_data(overview: Overview, folder: Path, report: Path) -> dict[str, Any
         "far": total.far if overview.desires else None,
         "placed": total.judged,
         **{
-            name: [asdict(row) for row in getattr(overview, name)]
+            name: [asdict(row) for row in getattr(overview, name)[:MOST_ROWS]]
             for name in ("pops", "ingresses", "detours", "countries", "networks")
         },
         "missing": missing(overview),

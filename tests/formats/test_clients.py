@@ -115,6 +115,16 @@ def test_a_plain_list(load, text, caplog):
     assert not caplog.messages
 
 
+@pytest.mark.parametrize("heading", ["as_name", "AS Name", "autonomous_system_organization"])
+def test_the_first_name_of_an_as_stands_and_is_written_back(load, tmp_path, heading, any_blocks):
+    rows = ["192.0.2.1,7,n/a", '192.0.2.2,7,"=Sieben, Söhne"', "192.0.2.3,7,Other", "192.0.2.4,,X"]
+    clients = load("\n".join([f"ip,asn,{heading}", *rows, ""]))
+    assert clients.as_names == {7: "=Sieben, Söhne"}
+    write_clients(tmp_path / "again.csv", clients)
+    assert ',"=' not in (tmp_path / "again.csv").read_text()
+    assert read_clients(tmp_path / "again.csv").as_names == clients.as_names
+
+
 def test_ipv6(load):
     clients = load("2001:DB8:0:0:0:0:1:0\n[2001:db8::1]\n2001:0db8::\n", SITE6)
     assert addresses(clients) == ["2001:db8::", "2001:db8::1", "2001:db8::1:0"]

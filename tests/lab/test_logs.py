@@ -49,7 +49,7 @@ def test_three_commands_lead_from_the_inventory_to_a_report(anypro, lab, newcome
     assert len(commands) == 3
     for command in commands:
         succeeded(anypro(*command))
-    assert "of the traffic lands at a far PoP" in (newcomer / "survey/report.html").read_text()
+    assert "of the traffic lands at a far location" in (newcomer / "survey/report.html").read_text()
     found = json.loads(succeeded(anypro("report", "anypro.yaml", "--run", "survey", "--json")))
     assert {each["name"]: each["clients"] for each in found["pops"]} == Counter(
         true_pops(lab).values()

@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,11 @@ log = logging.getLogger(__name__)
 _PATHS = {
     "country": ("country.iso_code", "country_code", "country"),
     "asn": ("autonomous_system_number", "traits.autonomous_system_number", "asn"),
+    "as_name": (
+        "autonomous_system_organization",
+        "traits.autonomous_system_organization",
+        "as_name",
+    ),
     "lat": ("location.latitude", "latitude", "lat"),
     "lon": ("location.longitude", "longitude", "lng"),
 }
@@ -32,17 +38,18 @@ _ROWS_BETWEEN_REPORTS = 500_000
 def look_up_database(path: Path, address: Addresses) -> Clients:
     """What a database, compressed or not, says of these addresses. They must be in order."""
     source, found = Source.of(path), Clients.bare(address)
+    as_names: dict[int, str] = {}
     with _opened(source) as reader:
         if version_of(address) > reader.metadata().ip_version:
             raise source.error("it covers IPv4 only, and the clients are IPv6")
         reported = 0
         for rows, record in _networks(reader, address):
             if isinstance(record, Mapping):
-                _note(found, rows, record)
+                _note(found, as_names, rows, record)
             if rows.stop - reported >= _ROWS_BETWEEN_REPORTS:
                 reported = rows.stop
                 log.info("%s: %d%% looked up", source.name, 100 * reported // len(address))
-    return found
+    return replace(found, as_names=as_names)
 
 
 @contextmanager
@@ -85,12 +92,15 @@ def _inside_block(reader: Any, first: Address) -> Any:
     return None
 
 
-def _note(found: Clients, rows: slice, record: Mapping[str, Any]) -> None:
-    country, asn, lat, lon = (_first(record, paths) for paths in _PATHS.values())
+def _note(found: Clients, as_names: dict[int, str], rows: slice, record: Mapping[str, Any]) -> None:
+    country, asn, as_name, lat, lon = (_first(record, paths) for paths in _PATHS.values())
     if re.fullmatch("[A-Z]{2}", str(country)):
         found.country[rows] = country
     with suppress(ValueError):
-        found.asn[rows] = 0 if asn is None else parse_asn(asn)
+        found.asn[rows] = number = 0 if asn is None else parse_asn(asn)
+        # IPinfo's ASN database calls it `name`.
+        if number and number not in as_names and (name := as_name or _first(record, ("name",))):
+            as_names[number] = " ".join(str(name).split())
     with suppress(ValueError, TypeError):
         if abs(float(lat)) <= 90 and abs(float(lon)) <= 180:
             found.lat[rows], found.lon[rows] = float(lat), float(lon)

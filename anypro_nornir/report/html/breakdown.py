@@ -1,18 +1,17 @@
-"""Winners and losers by country and by AS."""
+"""Winners and losers by country and by AS, and where each of them lands."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from anypro_nornir.optimize.limits import label_clients
 from anypro_nornir.optimize.objective import Values, sign
-from anypro_nornir.report.html.review import Outcome, Review
-from anypro_nornir.report.html.tally import heaviest, means
-from anypro_nornir.report.html.wording import country_name
+from anypro_nornir.report.html import wording
+from anypro_nornir.report.html.listing import COUNTRY, NETWORK, TRAFFIC, Column, Line, Listing
+from anypro_nornir.report.html.review import NOTICEABLE_MS, Outcome, Review
+from anypro_nornir.report.html.tally import home_countries, means, spreads
 
-_MOST_ROWS = 2000
 # Smaller changes are what jitter and a few flapping clients give.
 _LEAST_MATCH_CHANGE = 0.01
 _LEAST_RTT_CHANGE_MS = 2.0
@@ -23,81 +22,157 @@ class Row:
     """A country or an AS.
 
     Attributes:
-        detail: A country's code, or where most of an AS's clients are.
+        country: A country's code, or that of the country where most of an AS's traffic is from.
         share: Of all the weight.
         before: Its match or mean RTT, as the objective has it.
-        fate: 1 if it wins, -1 if it loses, 0 if the change is too small to tell.
-        move: The move between two PoPs that does most for that fate, if there is one.
+        gain: 1 if that gets better, -1 if worse, 0 if the change is too small to tell.
+        speed: Likewise for its mean RTT.
+        slowdown_ms: The rise of its mean RTT; 0 if that may be jitter.
+        lands_before: The share of its own weight at each PoP, largest first.
     """
 
     name: str
-    detail: str
+    country: str
     share: float
     before: float
     after: float
-    fate: int
+    gain: int
     rtt_before_ms: float
     rtt_change_ms: float
-    move: tuple[str, ...]
+    speed: int
+    slowdown_ms: float
+    lands_before: dict[str, float]
+    lands_after: dict[str, float]
 
     @property
-    def change(self) -> float:
-        """After less before."""
-        return self.after - self.before
+    def loses(self) -> bool:
+        """Whether it is worse off in the objective or in speed, whatever it gains in the other."""
+        return self.gain < 0 or self.speed < 0
 
     @property
     def effect(self) -> float:
         """What its change adds to the mean over all clients."""
-        return self.change * self.share
+        return (self.after - self.before) * self.share
 
 
 @dataclass(frozen=True)
 class Breakdown:
-    """A table with the costliest regression first.
+    """Every country or every AS: the worst slowdown, the other losers, and then the rest.
 
     Attributes:
-        rows: All of them, or those with the greatest effect if there are too many.
-        total: How many there are in all.
-        losing: How many of those lose.
+        slowest: The one that slows down most, if any does.
+        unheard: The codes or AS numbers of those that have no traffic that was measured.
     """
 
+    by: Literal["country", "asn"]
     rows: list[Row]
-    total: int
-    losing: int
+    slowest: Row | None
+    unheard: list[str]
+
+    @property
+    def losers(self) -> list[Row]:
+        """The rows that lose."""
+        return [row for row in self.rows if row.loses]
 
 
 def break_down(review: Review, by: Literal["country", "asn"]) -> Breakdown:
     """Compare before and after for each country or AS. It is empty if the clients name none."""
     label, names = label_clients(review.problem, by)
+    listed = np.unique(label[label >= 0])
     weight, label = review.share * (label >= 0), np.maximum(label, 0)
-    share = np.bincount(label, weight).astype(np.float64)
-    before, after = (means(_values(review, each), weight, label) for each in _both(review))
-    rtt_before, rtt_after = (means(each.rtt_ms, weight, label) for each in _both(review))
-    gain = np.nan_to_num(sign(review.problem) * (after - before))
-    least = _LEAST_MATCH_CHANGE if review.by_match else _LEAST_RTT_CHANGE_MS
-    fate = np.sign(gain) * (np.abs(gain) >= least)
-    telling = (fate[label] == 0) | (fate[label] == review.fate)
-    moves = _main_moves(review, weight * telling, label)
-    homes = _home_countries(review, weight, label)
+    both = review.start, review.after
+    share, hurt = np.bincount(label, weight), np.bincount(label, weight * (review.fate < 0))
+    before, after = (means(_values(review, each), weight, label) for each in both)
+    rtt_before, rtt_after = (means(each.rtt_ms, weight, label) for each in both)
+    # Where nobody takes another way, a change of RTT is not the plan's doing.
+    rtt_change = np.nan_to_num(rtt_after - rtt_before)
+    rtt_change *= np.bincount(label, weight * review.rerouted) > 0
+    if review.by_match:
+        gain = _signs(after - before, _LEAST_MATCH_CHANGE)
+    else:
+        gain = _signs(sign(review.problem) * (after - before), _LEAST_RTT_CHANGE_MS)
+    speed = _signs(-rtt_change, NOTICEABLE_MS if review.by_match else _LEAST_RTT_CHANGE_MS)
+    slowdown = rtt_change * (rtt_change >= _LEAST_RTT_CHANGE_MS)
+    lands_before, lands_after = (
+        spreads(weight, label, review.place_of(each.catchment.landing), review.places)
+        for each in both
+    )
+    homes = home_countries(review.problem.clients, weight, label)
+    loses = (gain < 0) | (speed < 0)
+    is_slowest = (slowdown > 0) & (slowdown == slowdown.max())
+    order = np.lexsort((-share, -hurt * loses, ~is_slowest, ~loses))
     rows = [
         Row(
-            name=country_name(names[row]) if by == "country" else names[row],
-            detail=homes[row],
+            name=wording.country_name(names[row])
+            if by == "country"
+            else wording.network_name(names[row], review.as_names),
+            country=homes.get(row, ""),
             share=float(share[row]),
             before=float(before[row]),
             after=float(after[row]),
-            fate=int(fate[row]),
+            gain=int(gain[row]),
             rtt_before_ms=float(rtt_before[row]),
             rtt_change_ms=float(rtt_after[row] - rtt_before[row]),
-            move=moves.get(row, ()),
+            speed=int(speed[row]),
+            slowdown_ms=float(slowdown[row]),
+            lands_before=lands_before[row],
+            lands_after=lands_after[row],
         )
-        for row in _listed(share, gain * share, fate)
+        for row in order[share[order] > 0].tolist()
     ]
-    return Breakdown(rows, int(np.count_nonzero(share)), int(np.count_nonzero(fate < 0)))
+    slowed = (row for row in rows if row.slowdown_ms)
+    slowest = max(slowed, key=lambda row: row.slowdown_ms, default=None)
+    return Breakdown(by, rows, slowest, [names[row] for row in listed[share[listed] == 0]])
 
 
-def _both(review: Review) -> tuple[Outcome, Outcome]:
-    return review.start, review.after
+def breakdown_listing(review: Review, table: Breakdown) -> Listing:
+    """The breakdown as the page shows it."""
+    metric, (was, will) = "match" if review.by_match else "mean_rtt", review.labels
+    guessed, digits = review.predicted, 3 if review.by_match else 1
+    figure = "Right location" if review.by_match else "Average delay"
+    timed = review.by_match and any(row.rtt_before_ms > 0 for row in table.rows)
+    columns = [
+        *([COUNTRY] if table.by == "country" else [NETWORK, Column("Mostly in", "name")]),
+        TRAFFIC,
+        Column(f"{figure} {was}", predicted=review.start.predicted),
+        Column(f"{figure} {will}", predicted=review.after.predicted),
+        Column("Change", predicted=guessed),
+        Column("Effect on all traffic", predicted=guessed),
+        *[Column(f"Average delay {was}", predicted=review.start.predicted)] * timed,
+        *[Column("Change in delay", predicted=guessed)] * timed,
+        Column(f"Locations {was}", "place", review.start.predicted),
+        Column(f"Locations {will}", "place", review.after.predicted),
+    ]
+
+    def cells(row: Row) -> list[str]:
+        change = wording.objective_change(
+            metric, round(row.after, digits) - round(row.before, digits)
+        )
+        return [
+            *([] if table.by == "country" else [row.name]),
+            wording.country_and_code(row.country),
+            wording.fine_percent(row.share),
+            *(wording.objective_value(metric, value) for value in (row.before, row.after)),
+            wording.marked(change, row.gain),
+            wording.objective_change(metric, row.effect, 2),
+            *[wording.milliseconds(row.rtt_before_ms)] * timed,
+            *[wording.marked(wording.rtt_change(row.rtt_change_ms), row.speed)] * timed,
+            *map(wording.spread, (row.lands_before, row.lands_after)),
+        ]
+
+    lines = [Line(row.country, cells(row)) for row in table.rows]
+    rest = [*[wording.UNKNOWN] * (len(columns) - 3), *["no traffic measured"] * 2]
+    for code in table.unheard:
+        if table.by == "country":
+            lines.append(Line(code, [wording.country_and_code(code), *rest]))
+        else:
+            lines.append(Line("", [wording.network_name(code, review.as_names), *rest]))
+    plural = "countries" if table.by == "country" else "networks"
+    return Listing(plural, plural, columns, lines)
+
+
+def _signs(gain: Values, least: float) -> Values:
+    return np.asarray(np.sign(np.nan_to_num(gain)) * (np.abs(gain) >= least))
 
 
 def _values(review: Review, outcome: Outcome) -> Values:
@@ -105,26 +180,3 @@ def _values(review: Review, outcome: Outcome) -> Values:
     if not review.by_match:
         return outcome.values
     return np.where(review.problem.desires.kind == 0, np.nan, outcome.values)
-
-
-def _listed(share: Values, effect: Values, fate: Values) -> list[int]:
-    """Losers by cost, winners by gain, then the rest by size. Losers are the last to be cut."""
-    present = np.flatnonzero(share)
-    present = present[np.lexsort((-share[present], -np.abs(effect * fate)[present]))]
-    losers, others = present[fate[present] < 0], present[fate[present] >= 0]
-    kept = losers[: max(_MOST_ROWS - len(others), _MOST_ROWS * 3 // 4)]
-    return [*kept.tolist(), *others[: _MOST_ROWS - len(kept)].tolist()]
-
-
-def _main_moves(
-    review: Review, weight: Values, label: NDArray[np.intp]
-) -> dict[int, tuple[str, ...]]:
-    source, target = (review.place_of(each.catchment.landing) for each in _both(review))
-    moves = heaviest(weight * (source != target), label, source, target)
-    return {row: tuple(review.places[place] for place in move) for row, move in moves.items()}
-
-
-def _home_countries(review: Review, weight: Values, label: NDArray[np.intp]) -> dict[int, str]:
-    country, codes = label_clients(review.problem, "country")
-    homes = heaviest(weight, label, country + 1)
-    return {row: codes[home - 1] if home else "" for row, (home,) in homes.items()}

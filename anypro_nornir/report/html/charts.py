@@ -9,14 +9,13 @@ import numpy as np
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.lengths import Lengths
-from anypro_nornir.core.setting import format_count
 from anypro_nornir.optimize.limits import violations
 from anypro_nornir.optimize.objective import quantiles
 from anypro_nornir.optimize.score import setting_key
 from anypro_nornir.report.html.review import Outcome, Review
 
 WIDTH, HEIGHT = 640, 290
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 620, 12, 246
+_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 615, 14, 238
 _CURVE = [step / 200 for step in range(1, 201)]
 _PERCENTILES = (50, 75, 90, 95, 99)
 
@@ -105,7 +104,7 @@ class Progress:
 
 
 def rtt_chart(review: Review) -> RttChart | None:
-    """The distributions over the objective's weight. `None` unless both settings have RTTs."""
+    """The distributions over all traffic. `None` unless both settings have RTTs."""
     before, after = _distribution(review, review.before), _distribution(review, review.after)
     if before is None or after is None:
         return None
@@ -116,13 +115,13 @@ def rtt_chart(review: Review) -> RttChart | None:
 
 def _distribution(review: Review, outcome: Outcome) -> Distribution | None:
     rtt_ms = outcome.rtt_ms
-    timed = (outcome.catchment.landing != SILENT) & ~np.isnan(rtt_ms) & (review.problem.weight > 0)
-    if not timed.any():
+    timed = (outcome.catchment.landing != SILENT) & ~np.isnan(rtt_ms) & (review.weight > 0)
+    if outcome.rtts is None or not timed.any():
         return None
-    values, weight = rtt_ms[timed], review.problem.weight[timed]
+    values, weight = rtt_ms[timed], review.weight[timed]
     curve = dict(zip(_CURVE, quantiles(values, weight, _CURVE).tolist(), strict=True))
     figures = {f"p{percentile}": curve[percentile / 100] for percentile in _PERCENTILES}
-    figures["mean"] = float(np.average(values, weights=weight))
+    figures["mean"], figures["p90"] = outcome.rtts
     return Distribution([(rtt, share) for share, rtt in curve.items()], figures)
 
 
@@ -175,4 +174,4 @@ def _experiments(review: Review) -> list[Experiment]:
 def _changes(review: Review, lengths: Lengths) -> str:
     setting = review.problem.setting(lengths)
     changed = setting.changes_from(review.problem.baseline)
-    return ", ".join(f"{name}={format_count(setting[name])}" for name in changed)
+    return ", ".join(f"{name}={setting.announcement(name)}" for name in changed)

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from anypro_nornir.report.html.listing import TRAFFIC, Column, Line, Listing
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.tally import means
+from anypro_nornir.report.html.wording import fine_percent, marked, rtt_change
 
-WIDTH = 560
-LEFT, RIGHT = 110, 450
+_WIDTH, _LEAST_SPAN = 350, 150
+_LETTER_WIDTH, _LEAST_LETTERS = 7, 9
 _BAND_HEIGHT = 300
 _RIBBON_HEIGHT = 45
 _GAP = 5
@@ -48,9 +50,9 @@ class Sankey:
     sources: list[PopBar]
     targets: list[PopBar]
     height: float
-    width: int = WIDTH
-    left: int = LEFT
-    right: int = RIGHT
+    width: int
+    left: int
+    right: int
 
 
 def flows(review: Review) -> list[Ribbon]:
@@ -81,6 +83,8 @@ def sankey(every: Sequence[Ribbon]) -> Sankey:
     pull = _totals([(flow.target, flow.share * sources[flow.source].top) for flow in drawn])
     targets = _stack(sorted(totals.items(), key=lambda item: pull[item[0]] / item[1]), scale)
     leaving, arriving = defaultdict[str, float](float), defaultdict[str, float](float)
+    left = 12 + _LETTER_WIDTH * max(_LEAST_LETTERS, *map(len, [*sources, *targets]))
+    right = max(_WIDTH - left, left + _LEAST_SPAN)
     ribbons = []
     for flow in sorted(drawn, key=lambda f: (sources[f.source].top, targets[f.target].top)):
         start = sources[flow.source].top + leaving[flow.source]
@@ -88,10 +92,34 @@ def sankey(every: Sequence[Ribbon]) -> Sankey:
         thickness = flow.share * scale
         leaving[flow.source] += thickness
         arriving[flow.target] += thickness
-        ribbons.append((flow, _ribbon(start, end, thickness)))
+        ribbons.append((flow, _ribbon(left, right, start, end, thickness)))
     nodes = [*sources.values(), *targets.values()]
     height = max(node.top + node.height for node in nodes) + _LABEL_HEIGHT
-    return Sankey(ribbons, list(sources.values()), list(targets.values()), height)
+    bars = list(sources.values()), list(targets.values())
+    return Sankey(ribbons, *bars, height, left + right, left, right)
+
+
+def flow_listing(review: Review, every: Sequence[Ribbon]) -> Listing:
+    """The flows as the page lists them."""
+    timed = any(not np.isnan(flow.rtt_change_ms) for flow in every)
+    columns = [
+        Column("Leaves", "place"),
+        Column("Arrives at", "place"),
+        Column("For its users", "name"),
+        replace(TRAFFIC, predicted=review.predicted),
+        *[Column("Change in delay", predicted=review.predicted)] * timed,
+    ]
+    rows = (
+        [
+            flow.source,
+            flow.target,
+            marked(("worse", "much the same", "better")[flow.fate + 1], flow.fate),
+            fine_percent(flow.share),
+            *[rtt_change(flow.rtt_change_ms)] * timed,
+        ]
+        for flow in every
+    )
+    return Listing("moves", "moves", columns, [Line("", cells) for cells in rows])
 
 
 def _totals(parts: Sequence[tuple[str, float]]) -> dict[str, float]:
@@ -111,10 +139,10 @@ def _stack(shares: Sequence[tuple[str, float]], scale: float) -> dict[str, PopBa
     return nodes
 
 
-def _ribbon(start: float, end: float, thickness: float) -> str:
-    middle = (LEFT + RIGHT) // 2
+def _ribbon(left: int, right: int, start: float, end: float, thickness: float) -> str:
+    middle = (left + right) // 2
     low_start, low_end = start + thickness, end + thickness
     return (
-        f"M{LEFT} {start:.1f}C{middle} {start:.1f} {middle} {end:.1f} {RIGHT} {end:.1f}"
-        f"V{low_end:.1f}C{middle} {low_end:.1f} {middle} {low_start:.1f} {LEFT} {low_start:.1f}Z"
+        f"M{left} {start:.1f}C{middle} {start:.1f} {middle} {end:.1f} {right} {end:.1f}"
+        f"V{low_end:.1f}C{middle} {low_end:.1f} {middle} {low_start:.1f} {left} {low_start:.1f}Z"
     )

@@ -9,68 +9,130 @@ from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.desires import Desires
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.optimize.limits import label_clients
+from anypro_nornir.optimize.objective import Values
+from anypro_nornir.report.html import wording
+from anypro_nornir.report.html.listing import (
+    COUNTRY,
+    NETWORK,
+    TRAFFIC,
+    Column,
+    Line,
+    Listing,
+    Total,
+)
 from anypro_nornir.report.html.review import Review
-from anypro_nornir.report.html.tally import tally
+from anypro_nornir.report.html.tally import spreads, tally
 
-_MOST_ROWS = 200
+_MOST_ROWS = 20_000
 
 
 @dataclass(frozen=True)
 class Stuck:
-    """Clients of one AS and country that land at the same wrong place."""
+    """The clients of one AS and country that want the same, and that prepending cannot help.
+
+    Attributes:
+        lands_before: The share of their own weight at each PoP, largest first.
+    """
 
     asn: str
     country: str
     share: float
     clients: int
-    lands: str
+    lands_before: dict[str, float]
+    lands_after: dict[str, float]
     wants: str
 
 
 @dataclass(frozen=True)
 class Reach:
-    """Shares of the weight that has a desire, over the settings that were measured.
+    """Shares of the weight that has a desire, within the plan's scope.
 
     Attributes:
-        settings: How many measured settings differ from the plan by prepends alone.
-        static_desired: Always at one PoP, which is desired.
-        dynamic_desired: Moved between PoPs, and reached a desired one at least once.
+        matched: At a desired PoP under the plan. With `match`, that is the plan's objective.
+        whole: Every client that counts has a desire.
         stuck_share: Never reached a desired PoP, and the model finds no setting that would.
         stuck: The largest sets of those clients.
+        settings: How many measured settings differ from the plan by prepends alone.
+        static_desired: Always at one PoP under those, which is desired.
+        dynamic_desired: Moved between PoPs, and reached a desired one at least once.
     """
 
+    matched: float
+    whole: bool
+    stuck_share: float
+    stuck: list[Stuck]
     settings: int
     static_desired: float
     dynamic_desired: float
     dynamic_undesired: float
     static_undesired: float
-    stuck_share: float
-    stuck: list[Stuck]
+
+    @property
+    def parts(self) -> tuple[float, float, float]:
+        """The matched, the movable and the stuck, rounded so that they add up to 1 as shown."""
+        matched = round(self.matched, 3)
+        stuck = min(round(self.stuck_share, 3), 1 - matched)
+        return matched, abs(round(1 - matched - stuck, 3)), stuck
 
 
 def reach(review: Review) -> Reach | None:
     """Split the clients as the AnyPro paper does. `None` if nobody has a desired PoP."""
-    desires, scorer = review.desires, review.scorer
-    out = review.after.lengths == OFF
+    desires, scorer, after = review.desires, review.scorer, review.after
+    out = after.lengths == OFF
     columns = [
         column
         for column, each in enumerate(scorer.history)
         if np.array_equal(each.lengths == OFF, out)
     ]
-    if desires is None or not (weight := review.weight * (desires.kind != 0)).any():
+    weight = review.problem.weight * scorer.population
+    if desires is None or not (weight := weight * (desires.kind != 0)).any():
         return None
     share = weight / weight.sum()
+    met = after.values if review.by_match else desires.met(after.catchment.landing)
     moved, reached = _measured_reach(review, desires, columns)
-    stuck = (share > 0) & ~reached & ~desires.met(review.after.catchment.landing)
-    stuck &= ~_within_reach(review, desires)
+    stuck = (share > 0) & ~reached & (met == 0) & ~_within_reach(review, desires)
     return Reach(
+        matched=after.objective if review.by_match else float(share @ met),
+        whole=not review.weight[desires.kind == 0].any(),
+        stuck_share=float(share[stuck].sum()),
+        stuck=_largest(review, desires, share * stuck),
         settings=len({scorer.history[column].lengths.tobytes() for column in columns}),
         static_desired=float(share[~moved & reached].sum()),
         dynamic_desired=float(share[moved & reached].sum()),
         dynamic_undesired=float(share[moved & ~reached].sum()),
         static_undesired=float(share[~moved & ~reached].sum()),
-        stuck_share=float(share[stuck].sum()),
-        stuck=_largest(review, desires, share * stuck),
+    )
+
+
+def stuck_listing(review: Review, found: Reach) -> Listing:
+    """Whom prepending cannot help, as the page shows it."""
+    was, will = review.labels
+    columns = [
+        NETWORK,
+        COUNTRY,
+        TRAFFIC if review.everybody is None else Column("Share of their traffic"),
+        Column("Clients"),
+        Column(f"Locations {was}", "place", review.start.predicted),
+        Column(f"Locations {will}", "place", review.after.predicted),
+        Column("Its right location", "place"),
+    ]
+    lines = [
+        Line(
+            row.country,
+            [
+                wording.network_name(row.asn, review.as_names),
+                wording.country_and_code(row.country),
+                f"{row.share:.3%}",
+                f"{row.clients:,}",
+                *map(wording.spread, (row.lands_before, row.lands_after)),
+                row.wants,
+            ],
+        )
+        for row in found.stuck
+    ]
+    total = Total(column=2, percent=round(100 * found.stuck_share, 3))
+    return Listing(
+        "stuck", "largest groups" if len(lines) == _MOST_ROWS else "groups", columns, lines, total
     )
 
 
@@ -104,24 +166,33 @@ def _visited(review: Review, landings: Landings) -> NDArray[np.bool_]:
     return visited[:, :SILENT]
 
 
-def _largest(review: Review, desires: Desires, share: NDArray[np.float64]) -> list[Stuck]:
+def _largest(review: Review, desires: Desires, share: Values) -> list[Stuck]:
     asn, asns = label_clients(review.problem, "asn")
     country, countries = label_clients(review.problem, "country")
-    columns = asn + 1, country + 1, review.place_of(review.after.catchment.landing), desires.kind
-    sets, shares = tally(share, *columns)
-    counted_sets, counts = tally((share > 0).astype(np.float64), *columns)
-    clients = dict(zip(map(tuple, counted_sets.tolist()), counts.tolist(), strict=True))
-    return [
-        Stuck(
-            asn=asns[key[0] - 1] if key[0] else "",
-            country=countries[key[1] - 1] if key[1] else "",
-            share=total,
-            clients=int(clients[tuple(key)]),
-            lands=review.places[key[2]],
-            wants=_wanted(review, desires.table[key[3]]),
+    shape = len(asns) + 1, len(countries) + 1, len(desires.table)
+    keys = np.ravel_multi_index((asn + 1, country + 1, desires.kind), shape)
+    keys, label = np.unique(keys, return_inverse=True)
+    rows, shares = tally(share, label)
+    clients = np.bincount(label, share > 0)
+    before, after = (
+        spreads(share, label, review.place_of(each.catchment.landing), review.places)
+        for each in (review.start, review.after)
+    )
+    found = []
+    for (row,), total in zip(rows[:_MOST_ROWS].tolist(), shares.tolist(), strict=False):
+        own_asn, own_country, kind = np.unravel_index(keys[row], shape)
+        found.append(
+            Stuck(
+                asn=asns[own_asn - 1] if own_asn else "",
+                country=countries[own_country - 1] if own_country else "",
+                share=total,
+                clients=int(clients[row]),
+                lands_before=before[row],
+                lands_after=after[row],
+                wants=_wanted(review, desires.table[kind]),
+            )
         )
-        for key, total in zip(sets[:_MOST_ROWS].tolist(), shares.tolist(), strict=False)
-    ]
+    return found
 
 
 def _wanted(review: Review, desired: NDArray[np.bool_]) -> str:

@@ -1,6 +1,6 @@
 """What every section of the report starts from: the baseline and the plan, client by client."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,8 +14,18 @@ from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.problem import Observation, Problem, Scope
+from anypro_nornir.core.setting import Setting
+from anypro_nornir.measurers.hitlist.locate import as_names
 from anypro_nornir.optimize.model import fit
-from anypro_nornir.optimize.objective import Values, client_values, loads, objective, sign
+from anypro_nornir.optimize.objective import (
+    Rtts,
+    Values,
+    client_values,
+    loads,
+    objective,
+    rtts_of,
+    sign,
+)
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key
 
 # A client whose RTT moves by less than this is neither faster nor slower.
@@ -32,6 +42,7 @@ class Outcome:
         catchment: The latest measurement, with stray losses filled in; or the prediction.
         values: What each client adds to the objective, as the mean of the measurements.
         load: The client weight at each landing code, likewise.
+        rtts: Everybody's mean and 90th percentile, likewise; `None` if nobody was timed.
         confidence: Of a prediction, for each client.
     """
 
@@ -41,6 +52,7 @@ class Outcome:
     values: Values
     load: Values
     objective: float
+    rtts: Rtts | None
     confidence: NDArray[np.float32] | None = None
 
     @property
@@ -62,6 +74,8 @@ class Review:
         weight: Each client's weight; 0 for those who were never heard.
         share: The same, as a share of the total.
         notes: Sentences on what is stale in the run, and on what the baseline is.
+        in_force: The plan has been applied, and the baseline is what it replaced.
+        tuned_live: The run's experiments were made on the live prefix.
         places: The PoPs' names, then `NO_ROUTE`.
         start: What each client's `after` is compared with. If that is a prediction, so is this,
             or else every client that the model gets wrong would seem to move.
@@ -73,12 +87,15 @@ class Review:
         history: Sequence[Observation],
         plan: Plan,
         notes: Sequence[str] = (),
+        *,
+        in_force: bool = False,
+        tuned_live: bool = False,
     ) -> None:
         # On the run's own problem, as `anypro predict` fits it.
         self.model = fit(problem, history)
         problem = replace(problem, scope=_scope_of(plan, problem.scope))
         self.problem, self.site, self.plan = problem, problem.site, plan
-        self.notes = notes
+        self.notes, self.in_force, self.tuned_live = notes, in_force, tuned_live
         self._measured = {setting_key(each.lengths) for each in of_this_run(history)}
         # Rounds with an ingress that is gone are still the record of what was tried.
         tried = of_this_run(history) or [replace(each, source="measured") for each in history]
@@ -111,6 +128,36 @@ class Review:
         """How much better the plan is; negative if it is worse."""
         return sign(self.problem) * (self.after.objective - self.before.objective)
 
+    @property
+    def labels(self) -> tuple[str, str]:
+        """What the page calls the baseline and the plan."""
+        return ("before", "now") if self.in_force else ("today", "with the plan")
+
+    @property
+    def current(self) -> Setting:
+        """What is in force."""
+        return self.plan.setting if self.in_force else self.problem.baseline
+
+    @cached_property
+    def as_names(self) -> Mapping[int, str]:
+        """What the clients' ASes are called."""
+        return as_names(self.problem.clients, self.site.places)
+
+    @cached_property
+    def everybody(self) -> tuple[float, float] | None:
+        """The objective over all clients, before and after, if the plan is for only some."""
+        if self.problem.scope.clients is None:
+            return None
+        whole = replace(self.problem, scope=replace(self.problem.scope, clients=None))
+        scorer = Scorer(whole, self.scorer.history, groups=self.scorer.groups)
+        before, after = (
+            objective(whole, each.catchment, scorer.population)
+            if each.predicted
+            else scorer.score(each.lengths).objective
+            for each in (self.before, self.after)
+        )
+        return before, after
+
     @cached_property
     def capacities(self) -> list[float | None]:
         """For each landing code, the weight that it may take."""
@@ -127,14 +174,25 @@ class Review:
         return desires if desires.kind.any() else None
 
     @cached_property
+    def rerouted(self) -> NDArray[np.bool_]:
+        """The clients that land at another ingress."""
+        return np.asarray(self.start.catchment.landing != self.after.catchment.landing)
+
+    @cached_property
     def rtt_change_ms(self) -> Values:
         """For each client: NaN unless it was timed both times, and 0 if it keeps its ingress."""
-        change = self.after.rtt_ms - self.start.rtt_ms
-        return np.asarray(change * (self.start.catchment.landing != self.after.catchment.landing))
+        return np.asarray((self.after.rtt_ms - self.start.rtt_ms) * self.rerouted)
 
     @cached_property
     def fate(self) -> NDArray[np.int8]:
-        """For each client: 1 if it moves for the better, -1 if for the worse, else 0."""
+        """For each client: -1 if it is worse off in any way, else 1 if better in any, else 0."""
+        loses = (self.objective_fate < 0) | (self.rtt_change_ms > NOTICEABLE_MS)
+        wins = (self.objective_fate > 0) | (self.rtt_change_ms < -NOTICEABLE_MS)
+        return np.where(loses, -1, wins).astype(np.int8)
+
+    @cached_property
+    def objective_fate(self) -> NDArray[np.int8]:
+        """The same by the objective alone."""
         before, after = self.start.catchment, self.after.catchment
         if self.by_match:
             wins, loses = (self.problem.desires.met(each.landing) for each in (after, before))
@@ -158,8 +216,8 @@ class Review:
             return self._prediction(lengths)
         repeats = scorer.observations(lengths)
         score, latest = scorer.score(lengths), scorer.filled(repeats[-1])
-        values = scorer.values(lengths)
-        return Outcome(lengths, len(repeats), latest, values, score.load, score.objective)
+        values, rtts = scorer.values(lengths), scorer.rtts(lengths)
+        return Outcome(lengths, len(repeats), latest, values, score.load, score.objective, rtts)
 
     def _prediction(self, lengths: Lengths) -> Outcome:
         problem, scorer = self.problem, self.scorer
@@ -173,6 +231,7 @@ class Review:
             values=client_values(problem, catchment),
             load=loads(problem, landing),
             objective=objective(problem, catchment, scorer.population),
+            rtts=rtts_of(problem, catchment),
             confidence=expected.confidence,
         )
 

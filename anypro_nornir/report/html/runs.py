@@ -15,6 +15,7 @@ from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.summary import Summary
 from anypro_nornir.store.open_run import OpenRun
+from anypro_nornir.store.playbook import load_playbook
 from anypro_nornir.store.saved_diff import load_diff
 
 log = logging.getLogger(__name__)
@@ -31,13 +32,18 @@ class Report:
     def data(self) -> dict[str, Any]:
         """Its first screen, as plain data."""
         review, summary = self.review, self.summary
+        everybody = dict(
+            zip(("baseline_objective", "objective"), review.everybody or (), strict=False)
+        )
         return {
             "report": str(self.path),
             "status": "predicted" if review.after.predicted else "measured",
             "metric": review.site.objective,
             "objective": round(review.after.objective, 6),
             "baseline_objective": round(review.before.objective, 6),
+            **({"everybody": everybody} if review.everybody else {}),
             "changes": {name: review.plan.setting[name] for name in review.changed},
+            **({"actions": actions} if (actions := review.plan.setting.actions) else {}),
             "better": round(summary.better, 6),
             "worse": round(summary.worse, 6),
             "warnings": summary.warnings,
@@ -53,13 +59,16 @@ def report_run(
     opened, problem = today.opened, today.opened.problem
     plan = _plan(opened, plan_file)
     notes = opened.stale if opened.overlap.differences() else []
+    in_force = False
     if plan.baseline and plan.baseline != plan.setting == problem.baseline:
-        notes.append("The plan is in force; “today” on this page is the setting that it replaced.")
-        problem = replace(problem, baseline=plan.baseline)
-    review = Review(problem, opened.history, plan, notes)
+        notes.append("The plan is in force; this page compares it with what it replaced.")
+        problem, in_force = replace(problem, baseline=plan.baseline), True
+    tuned_live = opened.run.manifest.walk is not None
+    review = Review(problem, opened.history, plan, notes, in_force=in_force, tuned_live=tuned_live)
     path = output or folder / REPORT_FILE
     as_saved = problem.baseline == today.then and not opened.overlap.differences()
-    summary = write_report(path, review, load_diff(folder, plan.setting) if as_saved else [])
+    routers = load_diff(folder, plan.setting) if as_saved else []
+    summary = write_report(path, review, routers, load_playbook(folder))
     for warning in summary.warnings:
         if warning not in opened.stale:  # Opening the run has said that.
             log.warning("%s", warning)

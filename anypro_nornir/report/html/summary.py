@@ -1,21 +1,34 @@
 """The first screen: what changes, how much better, who loses, and how sure we are."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.desires import idle_rules
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.optimize.bill import cost_figures, cost_text, cost_violations
 from anypro_nornir.optimize.limits import (
     capacity_violations,
+    limits_rtt,
     protection_violations,
+    rtt_violations,
     setting_violations,
     violations,
 )
 from anypro_nornir.optimize.noise import measurement_noise
+from anypro_nornir.optimize.slowdown import with_rtt
 from anypro_nornir.report.html.review import NOTICEABLE_MS, Review
 from anypro_nornir.report.html.wording import objective_value, percent
+
+
+@dataclass(frozen=True)
+class Relief:
+    """The PoP or ingress that a plan is to take load off, and the share of it that leaves."""
+
+    name: str
+    leaves: float
 
 
 @dataclass(frozen=True)
@@ -25,14 +38,19 @@ class Summary:
     Attributes:
         routers: How many routers change; 0 if the site file names none.
         weightiest: The ingresses that change, the one whose load changes most first.
+        prepended: Whether any count changes.
+        acting: How many ingresses change their action.
+        shed: What the plan relieves, if it was made for that.
         moved: The share that lands at another PoP.
-        better: The share that moves for the better.
+        better: The share that moves for the better, by the objective.
         worse: The share that moves for the worse.
+        losing: The share that is worse off by the objective, or noticeably slower.
+        cut_off: The share that loses its route.
         slower: The share that moves and is noticeably slower, whatever the objective.
         faster: Likewise.
-        heard: How many clients ever answered.
-        heard_share: Their share of all the clients' weight.
-        noise: One standard deviation of a measurement; `None` if the plan is a prediction.
+        heard_share: The share of all the clients' weight that ever answered.
+        uncertainty: Of the gain, about 95% either way; `None` if that is a prediction.
+        luck: The gain that chance could give the best of the run's settings.
         confidence: The model's mean confidence in its landings; `None` if all was measured.
         imported: Every catchment was measured by another tool.
         cost: What the plan does to the bill, in words; empty without prices.
@@ -40,17 +58,21 @@ class Summary:
     """
 
     routers: int
-    pops: int
     weightiest: list[str]
     withdrawn: list[str]
+    prepended: bool
+    acting: int
+    shed: Relief | None
     moved: float
     better: float
     worse: float
+    losing: float
+    cut_off: float
     slower: float
     faster: float
-    heard: int
     heard_share: float
-    noise: float | None
+    uncertainty: float | None
+    luck: float
     confidence: float | None
     imported: bool
     cost: str
@@ -68,24 +90,69 @@ def summarize(review: Review) -> Summary:
     shift = dict(zip(review.site.landing_names, np.abs(after.load - before.load), strict=True))
     cost = cost_figures(review.site, review.start.load, after.load).get("cost")
     idle = [f"{each}." for each in idle_rules(review.site, review.problem.clients)]
+    old, new = review.problem.baseline, review.plan.setting
+    uncertainty, shed = _uncertainty(review), Shed.of(review.plan)
     return Summary(
         routers=len({session.router for each in changed for session in each.sessions}),
-        pops=len({each.pop for each in changed}),
         weightiest=sorted(review.changed, key=lambda name: -shift[name]),
-        withdrawn=[name for name in review.changed if review.plan.setting[name] is None],
+        withdrawn=[name for name in review.changed if new[name] is None],
+        prepended=any(new[name] not in (None, old[name] or 0) for name in review.changed),
+        acting=sum(new.actions.get(name) != old.actions.get(name) for name in review.changed),
+        shed=_relief(review, shed.pop) if shed and review.changed else None,
         moved=float(review.share[moved].sum()),
-        better=float(review.share[review.fate > 0].sum()),
-        worse=float(review.share[review.fate < 0].sum()),
+        better=float(review.share[review.objective_fate > 0].sum()),
+        worse=float(review.share[review.objective_fate < 0].sum()),
+        losing=float(review.share[review.fate < 0].sum()),
+        cut_off=_cut_off(review),
         slower=float(review.share[review.rtt_change_ms > NOTICEABLE_MS].sum()),
         faster=float(review.share[review.rtt_change_ms < -NOTICEABLE_MS].sum()),
-        heard=int(scorer.population.sum()),
         heard_share=float(review.weight.sum() / review.problem.clients.weight.sum()),
-        noise=None if review.predicted else measurement_noise(scorer, after.lengths),
+        uncertainty=uncertainty,
+        luck=review.plan.evidence.get("margin", 1.5 * (uncertainty or 0)),
         confidence=None if confidence is None else float(np.nansum(confidence * review.share)),
         imported=all(each.source == "imported" for each in scorer.history),
         cost=cost_text(cost) if cost else "",
-        warnings=[*_broken_limits(review), *_out_of_date(review), *idle],
+        warnings=[*_broken_limits(review), *_own_warnings(review), *_out_of_date(review), *idle],
     )
+
+
+def _uncertainty(review: Review) -> float | None:
+    if review.predicted:
+        return None
+    plan, both = review.plan, (review.before, review.after)
+    if "uncertainty" in plan.evidence and plan.baseline == review.problem.baseline:
+        return float(plan.evidence["uncertainty"])
+    noise = measurement_noise(review.scorer, review.after.lengths)
+    return 2 * noise * math.sqrt(sum(1 / each.measurements for each in both))
+
+
+def _relief(review: Review, name: str) -> Relief | None:
+    site = review.site
+    if name not in site.landing_names:
+        return None
+    named = site.ingresses_named([name])
+    there = site.landing_ingresses() @ [each in named for each in site.ingresses]
+    before, after = (each.load @ there for each in (review.start, review.after))
+    return Relief(name, float(1 - after / before)) if before else None
+
+
+def _own_warnings(review: Review) -> list[str]:
+    """The plan's own. One that a person wrote has none, and may make users slower all the same."""
+    plan = review.plan
+    if "rtt" not in plan.evidence and review.changed:
+        plan = with_rtt(plan, review.start.rtts, review.after.rtts)
+    shed = Shed.of(plan)
+    warnings = [*plan.warnings, *(shed.notes(review.site) if shed else ())]
+    other = plan.evidence.get("rtt", {}).get("alternative", {}).get("setting")
+    for number, each in enumerate(review.scorer.history if other else (), start=1):
+        if str(review.problem.setting(each.lengths)) == other:
+            return [text.replace(other, f"that of experiment {number}") for text in warnings]
+    return warnings
+
+
+def _cut_off(review: Review) -> float:
+    before, after = (each.catchment.landing == SILENT for each in (review.start, review.after))
+    return float(review.share[after & ~before].sum())
 
 
 def _broken_limits(review: Review) -> list[str]:
@@ -98,8 +165,9 @@ def _broken_limits(review: Review) -> list[str]:
         *cost_violations(review.site, before.load, after.load),
         *protection_violations(problem, before.values, after.values, review.scorer.population),
     ]
-    cut_off = (after.catchment.landing == SILENT) & (before.catchment.landing != SILENT)
-    if share := float(review.share[cut_off].sum()):
+    if limits_rtt(problem) and before.rtts and after.rtts:
+        broken += rtt_violations(review.site, before.rtts.mean_ms, after.rtts.mean_ms)
+    if share := _cut_off(review):
         broken.append(f"{percent(share)} of the traffic has no route")
     return [f"A limit {'would be' if after.predicted else 'is'} broken: {each}." for each in broken]
 

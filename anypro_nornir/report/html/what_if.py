@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.lengths import count_of
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.formats.plan import plan_data
+from anypro_nornir.formats.plan import FORMAT_VERSION, plan_data
 from anypro_nornir.formats.yaml_file import dump_yaml
 from anypro_nornir.optimize.bill import bill
 from anypro_nornir.optimize.limits import capacities
 from anypro_nornir.optimize.model.latency import chunks
 from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, Values, percentile_of
-from anypro_nornir.report.html.review import Review
+from anypro_nornir.report.html import wording
+from anypro_nornir.report.html.review import Outcome, Review
 from anypro_nornir.report.html.tally import tally
 from anypro_nornir.store.open_run import stamp
 
@@ -28,9 +29,11 @@ _RTT_STEP_MS = 0.05
 
 def what_if_data(review: Review) -> dict[str, Any]:
     """The site, the model and the objective, as plain data."""
+    now, cities = review.after if review.in_force else review.before, wording.cities(review.site)
     return {
         "metric": review.site.objective,
-        "baselineObjective": review.before.objective,
+        "nowObjective": now.objective,
+        "inForce": "planned" if review.in_force else "baseline",
         "maxChanges": review.site.limits.max_changes,
         "pops": [
             {"name": name, "capacity": review.capacities[code]}
@@ -38,27 +41,32 @@ def what_if_data(review: Review) -> dict[str, Any]:
         ],
         "ingresses": _ingresses(review),
         "capacities": [
-            {"name": each.name, "limit": each.limit, "ingresses": each.codes.tolist()}
+            {
+                "name": wording.capacity_name(each.name, cities),
+                "limit": each.limit,
+                "ingresses": each.codes.tolist(),
+            }
             for each in capacities(review.site, review.weight.sum())
         ],
-        "bill": _bill(review),
+        "bill": _bill(review, now),
         "measured": [
             {"lengths": each.tolist(), "objective": review.scorer.score(each).objective}
             for each in review.scorer.settings
             if review.is_measured(each)
         ],
-        "planTail": _plan_tail(review),
+        "planTail": _plan_tail(review, now),
+        "planVersions": [FORMAT_VERSION if review.current.actions else 1, FORMAT_VERSION],
         "routing": _routing(review),
         "objective": _match_rows(review) if review.by_match else _rtt_rows(review),
     }
 
 
-def _bill(review: Review) -> dict[str, Any] | None:
+def _bill(review: Review, now: Outcome) -> dict[str, Any] | None:
     """The ingresses' prices and the most that the bill may be, if that is limited."""
     site, rise = review.site, review.site.limits.max_cost_rise
     if rise is None:
         return None
-    most = bill(site, review.model.loads(review.problem.today)) * (1 + rise / 100)
+    most = bill(site, review.model.loads(now.lengths)) * (1 + rise / 100)
     return {"prices": site.prices().tolist(), "most": most, "rise": rise}
 
 
@@ -100,25 +108,37 @@ def _ingresses(review: Review) -> list[dict[str, Any]]:
             "pinned": each.pinned,
             "base": base,
             "most": max(count_of(site.cap(each), base=base) or 0, each.pinned or 0),
-            "baseline": problem.baseline.get(each.name, 0),
-            "planned": review.plan.setting.get(each.name, 0),
+            "actions": actions,
+            **{
+                which: {
+                    "count": setting.get(each.name, 0),
+                    "action": setting.actions.get(each.name, ""),
+                }
+                for which, setting in (
+                    ("baseline", problem.baseline),
+                    ("planned", review.plan.setting),
+                )
+            },
         }
-        for each, base in zip(site.ingresses, problem.base.tolist(), strict=True)
+        for each, base, actions in zip(
+            site.ingresses, problem.base.tolist(), problem.action_names, strict=True
+        )
     ]
 
 
-def _plan_tail(review: Review) -> str:
-    """All of an exported plan but its counts and objective. It is as old as its evidence."""
+def _plan_tail(review: Review, now: Outcome) -> str:
+    """All of an exported plan but its setting and objective. It is as old as its evidence."""
     plan = Plan(
-        setting=review.problem.baseline,
+        setting=review.current,
         status="predicted",
         metric=review.site.objective,
-        baseline_objective=round(review.before.objective, 6),
-        baseline=review.problem.baseline,
+        baseline_objective=round(now.objective, 6),
+        baseline=review.current,
     )
     data = plan_data(stamp(plan, review.problem))
-    del data["prepends"]
-    data.pop("evidence", None)  # It has every session's address, and a seal for other counts.
+    # The evidence has every session's address, and a seal for another setting.
+    for key in ("version", "prepends", "actions", "evidence"):
+        data.pop(key, None)
     return dump_yaml(data | ({"created": review.plan.created} if review.plan.created else {}))
 
 

@@ -7,6 +7,7 @@ traffic goes, and colour says only whether it should.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,10 @@ _LARGEST_RADIUS = 20
 _WIDEST_LINE = 7
 _MOST_WEDGES = 2500
 _MOST_LINES = 220
-_LABEL_HEIGHT, _LETTER_WIDTH = 15, 10
+# Names are set in two sizes: for a map of a laptop's width, and for one of a phone's.
+_LABEL_SIZES = {"wide": 18, "narrow": 32}
+_LETTER_WIDTH, _PIN_SIZE, _RINGS = 0.64, 10, 6
+_SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 Point = tuple[float, float]
 
@@ -55,12 +59,21 @@ class Layer:
 
 @dataclass(frozen=True)
 class Pin:
-    """A PoP, and where the middle of its label goes."""
+    """A PoP on the map."""
 
     pop: int
     name: str
     at: Point
-    label: Point
+
+
+@dataclass(frozen=True)
+class Label:
+    """A PoP's name, where its middle goes, and an SVG path to its pin if that is not beside it."""
+
+    pop: int
+    name: str
+    at: Point
+    leader: str
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,7 @@ class WorldMap:
     height: int
     land: str
     pins: list[Pin]
+    labels: dict[str, list[Label]]
     before: list[Layer]
     after: list[Layer]
     placed: float
@@ -145,11 +159,16 @@ def world_map(
         painters["changed"] = _Painter(
             subject, desires, frame, rows[changed], at[:, changed], points
         )
+    names = list(subject.site.pops)
     return WorldMap(
         width=WIDTH,
         height=frame.height,
         land=_land(frame),
-        pins=_pins(list(subject.site.pops), points),
+        pins=[Pin(pop, names[pop], at) for pop, at in points.items()],
+        labels={
+            screen: _labels(names, points, size, frame.height)
+            for screen, size in _LABEL_SIZES.items()
+        },
         before=[painter.layer(name, before) for name, painter in painters.items()],
         after=[
             painter.layer(name, after) for name, painter in painters.items() if after is not None
@@ -238,23 +257,22 @@ def _land(frame: _Viewport) -> str:
     )
 
 
-def _pins(names: list[str], points: dict[int, Point]) -> list[Pin]:
-    """Each label takes the side of its pin where it covers the fewest pins and other labels."""
-    taken = [(x, y, _LETTER_WIDTH) for x, y in points.values()]
-    pins = []
+def _labels(names: list[str], points: dict[int, Point], size: int, height: int) -> list[Label]:
+    """Each name takes the nearest free spot around its pin, and is left out if there is none."""
+    taken: list[tuple[float, ...]] = [(x, y, _PIN_SIZE, _PIN_SIZE) for x, y in points.values()]
+    labels = []
     for pop, (x, y) in points.items():
-        width = _LETTER_WIDTH * len(names[pop])
-        aside = width / 2 + _LETTER_WIDTH
-        sides = [(x + aside, y), (x - aside, y), (x, y + _LABEL_HEIGHT), (x, y - _LABEL_HEIGHT)]
-        label = sides[int(np.argmin([_clashes(side, width, taken) for side in sides]))]
-        taken.append((*label, width))
-        pins.append(Pin(pop, names[pop], (x, y), label))
-    return pins
-
-
-def _clashes(at: Point, width: int, taken: list[tuple[float, float, int]]) -> int:
-    off_the_map = not width / 2 < at[0] < WIDTH - width / 2
-    return len(taken) * off_the_map + sum(
-        abs(at[0] - x) < (width + other) / 2 and abs(at[1] - y) < _LABEL_HEIGHT - 1
-        for x, y, other in taken
-    )
+        width = _LETTER_WIDTH * size * len(names[pop])
+        for ring, (across, down) in product(range(_RINGS), _SIDES):
+            gap = _PIN_SIZE / 2 + 1 + ring * size * 0.7
+            at_x, at_y = x + across * (gap + width / 2), y + down * (gap + size / 2)
+            inside = width / 2 < at_x < WIDTH - width / 2 and size / 2 < at_y < height - size / 2
+            if inside and not any(
+                abs(at_x - other_x) < (width + wide) / 2 and abs(at_y - other_y) < (size + tall) / 2
+                for other_x, other_y, wide, tall in taken
+            ):
+                taken.append((at_x, at_y, width, size))
+                leader = f"M{x} {y}l{across * gap:.0f} {down * gap:.0f}" if ring else ""
+                labels.append(Label(pop, names[pop], (round(at_x), round(at_y)), leader))
+                break
+    return labels

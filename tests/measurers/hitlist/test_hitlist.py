@@ -3,6 +3,7 @@ import csv
 import gzip
 import json
 from collections import Counter
+from dataclasses import replace
 from ipaddress import ip_address, ip_network
 
 import maxminddb
@@ -13,9 +14,10 @@ from hypothesis import strategies as st
 
 from anypro_nornir.core.addresses import pack
 from anypro_nornir.core.clients import Clients
+from anypro_nornir.core.log_config import Places
 from anypro_nornir.measurers.hitlist.build import build_hitlist
 from anypro_nornir.measurers.hitlist.geofeed import read_geofeed
-from anypro_nornir.measurers.hitlist.locate import locate_clients
+from anypro_nornir.measurers.hitlist.locate import as_names, locate_clients
 from anypro_nornir.measurers.hitlist.prefixes import PrefixColumns
 from anypro_nornir.measurers.hitlist.sample import weighted_sample
 from tests.formats.samples import addresses, write
@@ -207,7 +209,11 @@ def test_a_database_of_flat_records(hitlist):
     # One node: the lower half of IPv4 has no record, and the upper half has the only one.
     tree = (1).to_bytes(3) + (1 + 16).to_bytes(3) + bytes(16)
     record = mapping(
-        country_code=text("NA"), asn=text("AS64501"), latitude=text("-22.5"), longitude=text("17")
+        country_code=text("NA"),
+        asn=text("AS64501"),
+        as_name=text("Desert Net"),
+        latitude=text("-22.5"),
+        longitude=text("17"),
     )
     about = mapping(
         node_count=b"\xc1\x01",
@@ -222,7 +228,7 @@ def test_a_database_of_flat_records(hitlist):
     )
     database = tree + record + b"\xab\xcd\xefMaxMind.com" + about
     done = hitlist("locate", "10.0.0.1\n192.0.2.1\n", "--mmdb", database)
-    assert done.out.split()[1:] == ["10.0.0.1,,,,", "192.0.2.1,NA,64501,-22.5,17"]
+    assert done.out.splitlines()[1:] == ["10.0.0.1,,,,,", "192.0.2.1,NA,64501,Desert Net,-22.5,17"]
     assert "covers IPv4 only" in hitlist("locate", "2001:db8::1\n", "--mmdb", database).err
 
 
@@ -297,3 +303,17 @@ def test_real_databases(shared, name, version):
     assert found.country.astype(str).tolist() == countries
     latitudes = [each.get("location", {}).get("latitude", np.nan) for each in records]
     np.testing.assert_array_equal(found.lat, np.float32(latitudes))
+
+
+def test_a_database_names_the_ases_that_the_clients_file_does_not(shared):
+    path = shared / "data/GeoLite2-ASN-Test.mmdb.gz"
+    with gzip.open(path) as file, maxminddb.open_database(file, maxminddb.MODE_FD) as reader:
+        found = {
+            record["autonomous_system_number"]: (block[0], record["autonomous_system_organization"])
+            for block, record in reader
+            if block.version == 4 and "autonomous_system_organization" in record
+        }
+    own, other = list(found)[:2]
+    clients = locate_clients(_clients([found[own][0], found[other][0]]), databases=[path])
+    named = as_names(replace(clients, as_names={own: "Ours"}), Places(mmdb=(path,)))
+    assert named == {own: "Ours", other: found[other][1]}

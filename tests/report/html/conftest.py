@@ -1,6 +1,7 @@
 import pytest
 
 from tests.report.html.browser import Browser, is_installed
+from tests.report.html.case import Case
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +11,8 @@ def browser():
     opened = Browser()
     yield opened
     opened.driver.quit()
+
+
+@pytest.fixture(scope="session")
+def case(tmp_path_factory):
+    return Case(tmp_path_factory.mktemp("case"))

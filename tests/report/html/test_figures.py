@@ -5,9 +5,6 @@ import json
 import numpy as np
 import pytest
 
-from anypro_nornir.core.backends import RouterChange
-from anypro_nornir.core.desires import resolve_desires
-from anypro_nornir.formats.plan import load_plan
 from anypro_nornir.report.html import breakdown, what_if
 from anypro_nornir.report.html.charts import Axis, progress, rtt_chart
 from anypro_nornir.report.html.flows import flows
@@ -16,101 +13,69 @@ from anypro_nornir.report.html.load import pop_loads
 from anypro_nornir.report.html.reach import reach
 from anypro_nornir.report.html.runs import report_run
 from anypro_nornir.report.html.wording import percent, rtt_change
-from anypro_nornir.store.saved_diff import save_diff
 from tests.report.html.worlds import make_world
 
 
-class Truth:
-    def __init__(self, folder):
-        self.world = world = make_world(folder, noise=False, settings=12)
-        self.report = report_run(world.site, folder)
-        self.review = self.report.review
-        self.share = world.clients.weight / world.clients.weight.sum()
-        self.met = resolve_desires(world.site, world.clients).met
-        self.before, self.after = map(world.internet.truth, ({}, self.review.plan.setting))
-
-    def pops(self, catchment):
-        return np.array([each.pop for each in self.world.site.ingresses])[catchment.landing]
-
-
-@pytest.fixture(scope="module")
-def truth(tmp_path_factory):
-    return Truth(tmp_path_factory.mktemp("run"))
-
-
 @pytest.mark.slow
-def test_winners_and_losers(truth):
-    was, now = truth.met(truth.before.landing), truth.met(truth.after.landing)
-    summary = truth.report.summary
-    assert summary.worse == pytest.approx(truth.share[was & ~now].sum())
+def test_winners_and_losers(case):
+    was, now = case.met(case.before.landing), case.met(case.after.landing)
+    summary = case.report.summary
+    assert summary.worse == pytest.approx(case.share[was & ~now].sum())
     assert summary.worse > 0
-    assert summary.better == pytest.approx(truth.share[now & ~was].sum())
-    assert summary.warnings == []
-    table = breakdown.break_down(truth.review, "country")
+    assert summary.better == pytest.approx(case.share[now & ~was].sum())
+    table = breakdown.break_down(case.review, "country")
     for row in table.rows:
-        there = truth.world.clients.country == row.detail.encode()
-        expected = [np.average(met[there], weights=truth.share[there]) for met in (was, now)]
+        there = case.world.clients.country == row.country.encode()
+        expected = [np.average(met[there], weights=case.share[there]) for met in (was, now)]
         assert [row.before, row.after] == pytest.approx(expected)
-    assert sum(row.effect for row in table.rows) == pytest.approx(truth.review.gain)
-    assert [row.fate for row in table.rows[: table.losing]] == [-1] * table.losing
+    assert sum(row.effect for row in table.rows) == pytest.approx(case.review.gain)
+    assert table.rows[: len(table.losers)] == table.losers
 
 
-def test_a_long_table_is_cut_and_keeps_its_losers(truth, monkeypatch):
-    whole = breakdown.break_down(truth.review, "asn")
-    monkeypatch.setattr(breakdown, "_MOST_ROWS", 2 * whole.losing)
-    cut = breakdown.break_down(truth.review, "asn")
-    assert cut.rows == whole.rows[: 2 * whole.losing]
-    assert cut.total == len(whole.rows)
-    assert len(whole.rows) > len(cut.rows)
-    assert len(cut.rows) > 0
-
-
-def test_flows_account_for_every_change_of_load(truth):
-    moves, total = flows(truth.review), truth.world.clients.weight.sum()
-    for load in pop_loads(truth.review):
-        assert load.after == truth.world.clients.weight[truth.pops(truth.after) == load.name].sum()
+def test_flows_account_for_every_change_of_load(case):
+    moves, total = flows(case.review), case.world.clients.weight.sum()
+    for load in pop_loads(case.review):
+        assert load.after == case.world.clients.weight[case.pops(case.after) == load.name].sum()
         net = sum(f.share * ((f.target == load.name) - (f.source == load.name)) for f in moves)
         assert net == pytest.approx((load.after - load.before) / total)
 
 
-def test_rtt_percentiles(truth):
-    weight = truth.world.clients.weight
-    expected = np.quantile(truth.after.rtt_ms, 0.9, weights=weight, method="inverted_cdf")
-    assert rtt_chart(truth.review).after.figures["p90"] == pytest.approx(expected, rel=0.01)
+def test_rtt_percentiles(case):
+    weight = case.world.clients.weight
+    expected = np.quantile(case.after.rtt_ms, 0.9, weights=weight, method="inverted_cdf")
+    assert rtt_chart(case.review).after.figures["p90"] == pytest.approx(expected, rel=0.01)
 
 
-def test_the_split_and_the_stuck(truth):
-    review = truth.review
-    seen = [truth.world.internet.truth(review.problem.setting(s)) for s in review.scorer.settings]
-    static = np.all([truth.pops(each) == truth.pops(seen[0]) for each in seen], axis=0)
-    reached = np.any([truth.met(each.landing) for each in seen], axis=0)
+def test_the_split_and_the_stuck(case):
+    review = case.review
+    seen = [case.truth(review.problem.setting(s)) for s in review.scorer.settings]
+    static = np.all([case.pops(each) == case.pops(seen[0]) for each in seen], axis=0)
+    reached = np.any([case.met(each.landing) for each in seen], axis=0)
     split = reach(review)
     shown = split.static_desired, split.dynamic_desired, split.dynamic_undesired
     parts = static & reached, ~static & reached, ~static & ~reached
     # Grouping takes a few lone clients for flappers.
-    assert shown == pytest.approx([truth.share[part].sum() for part in parts], abs=0.02)
+    assert shown == pytest.approx([case.share[part].sum() for part in parts], abs=0.02)
     assert sum(shown) + split.static_undesired == pytest.approx(1)
     assert 0 < split.stuck_share <= split.static_undesired + split.dynamic_undesired
     shares = [row.share for row in split.stuck]
     assert shares == sorted(shares, reverse=True)
-    assert all(row.lands != row.wants for row in split.stuck)
+    assert all(row.wants not in row.lands_after for row in split.stuck)
 
 
-def test_progress_ends_on_the_best_measurement(truth):
-    chart = progress(truth.review)
+def test_progress_ends_on_the_best_measurement(case):
+    chart = progress(case.review)
     assert [each.role for each in chart.experiments if each.role] == ["baseline", "plan"]
     assert chart.best[-1] == (13, max(each.objective for each in chart.experiments))
 
 
 @pytest.mark.slow
-def test_a_diff_for_another_plan_is_never_shown(truth, tmp_path):
-    world, output = truth.world, tmp_path / "report.html"
-    change = RouterChange("edge1-fra", "frr", ("fra-1299",), ("route-map OURS permit 5",), ())
-    save_diff(world.folder, load_plan(world.folder / "plan.yaml").setting, [change])
-    report_run(world.site, world.folder, output=output)
-    assert "route-map OURS" in output.read_text()
-    report_run(world.site, world.folder, plan_file=world.write_plan({"fra-1299": 8}), output=output)
-    assert "route-map OURS" not in output.read_text()
+def test_a_diff_for_another_plan_is_never_shown(case, tmp_path):
+    world, output = case.world, tmp_path / "report.html"
+    assert "no line 0" in case.path.read_text()
+    other = world.write_plan({world.site.transits[0].name: 8})
+    report_run(world.site, world.folder, plan_file=other, output=output)
+    assert "no line 0" not in output.read_text()
     assert "holds no router diff" in output.read_text()
 
 
@@ -128,8 +93,8 @@ def test_the_command_names_what_a_plan_breaks(anypro, tmp_path):
         assert words in page
 
 
-def test_the_command_refuses_what_is_not_a_run(anypro, truth, tmp_path):
-    outcome = anypro("report", truth.world.arguments[0], "--run", tmp_path)
+def test_the_command_refuses_what_is_not_a_run(anypro, case, tmp_path):
+    outcome = anypro("report", case.world.arguments[0], "--run", tmp_path)
     assert outcome.code == 2
     assert list(tmp_path.iterdir()) == []
     assert "not a run folder" in outcome.err
@@ -183,7 +148,7 @@ def test_a_plan_is_judged_in_the_scope_that_it_was_solved_for(anypro, tmp_path):
     world = make_world(tmp_path, settings=4, peers=True, pops=("fra", "sin", "bom"))
     solved = anypro("solve", *world.arguments, "--without", "sin", "--clients", "IN,DE", "--json")
     report = report_run(world.site, tmp_path)
-    assert report.summary.warnings == []
+    assert report.summary.warnings == report.review.plan.warnings
     assert report.review.after.objective == pytest.approx(
         json.loads(solved.out)["objective"], abs=1e-6
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.clients import Clients
@@ -29,6 +30,11 @@ class World:
     @property
     def arguments(self):
         return self.folder / "anypro.yaml", "--run", self.folder
+
+    def edit(self, **keys):
+        path = self.folder / "anypro.yaml"
+        path.write_text(dump_yaml(yaml.safe_load(path.read_text()) | keys))
+        self.site = load_site(path)
 
     def write_plan(self, counts):
         path = self.folder / "mine.yaml"

@@ -2,13 +2,11 @@
 
 const OFF = -1;
 const SILENT = -1;
-const sum = (values) => values.reduce((total, value) => total + value, 0);
+// As in `core.lengths`, an action rides in the upper byte of a length.
+const ACTION = 256;
 
 async function unpack(text, Type) {
-  const letters = atob(text);
-  const deflated = new Uint8Array(letters.length).map((_, at) => letters.charCodeAt(at));
-  const inflated = new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const planes = new Uint8Array(await new Response(inflated).arrayBuffer());
+  const planes = new Uint8Array(await (await inflate(text)).arrayBuffer());
   const size = Type.BYTES_PER_ELEMENT;
   const count = planes.length / size;
   return new Type(planes.map((_, at) => planes[(at % size) * count + Math.floor(at / size)]).buffer);
@@ -28,7 +26,7 @@ function shortestByProvider({ provider, ceiling, hidden }, lengths) {
   lengths.forEach((length, ingress) => {
     if (length === OFF) return;
     const own = providers[provider[ingress]];
-    const seen = Math.min(length, ceiling[own.id]) + hidden[ingress];
+    const seen = Math.min(length % ACTION, ceiling[own.id]) + hidden[ingress];
     if (seen < own.length) Object.assign(own, { length: seen, ingresses: [] });
     if (seen === own.length) own.ingresses.push(ingress);
   });
@@ -92,7 +90,7 @@ function objectiveOf(rows, landing, width) {
   return values[order.find((row) => (reached += rows.weight[row]) >= rows.percentile * total * (1 - 1e-12))];
 }
 
-// Resolves to a function from counts (one for each ingress; null withdraws) to a prediction.
+// Resolves to a function from a setting (a count and an action for each ingress) to a prediction.
 async function loadModel(data) {
   const routing = await unpackAll(data.routing, {
     offset: Int16Array, cap: Int8Array, rank: Int8Array, weight: Float64Array,
@@ -101,8 +99,11 @@ async function loadModel(data) {
     group: Int32Array, weight: Float64Array, kind: Int32Array, desired: Int8Array, rtt: Uint16Array,
   });
   const popOf = data.ingresses.map((each) => each.pop);
-  return (counts) => {
-    const lengths = data.ingresses.map((each, row) => (each.down || counts[row] === null ? OFF : each.base + counts[row]));
+  return (setting) => {
+    const lengths = data.ingresses.map(({ down, base, actions }, row) => {
+      const { count, action } = setting[row];
+      return down || count === null ? OFF : base + count + ACTION * (actions.indexOf(action) + 1);
+    });
     const landing = landings(routing, popOf, lengths);
     const load = lengths.map(() => 0);
     let cutOff = 0;

@@ -1,70 +1,60 @@
-// The tables, the map and the diffs. Each is readable without this script.
+// What every page has: folds, the map, and controls that stay in step with what they control.
+// Without scripts a page is whole, with every fold open.
 
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
-function compareCells(one, other, direction) {
-  if (!("value" in one.dataset)) {
-    return direction * one.textContent.localeCompare(other.textContent, "en", { numeric: true });
-  }
-  const [a, b] = [Number(one.dataset.value), Number(other.dataset.value)];
-  // Unknown figures go last either way.
-  return isNaN(a) || isNaN(b) ? isNaN(a) - isNaN(b) : direction * (a - b);
+async function inflate(text) {
+  const letters = atob(text);
+  const deflated = new Uint8Array(letters.length).map((_, at) => letters.charCodeAt(at));
+  return new Response(new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate")));
 }
 
-function enliven(listing) {
-  const body = listing.querySelector("tbody");
-  if (!body) return;
-  const [rows, headings] = [[...body.rows], all("th", listing)];
-  const search = listing.querySelector("input");
-  const refresh = () => {
-    const wanted = search.value.trim().toLowerCase();
-    const matches = (cell) => cell.textContent.toLowerCase().includes(wanted);
-    body.replaceChildren(...rows.filter((row) => [...row.cells].some(matches)));
-    listing.classList.toggle("filtered", wanted !== "");
-  };
-  search.addEventListener("input", refresh);
-  headings.forEach((heading, column) => {
-    const button = Object.assign(document.createElement("button"), { type: "button" });
-    button.append(...heading.childNodes);
-    heading.append(button);
-    heading.addEventListener("click", () => {
-      const first = heading.classList.contains("n") ? "descending" : "ascending";
-      const flipped = { ascending: "descending", descending: "ascending" };
-      const order = flipped[heading.getAttribute("aria-sort")] ?? first;
-      headings.forEach((each) => each.removeAttribute("aria-sort"));
-      heading.setAttribute("aria-sort", order);
-      const direction = order === "ascending" ? 1 : -1;
-      rows.sort((a, b) => compareCells(a.cells[column], b.cells[column], direction));
-      refresh();
-    });
-  });
-  const expand = listing.querySelector(".expand");
-  const label = expand?.textContent;
-  expand?.addEventListener("click", () => {
-    const expanded = listing.classList.toggle("expanded");
-    expand.textContent = expanded ? "Show fewer" : label;
-    if (!expanded) listing.scrollIntoView();
-  });
+// Going Back, a browser may restore or clear controls without an event.
+function follow(controls, show, event = "input") {
+  controls.addEventListener(event, show);
+  addEventListener("pageshow", () => setTimeout(show));
+  show();
 }
 
 function enlivenMap(choice) {
-  const show = (pop) => {
-    choice.value = pop;
+  const show = () => {
     for (const mark of all("#map svg [data-pop]")) {
-      mark.classList.toggle("faded", pop !== "" && mark.dataset.pop !== pop);
+      mark.classList.toggle("faded", choice.value !== "" && mark.dataset.pop !== choice.value);
+    }
+    for (const caption of all("#map .only-pop")) {
+      caption.textContent = choice.value && `Only the traffic that reaches ${choice.selectedOptions[0].text}.`;
     }
   };
-  choice.addEventListener("change", () => show(choice.value));
+  follow(choice, show, "change");
   for (const pin of all("#map .pin")) {
-    pin.addEventListener("click", () => show(choice.value === pin.dataset.pop ? "" : pin.dataset.pop));
+    pin.addEventListener("click", () => {
+      choice.value = choice.value === pin.dataset.pop ? "" : pin.dataset.pop;
+      show();
+    });
   }
 }
 
-function openDiffs() {
-  for (const diff of all(".diff")) diff.open = true;
+function unfold(selector) {
+  const folded = all(selector).filter((each) => !each.open);
+  for (const each of folded) each.open = true;
+  return folded;
 }
 
-all(".listing").forEach(enliven);
+function fold(details) {
+  for (const each of details) each.open = false;
+}
+
+document.documentElement.classList.add("scripted");
+fold(all("details.folded"));
 all("#map-pop").forEach(enlivenMap);
-document.getElementById("open-diffs")?.addEventListener("click", openDiffs);
-addEventListener("beforeprint", openDiffs);
+document.getElementById("open-diffs")?.addEventListener("click", () => unfold(".diff"));
+addEventListener("beforeprint", () => {
+  const opened = unfold("details");
+  addEventListener("afterprint", () => fold(opened), { once: true });
+});
+// A browser leaves a control where it is if any part of it is on the screen, even a covered part.
+addEventListener("focusin", ({ target }) => {
+  if (target.matches(":focus-visible")) target.scrollIntoView({ block: "nearest", inline: "nearest" });
+});

@@ -9,17 +9,23 @@ const spell = (value) => (data.metric === "match" ? percent(value) : `${value.to
 const controls = data.ingresses.map((ingress, row) => {
   const line = panel.querySelector(`[data-ingress="${row}"]`);
   const [slider, off] = all("input", line);
-  return { ...ingress, row, line, slider, off, fixed: slider?.disabled };
+  return { ...ingress, row, line, slider, off, menu: line.querySelector("select"), fixed: slider?.disabled };
 });
 const transits = controls.filter((each) => each.transit);
 
-const readCounts = () =>
-  controls.map((each) => (!each.transit ? 0 : each.off.checked ? null : each.slider.valueAsNumber));
+const isSame = (one, other) => one.count === other.count && one.action === other.action;
+const spellAnnouncement = ({ count, action }) => `${count ?? "off"}${action && `+${action}`}`;
 
-function setCounts(which) {
+// For each ingress: its count, which is null for a withdrawal, and its action's name or "".
+const readSetting = () =>
+  controls.map(({ slider, off, menu }) =>
+    off?.checked ? { count: null, action: "" } : { count: slider?.valueAsNumber ?? 0, action: menu?.value ?? "" });
+
+function setControls(which) {
   for (const each of transits) {
-    each.off.checked = each[which] === null;
-    each.slider.value = each[which] ?? each.pinned ?? 0;
+    each.off.checked = each[which].count === null;
+    each.slider.value = each[which].count ?? each.pinned ?? 0;
+    if (each.menu) each.menu.value = each[which].action;
   }
 }
 
@@ -28,23 +34,23 @@ function spellChange(change) {
   return `${Number(size) ? (change > 0 ? "+" : "−") : ""}${size} ${data.metric === "match" ? "points" : "ms"}`;
 }
 
-function brokenLimits(counts, { load, cutOff }) {
+function brokenLimits(setting, { load, cutOff }) {
   const broken = [];
   for (const { name, limit, ingresses } of data.capacities) {
     const taken = sum(load.filter((_, row) => ingresses[row]));
-    if (taken > limit) broken.push(`${name} takes ${amount(taken)}, above its capacity of ${amount(limit)}`);
+    if (taken > limit) broken.push(`${name[0].toUpperCase()}${name.slice(1)} is over capacity: ${amount(taken)} of ${amount(limit)}`);
   }
   if (data.bill && sum(load.map((taken, row) => taken * data.bill.prices[row])) > data.bill.most * (1 + 1e-9)) {
-    broken.push(`the bill rises by more than the max_cost_rise of ${data.bill.rise}%`);
+    broken.push(`The bill rises by more than the ${data.bill.rise}% that max_cost_rise allows`);
   }
   for (const { name, most, row } of transits) {
-    if (counts[row] > most) broken.push(`${name} is above its max_prepend`);
+    if (setting[row].count > most) broken.push(`Link ${name} is longer than its max_prepend allows`);
   }
-  const changes = transits.filter((each) => counts[each.row] !== each.baseline).length;
+  const changes = transits.filter((each) => !isSame(setting[each.row], each[data.inForce])).length;
   if (changes > (data.maxChanges ?? Infinity)) {
-    broken.push(`max_changes is ${data.maxChanges}, and ${changes} ingresses change`);
+    broken.push(`${changes} links change, and max_changes allows ${data.maxChanges}`);
   }
-  if (cutOff) broken.push(`${percent(cutOff / (cutOff + sum(load)))} of the traffic has no route`);
+  if (cutOff) broken.unshift(`${percent(cutOff / (cutOff + sum(load)))} of the traffic has no route`);
   return broken;
 }
 
@@ -70,54 +76,64 @@ function showLoads({ load, cutOff }) {
 }
 
 function show(predict) {
-  const counts = readCounts();
-  const prediction = predict(counts);
+  const setting = readSetting();
+  const prediction = predict(setting);
   const twin = data.measured.find((each) => String(each.lengths) === String(prediction.lengths));
   for (const each of transits) {
-    each.line.querySelector("output").textContent = counts[each.row] ?? "–";
-    each.line.classList.toggle("moved", counts[each.row] !== each.planned);
-    each.slider.disabled = each.fixed || each.off.checked;
+    each.line.querySelector("output").textContent = setting[each.row].count ?? "–";
+    each.line.classList.toggle("moved", !isSame(setting[each.row], each.planned));
+    for (const control of all("select, [type=range]", each.line)) control.disabled = each.fixed || each.off.checked;
   }
   showLoads(prediction);
   part("what-if-objective").textContent = `≈${spell(prediction.objective)}`;
   part("what-if-objective").dataset.value = prediction.objective;
   part("what-if-comparison").textContent =
-    `${spellChange(prediction.objective - data.baselineObjective)} against today. ` +
+    `${spellChange(prediction.objective - data.nowObjective)} against what is in force. ` +
     (twin ? `This setting was measured, at ${spell(twin.objective)}.` : "This setting was never measured.");
-  const broken = brokenLimits(counts, prediction).map((each) => `✗ ${each}.`).join(" ");
-  const fine = `✓ Every client keeps a route${data.capacities.length ? ", and no capacity is exceeded" : ""}.`;
-  Object.assign(part("what-if-warnings"), { textContent: broken || fine, className: broken && "worse" });
-  part("what-if-setting").textContent = transits.map((each) => `${each.name}=${counts[each.row] ?? "off"}`).join(",");
+  const broken = brokenLimits(setting, prediction);
+  const fine = `✓ Everybody keeps a route${data.capacities.length ? ", and no capacity is exceeded" : ""}.`;
+  part("what-if-verdict").textContent = broken.length ? `✗ ${broken.length} ${broken.length > 1 ? "limits are" : "limit is"} broken.` : fine;
+  part("what-if-verdict").className = broken.length ? "worse" : "";
+  part("what-if-warnings").replaceChildren(...broken.map((each) => create("li", { textContent: `${each}.` })));
+  part("what-if-setting").textContent = transits.map((each) => `${each.name}=${spellAnnouncement(setting[each.row])}`).join(",");
 }
 
 // A JSON string is a YAML string too, so any name is safe as a key.
 function planText(predict) {
-  const counts = readCounts();
+  const setting = readSetting();
+  const acting = transits.filter((each) => setting[each.row].action);
   return [
     "# Exported from the what-if panel of an anypro report. Its objective is a prediction.",
+    `version: ${data.planVersions[acting.length ? 1 : 0]}`,
     "prepends:",
-    ...transits.map((each) => `  ${JSON.stringify(each.name)}: ${counts[each.row]}`),
-    `objective: ${predict(counts).objective.toFixed(6)}`,
+    ...transits.map((each) => `  ${JSON.stringify(each.name)}: ${setting[each.row].count}`),
+    ...(acting.length ? ["actions:"] : []),
+    ...acting.map((each) => `  ${JSON.stringify(each.name)}: ${JSON.stringify(setting[each.row].action)}`),
+    `objective: ${predict(setting).objective.toFixed(6)}`,
     data.planTail,
   ].join("\n");
 }
 
 function download(name, text) {
   const href = URL.createObjectURL(new Blob([text], { type: "application/yaml" }));
-  Object.assign(document.createElement("a"), { href, download: name }).click();
+  create("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-setCounts("planned");
+// Where the result lies over the sliders, it may have grown over the one that has the focus.
+new ResizeObserver(([{ target }]) => {
+  panel.style.setProperty("--result-height", `${target.offsetHeight}px`);
+  if (document.activeElement.matches(".sliders :focus-visible")) document.activeElement.scrollIntoView({ block: "nearest" });
+}).observe(panel.querySelector(".result"));
+
 loadModel(data).then((predict) => {
   const reset = (which) => () => {
-    setCounts(which);
+    setControls(which);
     show(predict);
   };
-  panel.addEventListener("input", () => show(predict));
   part("to-plan").addEventListener("click", reset("planned"));
   part("to-today").addEventListener("click", reset("baseline"));
   part("export").addEventListener("click", () => download("what-if.yaml", planText(predict)));
-  show(predict);
+  follow(panel, () => show(predict));
   panel.dataset.ready = "yes";
 });
