@@ -13,16 +13,18 @@ _BUILT_IN = ("icmp", "command", "logs")
 
 
 class Announcing(Frozen):
-    """How a setting is put in force: by our Nornir tasks, or by the user's command.
+    """How a setting is put in force: through Nornir, or by a command of your own.
 
     Attributes:
-        nornir: A Nornir configuration file.
-        hook: `theirs` if the operator's generator owns the hook; we then edit only our objects.
-        confirm_within: The commit-confirm timer, on platforms that have one.
-        save: After a live change, write the startup configuration on FRR too.
+        nornir: A Nornir configuration file. In a runbook, your own Nornir object stands for it.
+        hook: `theirs` if your configuration generator owns the hook. anypro then edits only its own
+            objects.
+        confirm_within: The commit-confirm timer, on platforms that have one. `0` turns it off.
+        save: Whether to write FRR's startup configuration after a change to a live prefix.
         hidden_paths: Routers whose show commands leave our prepends out of the advertised path.
-        command: Reads the setting as JSON on standard input.
-        status: Prints the setting in force, in the same JSON.
+        command: Your own deployment command, in place of `nornir`. It reads the setting as JSON on
+            standard input.
+        status: A command that prints the setting in force, in the same JSON.
         timeout: The time limit of `command` and `status`.
     """
 
@@ -45,7 +47,14 @@ class Announcing(Frozen):
 
 
 class Announce(Frozen):
-    """A back end for the test prefixes and one for the live ones; usually the same."""
+    """How changes reach the routers.
+
+    The keys of `announce.test` may stand directly under `announce`, and then hold for all prefixes.
+
+    Attributes:
+        test: For the test prefixes.
+        live: For the live prefixes.
+    """
 
     test: Announcing = Announcing()
     live: Announcing = Announcing()
@@ -66,22 +75,26 @@ class Announce(Frozen):
 
 
 class Measuring(Frozen):
-    """How a catchment is measured: by our prober, by the user's command, or by a plugin.
+    """How to find out where clients land. Give one of `icmp`, `logs`, `command` and `plugin`.
 
     Attributes:
-        command: Prints a catchment file.
+        icmp: The built-in prober.
+        command: A command of your own that prints a catchment file.
         logs: Request logs and flow records.
-        window: How long a round gathers their lines; by default `settle`, from 2s to 5m.
-        nornir: The inventory of their hosts; by default that of `announce`.
+        window: How long a round gathers log lines; by default `settle`, but from 2s to 5m. Make it
+            longer than the delay of your collector or log buffer.
+        nornir: The Nornir configuration whose inventory has the logs' hosts; by default that of
+            `announce`, else `config.yaml` or `inventory/config.yaml`.
         plugin: The name of a measurer that another package installs.
         options: What that measurer is given.
-        live: Whether `command` can measure the live prefixes too. If this is left out we try,
-            and go on with a warning where it fails.
-        sampled: The command's catchments are samples, as logs are: a client that is absent was
-            not seen, which says nothing of its route.
+        live: Whether `command` can measure the live prefixes too. Without this key anypro tries,
+            and goes on with a warning if it fails.
+        sampled: Whether `command` prints samples, such as counts from logs, in which a client may
+            be absent only because it sent nothing. It should count what arrived after
+            `ANYPRO_SINCE`, in seconds since the epoch.
         timeout: The time limit of `command`.
-        attempts: How often a void round is tried before the run stops.
-        min_replies: A round with less than this share of the usual replies is suspect.
+        attempts: How often a failed measurement is tried before the command stops.
+        min_replies: A round with less than this share of the usual replies is measured again.
     """
 
     icmp: Icmp | None = None

@@ -18,7 +18,15 @@ Objective = Annotated[str, Field(pattern=r"^(match|mean_rtt|p[1-9][0-9]?_rtt)$")
 
 
 class Selector(Frozen):
-    """The clients in any of these countries, regions, ASes or prefixes."""
+    """Clients in any of these countries, regions, ASes or prefixes.
+
+    Attributes:
+        country: Two-letter country codes.
+        region: Names from `regions`, or `africa`, `antarctica`, `asia`, `europe`, `north-america`,
+            `oceania` or `south-america`. Russia is in Europe, and Turkey in Asia.
+        asn: AS numbers.
+        prefix: Prefixes.
+    """
 
     country: OneOrMore[Country] = ()
     region: OneOrMore[Name] = ()
@@ -65,7 +73,11 @@ class Selector(Frozen):
 
 
 class Rule(Selector):
-    """Sends the selected clients `to` these PoPs or ingresses. The first matching rule wins."""
+    """Says where the clients in any of its countries, regions, ASes or prefixes should land.
+
+    Attributes:
+        to: The desired PoPs or ingresses.
+    """
 
     to: OneOrMore[Name] = Field(min_length=1)
 
@@ -79,7 +91,10 @@ class Rule(Selector):
 class Desired(Frozen):
     """Where clients should land, unless the clients file says.
 
-    Without a matching rule, any PoP within `slack_km` of the nearest one's distance will do.
+    Attributes:
+        rules: The first rule that matches a client decides.
+        slack_km: Without a matching rule, any PoP that is at most this much further away than the
+            nearest will do.
     """
 
     rules: tuple[Rule, ...] = ()
@@ -87,10 +102,13 @@ class Desired(Frozen):
 
 
 class Protection(Selector):
-    """The selected clients, or `each` country or AS, may lose at most `max_loss` to the baseline.
+    """Limits what the clients in any of its countries, regions, ASes or prefixes may lose.
 
-    The unit is points of match (2 is two percentage points), or ms of mean RTT under an RTT
-    objective. With `each`, groups under `min_share` of all weight are exempt.
+    Attributes:
+        each: `country` or `asn`, to protect every one of them separately.
+        max_loss: The most that they may lose: percentage points of `match` or, with an RTT
+            objective, milliseconds of mean RTT.
+        min_share: With `each`, groups with less than this share of all weight are exempt.
     """
 
     each: Literal["country", "asn"] | None = None
@@ -105,12 +123,15 @@ class Protection(Selector):
 
 
 class Limits(Frozen):
-    """What a plan must respect, beside the capacities and caps of PoPs and ingresses.
+    """What a plan must respect, beside the capacities of PoPs and ingresses.
 
     Attributes:
-        max_cost_rise: The percentage by which the bill may grow.
-        max_rtt_loss: The percentage by which the mean RTT of all clients may grow. With 0, no
-            plan may make them slower on average. It needs measurements that have RTTs.
+        max_changes: The most ingresses that may differ from what is in force.
+        max_cost_rise: The percentage by which the bill may grow. The bill is each ingress's load
+            times its `price`; load that is known only by its PoP costs the mean there.
+        max_rtt_loss: The percentage by which the mean RTT of all clients may grow. With 0, no plan
+            may make them slower on average. It needs measurements that have RTTs.
+        protect: Clients who must not lose much.
     """
 
     max_changes: int | None = Field(default=None, ge=0, strict=True)

@@ -64,12 +64,16 @@ AllowedRange = Annotated[
 
 
 class Arrival(Frozen):
-    """How a host knows that a reply came in by one ingress. All that is given must match.
+    """How a probe host knows that a reply came in by one ingress.
+
+    All that is given must match, and `{}` matches everything. A list gives alternatives. The more
+    specific of two matches wins, and any other overlap is refused.
 
     Attributes:
-        interface: The device that the reply arrives on: a port, a VLAN or a tunnel.
-        mac: The neighbor that handed it over.
-        dscp: The mark that the router put on it.
+        interface: The device that has the address on which the reply arrives: a port, VLAN, bond,
+            bridge or tunnel.
+        mac: The MAC address of the neighbor that hands it over.
+        dscp: The mark, from 1 to 63, that the router puts on it.
     """
 
     interface: Name | None = None
@@ -94,9 +98,10 @@ class ProbeHost(Frozen):
 
     Attributes:
         host: A host of the inventory.
-        python: The interpreter there, or a command line that ends in it.
-        sudo: Start it with `sudo -n`.
-        ingresses: How it recognises each ingress that it hears.
+        python: The interpreter there, or a command line that ends in it, such as `[ip, vrf, exec,
+            inet, python3]`.
+        sudo: Whether to start it with `sudo -n`.
+        ingresses: How it recognises each ingress that it hears, by the ingress's name.
     """
 
     host: Name
@@ -123,18 +128,22 @@ class ProbeHost(Frozen):
 
 
 class Icmp(Frozen):
-    """Our own prober.
+    """The built-in prober.
 
     Attributes:
         sources: One spare address in each prefix that is to be measured.
-        allow: The ranges that may be probed; `internet` stands for every public address.
-        opt_out: A file of addresses and prefixes that are never probed.
-        contact: A URL that every probe carries.
-        rate: Probes a second, from all hosts together.
-        wait: How long to listen after the last probe of a phase.
-        pcap: A folder for captures of what each host heard.
-        nornir: A Nornir configuration file; by default that of the `announce` back end.
-        hosts: The probe hosts.
+        allow: The prefixes that may be probed; `internet` stands for every public address. A
+            private or reserved block is probed only if an entry lies inside it.
+        opt_out: A file of addresses and prefixes that are never probed, one on each line. It is
+            read before every round.
+        contact: An `http`, `https` or `mailto` URL of up to 100 characters, which every probe
+            carries.
+        rate: Probes a second, from all hosts together. It is at most 200,000.
+        wait: How long to listen after the last probe of a pass, at most `60s`.
+        pcap: A folder that gets a capture of the first 200,000 replies of each host and round.
+        nornir: The Nornir configuration whose inventory has the probe hosts; by default that of
+            `announce`.
+        hosts: The probe hosts. Each transit ingress must be named by at least one.
     """
 
     sources: OneOrMore[Host] = ()

@@ -20,14 +20,20 @@ class LogSource(Frozen):
     """The files of one log, or of one flow collector.
 
     Attributes:
-        path: A file, a folder or a pattern; here, or on `host`.
-        at: The PoP or ingress whose requests it holds. Flows may go by `interfaces` instead.
-        host: A host of the inventory, which reduces the files to counts.
-        column: The field that holds the client's address, if it is not a usual one.
-        prefix: What lines that name no destination went to; by default the live prefixes.
-        timezone: Of times that name none; by default that of the machine that has the files.
+        path: A file, a folder or a pattern, on this machine or on `host`. Files may be compressed
+            with gzip, bzip2, xz or, given the `zstd` program, zstd.
+        at: The PoP or ingress whose requests it holds. Flows may go by the ingresses' `interfaces`
+            instead.
+        host: The inventory host that has the files. It needs SSH and Python 3.9 or later. Nothing
+            is installed there, and only counts travel.
+        column: The field that holds the client's address, if its name is not a usual one. In a
+            table without a header, give its position from 1.
+        prefix: `test`, `live` or a prefix: where the requests went, for lines that do not say. By
+            default they are the live prefixes'.
+        timezone: The IANA zone of times that name none; by default that of the machine that has the
+            files.
         python: The interpreter on `host`, or a command line that ends in it.
-        sudo: Start it with `sudo -n`.
+        sudo: Whether to start it with `sudo -n`.
     """
 
     path: Name
@@ -53,7 +59,12 @@ class LogSource(Frozen):
 
 
 class FlowInterface(Frozen):
-    """An interface as flow records name it: its router's exporting address, and its SNMP index."""
+    """An interface, as flow records name it.
+
+    Attributes:
+        exporter: The address from which its router exports flows.
+        index: Its SNMP index.
+    """
 
     exporter: Host
     index: int = Field(ge=0)

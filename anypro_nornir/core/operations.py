@@ -40,7 +40,13 @@ Day = Annotated[date, PlainValidator(_parse_date), AS_TEXT]
 
 
 class Weekly(Frozen):
-    """A window that opens on these days. An `end` before `start` is on the next day."""
+    """A weekly change window. Windows that touch are one.
+
+    Attributes:
+        days: The days on which it opens, such as `[tue, wed]`.
+        start: When it opens, such as `22:00`.
+        end: When it closes. A time before `start` is on the next day.
+    """
 
     days: OneOrMore[Weekday] = Field(min_length=1)
     start: TimeOfDay
@@ -54,7 +60,12 @@ class Weekly(Frozen):
 
 
 class Freeze(Frozen):
-    """Whole days with no changes, both ends included. A bare date is one day."""
+    """Whole days with no changes, even inside a window. A bare date is one day.
+
+    Attributes:
+        start: The first day.
+        end: The last day.
+    """
 
     start: Day
     end: Day
@@ -72,12 +83,15 @@ class Freeze(Frozen):
 
 
 class Windows(Frozen):
-    """When changes may happen.
+    """When changes may be made.
 
     Attributes:
-        timezone: An IANA name, such as Europe/Berlin. Times and dates are on its wall clock.
-        weekly: Without any, every moment outside a freeze is open.
+        timezone: An IANA name, such as Europe/Berlin. A time that daylight saving skips is the
+            moment of the jump, and one that it repeats is the first.
+        weekly: The weekly windows. Without any, every moment outside a freeze is open.
+        freeze: Days with no changes.
         margin: Time kept free for making a change and undoing it, beside settling and measuring.
+            Until a run has timed a measurement, this must cover that too.
     """
 
     timezone: ZoneName
@@ -87,18 +101,21 @@ class Windows(Frozen):
 
 
 class Guards(Frozen):
-    """What a change to the live prefixes must not break. Points are percentage points of weight.
+    """What a change to the live prefixes must not break.
 
     Attributes:
-        stages: In how many steps `apply` goes.
-        max_unreachable: The points that may stop replying.
-        max_objective_loss: How much worse the objective may get, in points of match or ms. By
-            default 2 points or 10%, and only for a plan that claims an objective.
-        max_shift: The points that may land elsewhere before two catchments count as different.
-        max_move: The points that one experiment of `tune --live` may be expected to move.
+        stages: In how many steps `apply` makes a change.
+        max_unreachable: The percentage of client weight that may stop replying.
+        max_objective_loss: How much worse the objective may get at any stage, in percentage points
+            of `match` or in milliseconds. By default it is 2 points or 10%, at the last stage, for
+            a plan that states an objective.
+        max_shift: The percentage of weight that may land elsewhere before two catchments count as
+            different.
+        max_move: The percentage of weight that one step of `tune --live` may be expected to move to
+            another PoP.
         allow_export_limits: Lets `tune --live` try actions that may leave clients without a route.
         health: A command that must exit 0 before the change and after every stage.
-        health_timeout: Its time limit.
+        health_timeout: The time limit of `health`.
         max_plan_age: An older plan draws a warning.
     """
 

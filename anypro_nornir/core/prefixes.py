@@ -14,10 +14,13 @@ from anypro_nornir.core.values import (
 
 
 class Prefixes(Frozen):
-    """Experiments go on `test`, if there is one; on `live` only with `tune --live`.
+    """Your anycast prefixes. Each key takes one or a list, of either or both families.
 
     Attributes:
+        test: Spare prefixes for experiments. With several, that many settings are tried at once.
+        live: The prefixes that carry traffic.
         unused: Test prefixes inside a live one, of which you state that no address is in service.
+            The covering route then hides clients that a setting cuts off.
     """
 
     test: OneOrMore[Network] = ()

@@ -55,7 +55,14 @@ class Misfit(ValueError):
 
 
 class Pop(Frozen):
-    """A point of presence. One named by an IATA code needs no coordinates."""
+    """A point of presence. One named by an IATA code needs no coordinates.
+
+    Attributes:
+        lat: Its latitude, in degrees.
+        lon: Its longitude, in degrees.
+        capacity: The most load that it may carry: a client weight, a share of all load such as
+            `25%`, or a bit rate such as `10Gbps`, which needs `traffic`.
+    """
 
     lat: float | None = Field(default=None, ge=-90, le=90)
     lon: float | None = Field(default=None, ge=-180, le=180)
@@ -69,7 +76,16 @@ class Pop(Frozen):
 
 
 class Session(Frozen):
-    """One BGP session: a host of the inventory and its neighbor. Peers may name a `group`."""
+    """One BGP session or, for peers, a group of them.
+
+    Attributes:
+        router: A host of the Nornir inventory.
+        neighbor: An address, a link-local address with its interface (`fe80::1%eth0`), or the
+            interface of an unnumbered session (`swp1`).
+        group: In place of `neighbor`: a peer-group, Junos group or template, which stands for all
+            its members.
+        vrf: The session's VRF.
+    """
 
     router: Name
     # A group's stays at this default, until the router says who its members are.
@@ -91,7 +107,27 @@ class Session(Frozen):
 
 
 class Ingress(Frozen):
-    """One way in: a transit at a PoP, or a PoP's peers, which only a drain changes."""
+    """One way in: a transit at a PoP, or a PoP's peers.
+
+    With one session, `router`, `neighbor` and `vrf` may stand here, in place of `sessions`.
+
+    Attributes:
+        name: Your name for it, without `,`, `=` or `|`.
+        pop: The PoP that it is at.
+        kind: `transit`, or `peer` for one that gets no prepends and that only a drain changes.
+        transit_asn: The transit's AS number. The optimizer learns faster when it knows which
+            ingresses share a transit.
+        sessions: Its BGP sessions, which always announce the same.
+        aliases: Its earlier names, and other tools' names for it.
+        interfaces: The interfaces by which flow records name it.
+        max_prepend: Its own limit, in place of the site's.
+        pinned: A count that anypro must keep.
+        capacity: The most load that it may carry: a client weight, a share of all load such as
+            `25%`, or a bit rate such as `10Gbps`, which needs `traffic`.
+        price: What one unit of client weight costs here. Without it, traffic is free.
+        actions: Actions that replace or add to its transit's. `false` in place of an action forbids
+            that one, and `actions: false` forbids all.
+    """
 
     name: Name
     pop: Name
@@ -126,7 +162,36 @@ class Ingress(Frozen):
 
 
 class Site(Frozen):
-    """An anycast network, as its site file describes it. `load_site` reads one."""
+    """An anycast network, as its site file describes it. `load_site` reads one.
+
+    Attributes:
+        asn: Your AS number.
+        prefixes: The live prefixes and, if you have spare ones, the test prefixes.
+        pops: Your points of presence, by name.
+        ingresses: Each transit at each PoP, and each PoP's peers.
+        providers: The action communities that each transit offers, by its AS number.
+        max_prepend: The most prepends at an ingress, your own policy's included. It is at most 16.
+        settle: How long to wait after a change before measuring it.
+        clients: The clients file. A site that measures by logs needs none.
+        places: The databases that locate the clients that logs show.
+        state: The folder for the journal and the locks. Share it between all who change these
+            prefixes.
+        templates: A folder whose files replace the shipped configuration templates.
+        announce: How changes reach the routers.
+        measure: How to find out where clients land.
+        objective: What to optimize: `match`, the share of traffic at a desired PoP; `mean_rtt`; or
+            a percentile from `p1_rtt` to `p99_rtt`.
+        traffic: The bit rate of all clients together, such as `40Gbps`, so that a capacity may be a
+            bit rate.
+        regions: Your own groups of countries for `region`, such as `{dach: [DE, AT, CH]}`.
+        desired: Where clients should land, if not at the nearest PoP.
+        limits: What a plan must respect.
+        windows: When changes may be made. Without this, they may be made at any time.
+        damping: Whether to space changes so that route flap damping does not suppress the prefix.
+            By default it is on, unless `settle` is under a minute.
+        guards: What makes anypro take back a change to the live prefixes.
+        notify: A command that is told of each change, with JSON on its standard input.
+    """
 
     asn: Asn
     prefixes: Prefixes
