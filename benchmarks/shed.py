@@ -5,6 +5,7 @@ python benchmarks/shed.py --world global --budget 24 --percent 30 --seeds 0,1,2
 It tunes the world, asks to shed from each of the five busiest PoPs, and has the judge say how
 much really leaves. Where the answer is that it cannot be done, it judges the lesser plan that is
 offered, and shows what prepending to the full at that PoP alone would really have moved.
+With --applied the tuned plan is live first, which is harder: any shedding then has a price.
 """
 
 import argparse
@@ -15,7 +16,7 @@ import tempfile
 from pathlib import Path
 
 import yaml
-from worlds import anypro_command, internet, tune
+from worlds import anypro, anypro_command, internet, tune
 
 BUSIEST = 5
 # How many points less than it was asked to a plan may move, and still pass.
@@ -25,17 +26,18 @@ TOLERANCE = 5
 class World:
     """A tuned world, and the truth about it."""
 
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, applied):
         self.folder, self.seed = folder, seed
         self.site = yaml.safe_load((folder / "anypro.yaml").read_text())
         self.pop_of = {each["name"]: each["pop"] for each in self.site["ingresses"]}
+        plan = yaml.safe_load((folder / "run" / "plan.yaml").read_text())
+        self.live = plan["prepends"] if applied else dict.fromkeys(plan["prepends"], 0)
         self.today = self.judged(self.prepending_at(None))[0]
 
     def prepending_at(self, pop):
-        """A plan with every prepend at one PoP, and none elsewhere."""
-        transits = [each for each in self.site["ingresses"] if each.get("kind") != "peer"]
+        """A plan with every prepend at one PoP, and no other change."""
         most = self.site.get("max_prepend", 9)
-        counts = {each["name"]: most * (each["pop"] == pop) for each in transits}
+        counts = self.live | {name: most for name in self.live if self.pop_of[name] == pop}
         (self.folder / "by-hand.yaml").write_text(yaml.safe_dump({"prepends": counts}))
         return self.folder / "by-hand.yaml"
 
@@ -89,6 +91,7 @@ def main():
     parser.add_argument("--budget", type=int, default=24)
     parser.add_argument("--percent", type=int, default=30)
     parser.add_argument("--seeds", default="0,1,2")
+    parser.add_argument("--applied", action="store_true", help="apply the tuned plan first")
     parser.add_argument("--keep", type=Path, help="work here; finished runs are reused")
     asked = parser.parse_args()
 
@@ -98,7 +101,9 @@ def main():
             folder = (asked.keep or Path(scratch)).resolve() / name
             if not (folder / "run" / "plan.yaml").exists():
                 tune(folder, asked.world, "adaptive", asked.budget, seed)
-            world = World(folder, seed)
+            if asked.applied:
+                anypro("apply", folder / "anypro.yaml", folder / "run" / "plan.yaml", "--commit")
+            world = World(folder, seed, asked.applied)
             print(name, flush=True)
             count = collections.Counter(
                 try_shedding(world, pop, asked.percent)
@@ -108,6 +113,8 @@ def main():
                 f"  at least {asked.percent - TOLERANCE}% left at {count['kept']} PoPs, less at "
                 f"{count['missed']}, and it said that it could not at {count['declined']}"
             )
+            if asked.applied:
+                anypro("rollback", folder / "anypro.yaml", "--commit")
 
 
 if __name__ == "__main__":

@@ -6,11 +6,13 @@ from pathlib import Path
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.shed import Shed, whole_percent
 from anypro_nornir.core.site import Site
-from anypro_nornir.report.campaign import format_objective
+from anypro_nornir.optimize.objective import format_objective
 from anypro_nornir.report.columns import columns
 from anypro_nornir.store.playbook import Play, Playbook
 
 _LISTED = 3
+# A plan that improves the objective by more than this share of it does more than shed load.
+_RETUNING = 0.02
 
 
 def shed_text(site: Site, plan: Plan, shed: Shed) -> str:
@@ -24,6 +26,11 @@ def shed_text(site: Site, plan: Plan, shed: Shed) -> str:
     lines = [f"{shed.pop} carries {shed.load:.1%} of the load today; {leaves}."]
     if shed.goes_to:
         lines.append(f"It goes to {_destinations(shed.goes_to)}.")
+    if _retunes(plan.metric, plan):
+        lines.append(
+            "The network is not tuned yet, so this plan tunes it too. For a smaller change, add "
+            f"--pops {shed.pop}."
+        )
     return "\n".join([*lines, *shed.notes(site)])
 
 
@@ -36,6 +43,11 @@ def playbook_text(playbook: Playbook, folder: Path) -> str:
         lines += [*notes, ""]
     if not (made := [play for play in plays if play.file]):
         return "\n".join([*lines, "No plan could be made."])
+    if 2 * sum(_retunes(metric, play) for play in made) > len(made):
+        lines.append(
+            "The network is not tuned yet, so these plans tune it too. They change less if you "
+            "apply the run's own plan first, and then write the playbook again."
+        )
     today = format_objective(metric, made[0].baseline_objective or 0)
     measured = sum(play.status == "measured" for play in made)
     lines += [
@@ -47,6 +59,13 @@ def playbook_text(playbook: Playbook, folder: Path) -> str:
         f"The plans are in {folder}; `anypro apply` takes one, and `anypro rollback` undoes it.",
     ]
     return "\n".join(lines)
+
+
+def _retunes(metric: str | None, plan: Plan | Play) -> bool:
+    if plan.objective is None or plan.baseline_objective is None:
+        return False
+    gain = (plan.objective - plan.baseline_objective) * (1 if metric == "match" else -1)
+    return gain > _RETUNING * plan.baseline_objective
 
 
 def _row(metric: str, play: Play) -> list[str]:

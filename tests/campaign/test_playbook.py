@@ -115,6 +115,13 @@ def test_the_headline_has_the_scope_and_the_change_for_everybody(anypro, toy):
     assert headline.startswith("match for JP only: 50.0% → 100.0%; for all clients: 66.7% → 66.7%")
 
 
+def test_a_plan_that_also_tunes_the_network_says_so(anypro, toy):
+    assert "not tuned yet" not in shed(anypro, toy, "fra=25").out
+    clients = toy.folder / "clients.csv"
+    clients.write_text(clients.read_text().replace(",fra,", ",iad,"))
+    assert "not tuned yet" in shed(anypro, toy, "fra=25").out
+
+
 def test_the_table_says_where_the_load_goes_and_nothing_is_contacted(anypro, toy):
     rows = anypro("playbook", toy.file, "--run", toy.run).out.splitlines()
     assert rows[1].split()[:6] == ["fra", "66.7%", "fra-quarter.yaml", "25%", "iad", "100%"]
