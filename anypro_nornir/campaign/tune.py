@@ -170,7 +170,8 @@ class _Stretch:
         manifest = self._run.manifest
         begun = manifest.baseline is not None and bool(self._run.earlier or self._run.rounds)
         baseline, bases = problem.baseline, dict(problem.bases)
-        if begun and (manifest.baseline, manifest.bases) != (baseline, bases):
+        then = manifest.baseline and OpenRun(self._run, problem).recalled(manifest.baseline)
+        if begun and (then, manifest.bases) != (baseline, bases):
             raise self._testbed.live_has_changed()
         scope = scope_data(problem.scope)
         self._run.update(

@@ -31,7 +31,7 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
             f"{folder} has catchments of other settings than the live one. `anypro apply` puts "
             f"its plan in force; to learn from it, start a new run with `--from {folder}`"
         )
-    walk = manifest.walk or RunWalk(start=now, standing=now)
+    walk = _recalled(opened, manifest.walk) if manifest.walk else RunWalk(start=now, standing=now)
     if not is_open:
         if measured and not any(_agree(each, live.today) for each in measured):
             raise CheckFailed(
@@ -43,7 +43,8 @@ def resumed(live: Problem, opened: OpenRun | None, *, is_open: bool) -> tuple[Pr
     def is_measured(counts: Setting) -> bool:
         return any((each == live.lengths(counts)).all() for each in measured)
 
-    earlier = (walk.start, manifest.baseline or now) if is_measured(walk.standing) else ()
+    then = opened.recalled(manifest.baseline or now)
+    earlier = (walk.start, then) if is_measured(walk.standing) else ()
     baseline = next(filter(is_measured, earlier), walk.standing)
     return replace(live, baseline=baseline), walk
 
@@ -54,6 +55,12 @@ def cautious(problem: Problem, walk: RunWalk, seed: int) -> Strategy:
 
     barred = [(problem.lengths(start), problem.lengths(to)) for start, to in walk.barred]
     return Cautious(problem, seed=seed, barred=barred)
+
+
+def _recalled(opened: OpenRun, walk: RunWalk) -> RunWalk:
+    start, standing = map(opened.recalled, (walk.start, walk.standing))
+    barred = [(opened.recalled(one), opened.recalled(other)) for one, other in walk.barred]
+    return walk.model_copy(update={"start": start, "standing": standing, "barred": barred})
 
 
 def _agree(one: Lengths, other: Lengths) -> bool:

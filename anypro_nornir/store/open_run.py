@@ -72,6 +72,10 @@ class OpenRun:
         """A round's setting, with today's names for its ingresses and actions."""
         return self.overlap.setting(stored.label.setting, stored.label.communities)
 
+    def recalled(self, setting: Setting) -> Setting:
+        """One of the manifest's settings, with today's names for its actions."""
+        return self.overlap.setting(setting, self.run.communities) if setting.actions else setting
+
     def observation(self, stored: Round) -> Observation:
         """One stored round, for today's clients and in today's landing codes."""
         overlap, label = self.overlap, stored.label

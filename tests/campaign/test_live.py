@@ -62,6 +62,24 @@ def announced(site):
     return [each["prepends"] for each in site.logged()]
 
 
+@pytest.mark.parametrize("allowed", [False, True])
+def test_no_action_that_limits_export_is_tried_unless_allowed(site, tune, allowed):
+    site.offer(near=["64601:10", "region-only"], unknown=["64601:20", None], last=["1:1", "backup"])
+    site.edit(guards={"allow_export_limits": allowed})
+    may_send = json.loads(tune("--json").out)["envelope"]["actions"]["fra-1"]
+    assert {*may_send} == ({"near", "unknown", "last"} if allowed else {"last"})
+
+
+def test_a_run_goes_on_after_the_action_in_force_is_renamed(anypro, site, tune):
+    site.offer(near=["64601:10", "region-only"])
+    anypro("set", site.file, "sin-3=0+near", "--no-guards", "--commit")
+    assert tune("--commit", budget=1).code == 0
+    site.offer(local=["64601:10", "region-only"])
+    assert tune("--commit", budget=1).code == 0
+    assert load_plan(site.run / "plan.yaml").baseline.actions == {"sin-3": "local"}
+    assert site.communities(LIVE) == {"sin-3": ["64601:10"]}
+
+
 def test_the_best_setting_stays_in_force_and_rollback_returns_to_the_start(anypro, site, tune):
     assert tune("--commit").code == 0
     plan = load_plan(site.run / "plan.yaml")
