@@ -181,17 +181,22 @@ def _is_recorded(state: InForce, counts: Wish) -> bool:
 def live_entry(
     state: InForce, kind: Kind, settings: Wish, drained: tuple[str, ...], extras: Extras
 ) -> Entry:
-    """It repeats all that is known, names that match nothing included, and guesses nothing."""
+    """It repeats all that is known, names that match nothing included. It marks what it guesses."""
     record = state.record
     strangers = sorted({*drained} - {each.name for each in state.site.steered})
-    guessed = {
+    unknown = {
         name
         for name in state.found.unread
-        if name not in drained and any(name not in own for own in record.settings.values())
+        if name in record.guessed or any(name not in own for own in record.settings.values())
     }
+    # A drained ingress needs some count to return to, until its routers tell the real one.
+    first = state.site.prefixes.live[0]
+    guessed = [
+        n for n in drained if n in unknown and state.found.state(first, n) is IngressState.UNKNOWN
+    ]
 
     def stored(prefix: Prefix, own: Setting) -> Setting:
-        known = own.only(own.keys() - guessed).replace(dict.fromkeys(strangers, 0))
+        known = own.only(own.keys() - (unknown - {*drained})).replace(dict.fromkeys(strangers, 0))
         return known.replace(record.settings[prefix].only(strangers))
 
     before, after = (
@@ -206,5 +211,5 @@ def live_entry(
         after,
         drained,
         communities=meanings(state.site, *before.values(), *after.values()),
-        extras=replace(extras, ingresses=ingresses, bases=state.seen_bases()),
+        extras=replace(extras, ingresses=ingresses, bases=state.seen_bases(), guessed=guessed),
     )

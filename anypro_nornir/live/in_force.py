@@ -139,7 +139,8 @@ def read_in_force(
         own, recorded = found.settings[prefix].announcement(name), record.settings[prefix]
         # A router that has lost our lines shows 0.
         is_lost = name in drained and (is_graceful(own.action) or not (own.count or own.action))
-        if name in recorded and (is_lost or name in record.pending or name in found.unread):
+        is_unsure = name in record.pending and name not in record.guessed
+        if name in recorded and (is_lost or is_unsure or name in found.unread):
             return recorded.announcement(name)
         return Announcement(default if is_lost else own.count, ungracefully(own.action))
 

@@ -31,6 +31,7 @@ class Record:
         drained: The ingresses that are held out.
         pending: Ingresses that a change may not have finished with, each with that change.
         bases: The operator's own prepends, when they were last seen.
+        guessed: Those drained while their routers could not be read, with no count on record.
     """
 
     site: Site
@@ -39,6 +40,7 @@ class Record:
     drained: frozenset[str] = frozenset()
     pending: Mapping[str, Entry] = field(default_factory=dict)
     bases: Mapping[str, int] = field(default_factory=dict)
+    guessed: frozenset[str] = frozenset()
 
     @property
     def unfinished(self) -> list[Entry]:
@@ -99,6 +101,7 @@ def read_record(site: Site, journal: Journal) -> Record:
     held: dict[Prefix, set[str]] = {prefix: set() for prefix in live}
     pending: dict[str, Entry] = {}
     bases: dict[str, int] = {}
+    guessed: frozenset[str] = frozenset()
     today = {each.name for each in site.ingresses}
     for entry in entries:
         extras, is_open = entry.extras, entry.status == "open"
@@ -113,11 +116,13 @@ def read_record(site: Site, journal: Journal) -> Record:
             held[prefix] = (held[prefix] & today) - meant[prefix].keys() | {*entry.drained}
         pending = {name: owner for name, owner in pending.items() if name not in wished}
         pending |= dict.fromkeys((extras.owed or ()) if is_open else (), entry)
+        guessed = guessed - wished | {*extras.guessed}
         bases |= {
             name: n for name, n in extras.bases.items() if name in wished or name not in bases
         }
     settings = {prefix: Setting(own) for prefix, own in counts.items()}
-    return Record(site, entries, settings, frozenset().union(*held.values()), pending, bases)
+    drained = frozenset[str]().union(*held.values())
+    return Record(site, entries, settings, drained, pending, bases, guessed)
 
 
 def as_recorded(plan: Plan) -> dict[str, Any]:
@@ -160,6 +165,7 @@ def _in_todays_names(site: Site, entry: Entry) -> Entry:
             ingresses=renamed(known, then),
             wished=listed(extras.wished),
             owed=listed(extras.owed),
+            guessed=listed(extras.guessed),
             unmatched=unmatched,
             bases=renamed(extras.bases, then),
         ),

@@ -78,7 +78,8 @@ def prepare_rollback(
 ) -> LiveChange:
     """The dry run of going back to some counts."""
     record = state.record
-    last = record.last_apply
+    last, guessed = record.last_apply, record.guessed & ingresses_of(counts)
+    counts = {p: own.replace(state.settings[p].only(guessed)) for p, own in counts.items()}
     # With nothing left to change, the next rollback must still not take that apply up again.
     change = prepare_change(backends, state, "rollback", counts, leeway, is_news=last is not None)
     warn_of_the_rest(change)

@@ -57,6 +57,7 @@ class Extras:
         wished: The ingresses that the change is about; `None` for all.
         owed: Those among them that may not have got it, while the entry is open.
         unmatched: Those among them that the site file no longer has.
+        guessed: Drained ingresses whose count in the entry was neither read nor on record.
         bases: The operator's own prepends at the time.
         plan: The plan that was applied, as its file had it.
         restores: For a rollback, the id of the apply that is in force again.
@@ -66,6 +67,7 @@ class Extras:
     wished: Sequence[str] | None = None
     owed: Sequence[str] | None = None
     unmatched: Sequence[str] = ()
+    guessed: Sequence[str] = ()
     bases: Mapping[str, int] = field(default_factory=dict)
     plan: Mapping[str, Any] | None = None
     restores: int = 0

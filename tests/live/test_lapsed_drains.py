@@ -3,6 +3,8 @@
 import json
 from ipaddress import ip_network
 
+import pytest
+
 from support.toy_site import ALL_ZERO, LIVE
 from tests.platforms.samples import Operator
 from tests.routers.devices.box import Box
@@ -78,3 +80,17 @@ def test_a_new_permit_that_passes_our_entry_by_is_named_with_its_remedy(estate):
     site.do("hook")
     assert site.changed() == {"fra-a": 2}
     assert site.status()["drift"] == []
+
+
+@pytest.mark.parametrize("finisher", [("drain", "fra"), ("rollback",)])
+def test_a_drain_that_could_not_read_the_count_learns_it_later(estate, finisher):
+    site = estate()
+    site.do("set", "fra-a=2")
+    site.lose_state()
+    site.net.r1.vanish()
+    assert site.run("drain", "fra", "--commit").code == 4
+    site.net.r1.reachable = True
+    site.do(*finisher)
+    assert site.seen("fra-a") is None
+    site.do("undrain", "fra")
+    assert site.changed() == {"fra-a": 2}
