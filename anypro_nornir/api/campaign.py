@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import TYPE_CHECKING
 
 from anypro_nornir.api.families import AnyFamily, one_family
-from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_path, as_scope, commits
+from anypro_nornir.api.inputs import AnyPath, AnySite, Names, as_path, as_scope, as_seconds, commits
 from anypro_nornir.api.result import Result, View
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.options import Options
@@ -81,6 +81,7 @@ def tune(
     commit: bool = False,
     family: AnyFamily = None,
     progress: OnProgress | None = None,
+    duration: str | None = None,
 ) -> Campaign:
     """Experiment on the test prefix, put it back, and write a plan. The same call resumes.
 
@@ -104,6 +105,7 @@ def tune(
         family: 4 or 6, where the site has both. A run that is resumed knows its own.
         commit: Without it, no router changes.
         progress: A function that is given a `Progress` before each round.
+        duration: As `--for`, such as `"1h"`: try as many settings as fit into this time.
     """
     if envelope and commit:
         raise InputError("--envelope writes one in a dry run; to keep to it, use --approved")
@@ -121,6 +123,7 @@ def tune(
         ticket=ticket,
         live=live,
         progress=progress,
+        duration_s=None if duration is None else as_seconds(duration, "--for"),
     )
     with Backends(site, nr=nr) as backends:
         backends.adopt_clients(Path(run))

@@ -8,7 +8,7 @@ import numpy as np
 
 from anypro_nornir.backends import Backends
 from anypro_nornir.campaign.options import Options
-from anypro_nornir.campaign.testbed import SessionsChanged, Testbed
+from anypro_nornir.campaign.testbed import SessionsChanged, StepTakenBack, Testbed
 from anypro_nornir.campaign.walk import cautious, resumed
 from anypro_nornir.changes.execute import Order, execute
 from anypro_nornir.changes.notify import notify
@@ -53,7 +53,7 @@ class LiveTestbed(Testbed):
         self._apply: RunApply | None = None
         self._trail: Trail | None = None
         self._on_trial: Lengths | None = None
-        self._repair = False
+        self._repair = self._has_met_deafness = False
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         if not (self._apply and self._apply.is_open):
@@ -105,10 +105,21 @@ class LiveTestbed(Testbed):
                     self._trip(f"networks with {share:.1%} of the weight have stopped arriving")
         return results
 
-    def lacks_clients(self, fault: str) -> None:
-        """Take a step back that may have cut clients off."""
-        if self._on_trial is not None:
+    def lacks_clients(self, fault: str, *, deaf: bool) -> None:
+        """Take back a step that may have cut clients off. Once, a deaf PoP may be a coincidence."""
+        if self._on_trial is None:
+            return
+        if self._has_met_deafness or not deaf:
             self._trip(fault)
+        self._has_met_deafness = True
+        self._bar(fault)
+        raise StepTakenBack(fault)
+
+    def detour_s(self, lengths: Lengths) -> float:
+        """Each stop on the way there and back has to settle."""
+        if self._trail is None or np.array_equal(lengths, self.home):
+            return 0.0
+        return (2 * len(self._trail.route(self.home, lengths)) - 1) * self._site.settle
 
     def review(self, history: Sequence[Observation]) -> None:
         """Stay on the step that has just been measured, or step back at once."""
@@ -210,15 +221,20 @@ class LiveTestbed(Testbed):
 
     def _trip(self, fault: str) -> NoReturn:
         """Step back, and stop: the model cannot learn what else would do such harm."""
-        assert self._on_trial is not None
-        step = self._walk.standing, self._problem.setting(self._on_trial)
-        self._step_back(fault)
-        self._run.update(walk=self._walk.model_copy(update={"barred": [*self._walk.barred, step]}))
-        notify(self._site, "rollback", "tune", fault, ticket=self._consent.ticket)
+        self._bar(fault)
         raise CheckFailed(
             f"a guard tripped: {fault}. That step is taken back, and the same command goes on "
             "without it"
         )
+
+    def _bar(self, fault: str) -> None:
+        """Take the step on trial back for good."""
+        assert self._on_trial is not None
+        step = self._walk.standing, self._problem.setting(self._on_trial)
+        self.spent.append(self._on_trial)
+        self._step_back(fault)
+        self._run.update(walk=self._walk.model_copy(update={"barred": [*self._walk.barred, step]}))
+        notify(self._site, "rollback", "tune", fault, ticket=self._consent.ticket)
 
     def _stand_on(self, lengths: Lengths) -> None:
         standing = self._problem.setting(lengths)

@@ -6,10 +6,12 @@ from typing import Any
 
 from anypro_nornir.backends import Backends, Side
 from anypro_nornir.campaign.envelope import Envelope
+from anypro_nornir.campaign.pace import rounds_for
 from anypro_nornir.changes.windows import require_room_to_resume
 from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.problem import Problem, Scope
 from anypro_nornir.core.progress import OnProgress
+from anypro_nornir.core.values import format_duration
 from anypro_nornir.live.in_force import InForce
 from anypro_nornir.live.needs import Needs
 from anypro_nornir.optimize.strategies import (
@@ -39,6 +41,7 @@ class Options:
 
     Attributes:
         budget: The most distinct settings; `None` for the strategy's default.
+        duration_s: The time that the command may take, waits for windows left out.
         earlier: A run to start from.
         approved: An envelope to keep to.
         wait: Sleep until the next window, instead of stopping at the end of one.
@@ -56,6 +59,7 @@ class Options:
     ticket: str = ""
     live: bool = False
     progress: OnProgress | None = None
+    duration_s: float | None = None
 
     @property
     def side(self) -> Side:
@@ -69,8 +73,8 @@ class Options:
 
     @property
     def cap(self) -> int | None:
-        """The budget in force."""
-        default = default_budget(self.strategy)
+        """The budget in force. A time to keep to takes the place of the strategy's default."""
+        default = default_budget(self.strategy) if self.duration_s is None else None
         return default if self.budget is None else self.budget
 
     @property
@@ -90,6 +94,12 @@ class Options:
         Needs(backends).require("tune --live" if self.live else "tune")
         if self.live:
             self._check_live(backends)
+        least_s = site.settle * rounds_for(site, self.side, 1)
+        if self.duration_s is not None and self.duration_s < max(least_s, 1):
+            raise InputError(
+                f"--for {format_duration(self.duration_s)} is too short to try one setting and "
+                f"confirm the result, which takes at least {format_duration(max(least_s, 1))}"
+            )
         require_room_to_resume(site)
         trial = Problem(site, backends.clients, site.setting({}), scope=self.full_scope)
         _ = trial.weight, trial.bounds
@@ -120,6 +130,7 @@ class Options:
         return {
             "strategy": self.strategy,
             "budget": self.cap,
+            "for": self.duration_s,
             "approved": approved and [approved.budget, approved.duration],
             "seed": self.seed,
             "live": [backends.site.guards.max_move] if self.live else None,

@@ -1,6 +1,5 @@
 """`tune` without `--commit`: what a campaign would do."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from anypro_nornir.backends import Backends, Side
 from anypro_nornir.campaign.batches import experiments, next_batch
 from anypro_nornir.campaign.envelope import Envelope
 from anypro_nornir.campaign.options import Options
+from anypro_nornir.campaign.pace import least_round_s, rounds_for, settings_within
 from anypro_nornir.campaign.testbed import wish_for
 from anypro_nornir.campaign.walk import cautious, resumed
 from anypro_nornir.changes import damping
@@ -17,12 +17,10 @@ from anypro_nornir.changes.windows import next_opening
 from anypro_nornir.core.backends import Proposal
 from anypro_nornir.core.lengths import OFF, Lengths, action_codes, with_actions
 from anypro_nornir.core.problem import Problem, Strategy
-from anypro_nornir.core.site import Site
 from anypro_nornir.live.in_force import read_in_force
 from anypro_nornir.live.record import read_record
 from anypro_nornir.live.run_apply import RunApply
-from anypro_nornir.optimize.strategies import make_strategy
-from anypro_nornir.optimize.verdict import MOST_REPEATS
+from anypro_nornir.optimize.strategies import default_budget, make_strategy
 from anypro_nornir.store.open_run import open_run
 from anypro_nornir.store.run import is_run
 from anypro_nornir.system import clock
@@ -31,6 +29,8 @@ from anypro_nornir.system import clock
 _OVERHEAD_S = 60
 # An approved duration has to cover void rounds and waits for damping too.
 _ENVELOPE_SLACK = 1.5
+# And the rounds that a change in routing adds.
+_SPARE_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Preview:
     Attributes:
         measured: The distinct settings that the run has already.
         settings: The fewest and the most that it is likely to add.
-        duration_s: The time that the most would take, waits for windows left out.
+        duration_s: The time for the most and the closing rounds, waits for windows left out.
         windows: How many windows that needs; 0 if the site has none.
         first: The first change that it would make; `None` if it has nothing left to try, or if
             that depends on a catchment of the live prefix that it has yet to measure.
@@ -73,12 +73,22 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
         strategy, width = cautious(problem, walk, options.seed), 1
     else:
         strategy = make_strategy(options.strategy, problem, seed=options.seed)
-    cap = capped(options.cap, approved)
+    cap = most_settings(options, approved, strategy)
     history = opened.history if opened else []
     done = experiments(opened) if opened else set()
     extremes = extreme_proposals(backends, problem, side)
     if approved:
         approved.check(site, *extremes)
+
+    measure_s = (opened and opened.run.manifest.measure_s) or _OVERHEAD_S
+    round_s, spared_s = least_round_s(site, measure_s), 0.0
+    if options.duration_s is not None:
+        # A baseline that is in force already need not settle.
+        if not done and not _propose(backends, problem, [problem.today], side).changes_anything:
+            spared_s = site.settle
+        time_s = options.duration_s + spared_s
+        round_s = max(min(round_s, time_s / rounds_for(site, side, 2)), least_round_s(site, 0))
+        cap = fitted(cap, len(done), settings_within(site, side, time_s, round_s))
 
     batch = next_batch(problem, strategy, history, done, cap, width)
     first = _propose(backends, problem, batch, side) if batch else None
@@ -91,23 +101,31 @@ def preview_campaign(backends: Backends, folder: Path, options: Options) -> Prev
         )
         first = _propose(backends, problem, following, side) if following else first
     fewest, most = (max(0, size - len(done)) * bool(batch) for size in expected(strategy, cap))
-    rounds = _rounds(site, most, side)
-    round_s = site.settle + ((opened and opened.run.manifest.measure_s) or _OVERHEAD_S)
+    rounds = rounds_for(site, side, most) if most else 0
     return Preview(
         strategy=options.strategy_name,
         side=side,
         measured=len(done),
         settings=(fewest, most),
-        duration_s=rounds * round_s,
+        duration_s=max(rounds * round_s - spared_s, 0),
         windows=_windows_needed(backends, rounds, round_s),
         first=first,
         envelope=envelope_of(problem, extremes, cap or expected(strategy, None)[1], side),
     )
 
 
-def capped(budget: int | None, approved: Envelope | None) -> int | None:
-    """The budget, cut down to an approved one."""
+def most_settings(options: Options, approved: Envelope | None, strategy: Strategy) -> int | None:
+    """The budget, cut down to an approved one. However long `--for` is, more would not pay."""
+    budget = options.cap
+    if budget is None and default_budget(options.strategy) is not None:
+        budget = max(strategy.expected_settings()[1], default_budget(options.strategy) or 0)
     return min(budget or approved.budget, approved.budget) if approved else budget
+
+
+def fitted(budget: int | None, done: int, fitting: int) -> int:
+    """The budget, if only so many more settings fit into the time. It leaves two to compare."""
+    most = max(done + fitting, 2)
+    return min(budget or most, most)
 
 
 def expected(strategy: Strategy, budget: int | None) -> tuple[int, int]:
@@ -137,14 +155,9 @@ def extreme_proposals(backends: Backends, problem: Problem, side: Side) -> list[
 def envelope_of(problem: Problem, extremes: list[Proposal], budget: int, side: Side) -> Envelope:
     """The envelope of a campaign with this budget."""
     site = problem.site
-    rounds = _rounds(site, budget, side) + MOST_REPEATS
-    duration_s = _ENVELOPE_SLACK * rounds * (site.settle + _OVERHEAD_S)
+    rounds = rounds_for(site, side, budget) + _SPARE_ROUNDS
+    duration_s = _ENVELOPE_SLACK * rounds * least_round_s(site, _OVERHEAD_S)
     return Envelope.around(site, extremes, budget, duration_s)
-
-
-def _rounds(site: Site, settings: int, side: Side) -> int:
-    """The most rounds that so many settings take. A step back has to settle too."""
-    return 2 * settings if side == "live" else math.ceil(settings / len(site.prefixes.test))
 
 
 def _propose(backends: Backends, problem: Problem, batch: list[Lengths], side: Side) -> Proposal:

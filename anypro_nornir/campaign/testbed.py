@@ -34,6 +34,10 @@ class SessionsChanged(Unfinished):
     """A session has gone down or come up, so the settings must be chosen again."""
 
 
+class StepTakenBack(Exception):
+    """A step on the live prefix could not be measured, and the setting before it is in force."""
+
+
 def wish_for(problem: Problem, found: Reading, trials: Mapping[Prefix, Lengths]) -> Wish:
     """The settings that give each test prefix these lengths, whatever its own bases are."""
     wish = {}
@@ -143,8 +147,12 @@ class Testbed(ABC):
             return dict.fromkeys(trials, void)
         return results
 
-    def lacks_clients(self, fault: str) -> None:  # noqa: B027
-        """Hear that the setting on trial has twice been measured with many clients missing."""
+    def lacks_clients(self, fault: str, *, deaf: bool) -> None:  # noqa: B027
+        """Hear that the setting on trial has twice lacked many clients, or all of a `deaf` PoP."""
+
+    def detour_s(self, lengths: Lengths) -> float:
+        """The time that measuring a known setting takes beyond a round, the way back included."""
+        return 0.0
 
     def require_window(self, *, rounds: int = 1) -> None:
         """Raise `WindowClosed` unless these rounds and their undoing fit in the window."""

@@ -32,8 +32,7 @@ def earliest_change(
     site: Site, journal: Journal, prefixes: Sequence[Prefix], *, withdraws: bool
 ) -> float:
     """The first moment, from now on, at which these prefixes may change."""
-    now = clock.now()
-    damped = site.settle >= _REAL_SETTLE_S if site.damping is None else site.damping
+    now, damped = clock.now(), _is_damped(site)
     room = _CEILING - (_PER_WITHDRAWAL if withdraws else _PER_UPDATE)
     earliest = now
     for prefix in prefixes:
@@ -43,6 +42,13 @@ def earliest_change(
         if damped and penalty > room:
             earliest = max(earliest, changed + _HALF_LIFE_S * math.log2(penalty / room))
     return earliest
+
+
+def steady_interval_s(site: Site) -> float:
+    """The least time from one change to the next, in a long series of them."""
+    if not _is_damped(site):
+        return 0.0
+    return _HALF_LIFE_S * math.log2(_CEILING / (_CEILING - _PER_UPDATE))
 
 
 def earliest_for(site: Site, journal: Journal, proposal: Proposal) -> float:
@@ -87,6 +93,10 @@ def warn_of_short_settle(site: Site, *, real_routers: bool) -> None:
             "and route-flap damping",
             format_duration(site.settle),
         )
+
+
+def _is_damped(site: Site) -> bool:
+    return site.settle >= _REAL_SETTLE_S if site.damping is None else site.damping
 
 
 def _withdrawals(proposal: Proposal) -> dict[Prefix, bool]:

@@ -243,6 +243,7 @@ class Observation:
         displaced: The clients that landed at an ingress that is gone, if any is. They count as
             not heard, but they still send traffic.
         trust: How much it counts as evidence, from 0 to 1: less if routing has changed since.
+        closing: It was measured at the end of a campaign, to confirm the result.
     """
 
     lengths: Lengths
@@ -253,6 +254,7 @@ class Observation:
     covered: Callable[[], NDArray[np.bool_] | None] = lambda: None
     displaced: Callable[[], NDArray[np.bool_]] | None = None
     trust: float = 1.0
+    closing: bool = False
 
     def catchment(self) -> Catchment:
         """The landings and who was covered, without RTTs."""
@@ -262,7 +264,7 @@ class Observation:
 class Strategy(Protocol):
     """Chooses experiments. It knows no router, and can be rebuilt from the history alone.
 
-    The loop measures the baseline in its first round, repeats the leader if it has to, and
+    The loop measures the baseline in its first round, repeats it and the leader at the end, and
     recommends only what was measured. So a strategy proposes its own winner while it has room.
     """
 

@@ -6,19 +6,26 @@ from numpy.typing import NDArray
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
-from anypro_nornir.optimize.objective import client_values, percentile_of, quantiles
+from anypro_nornir.optimize.jit import Array
+from anypro_nornir.optimize.objective import (
+    Values,
+    client_values,
+    objective,
+    percentile_of,
+    quantiles,
+)
 from anypro_nornir.optimize.samples import covered_by, has_samples
 from anypro_nornir.optimize.score import Scorer
 
 
 def has_repeats(scorer: Scorer) -> bool:
     """Whether any setting was measured twice, so that noise was seen and not just inferred."""
-    return len(scorer.settings) < len(scorer.history)
+    return any(len(scorer.observations(each)) > 1 for each in scorer.settings)
 
 
 def measurement_noise(scorer: Scorer, lengths: Lengths) -> float:
     """One standard deviation of a single measurement, for comparing a setting with the baseline."""
-    today, tried = (scorer.observations(each)[0] for each in (scorer.problem.today, lengths))
+    today, tried = (scorer.counted(each)[0] for each in (scorer.problem.today, lengths))
     return max(_unsteadiness(scorer, lengths), sampling_noise(scorer, today, tried) / np.sqrt(2))
 
 
@@ -45,9 +52,9 @@ def sampling_noise(scorer: Scorer, one: Observation, other: Observation) -> floa
 def _unsteadiness(scorer: Scorer, lengths: Lengths) -> float:
     """The noise that a census has too.
 
-    It is the largest of three estimates. Clients that stray from their group show flapping.
-    Clients that differ between repeats show that and jitter. The objective's own spread
-    between repeats also shows whole networks moving together.
+    Until a setting is repeated, it is guessed from the clients that stray from their group. Then it
+    comes from those that differ between repeats, who tend to flap together: a group at once, or all
+    who waver between the same two landings. The objective's own spread is its floor.
     """
     problem, population = scorer.problem, scorer.population
     today, tried = scorer.observations(problem.today)[0], scorer.observations(lengths)[0]
@@ -61,9 +68,15 @@ def _unsteadiness(scorer: Scorer, lengths: Lengths) -> float:
         return max(*strays, _jitter(problem, *pair, population))
     paired, squares, freedom = [], 0.0, 0
     for each in repeated:
-        first, *again = map(scorer.scored, scorer.observations(each))
-        paired += [_spread(problem, first, other, population) ** 2 / 2 for other in again]
-        squares += float(np.var(scorer.score(each).objectives)) * (len(again) + 1)
+        first, *again = every = list(map(scorer.scored, scorer.observations(each)))
+        for other in again:
+            ends = np.array([first.landing, other.landing], np.intp) + 1
+            between = ends.min(axis=0) * (ends.max() + 1) + ends.max(axis=0)
+            clusters = (None, scorer.groups.member, between)
+            paired.append(
+                max(_spread(problem, first, other, population, it) for it in clusters) ** 2 / 2
+            )
+        squares += float(np.var([objective(problem, it, population) for it in every])) * len(every)
         freedom += len(again)
     return float(np.sqrt(max(float(np.mean(paired)), squares / freedom)))
 
@@ -90,18 +103,31 @@ def _jitter(
 
 
 def _spread(
-    problem: Problem, one: Catchment, other: Catchment, population: NDArray[np.bool_]
+    problem: Problem,
+    one: Catchment,
+    other: Catchment,
+    population: NDArray[np.bool_],
+    cluster: Array | None = None,
 ) -> float:
-    """The deviation of the objective's difference, if each client's is an independent error."""
+    """The deviation of the objective's difference, if each client's is an independent error.
+
+    Those with the same number in `cluster` make one error together.
+    """
     first, second = client_values(problem, one), client_values(problem, other)
     counted = population & (problem.weight > 0) & ~np.isnan(first + second)
     if not counted.any():
         return 0.0
     first, second, weight = first[counted], second[counted], problem.weight[counted]
+
+    def deviation(change: Values) -> float:
+        errors = weight * change / weight.sum()
+        errors = errors if cluster is None else np.bincount(cluster[counted], errors)
+        return float(np.linalg.norm(errors))
+
     share = percentile_of(problem)
     if share is None:
-        return float(np.linalg.norm(weight * (first - second)) / weight.sum())
+        return deviation(first - second)
     level = quantiles(first, weight, [share])[0]
-    crossed = float(np.linalg.norm(weight[(first <= level) != (second <= level)]) / weight.sum())
+    crossed = deviation((first <= level).astype(float) - (second <= level))
     low, high = quantiles(first, weight, [share - crossed, share + crossed])
     return float(high - low) / 2

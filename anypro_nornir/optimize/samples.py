@@ -70,7 +70,7 @@ def group_samples(
         seen[:, column] = landing = observation.landing()
         times += landing != SILENT
     area = areas_of(problem)
-    network = np.unique(area << 33 | _networks(problem.clients), return_inverse=True)[1]
+    network = np.unique(area << 33 | networks_of(problem.clients), return_inverse=True)[1]
     # The clients that were seen most found the groups, and the others join them.
     draw = np.random.default_rng(0).random((2, len(seen)))
     order = np.argsort(area * (width + 2) - times + draw[0])
@@ -93,7 +93,7 @@ def nearest_landings(landing: Landings, history: Sequence[Observation]) -> Landi
     return filled
 
 
-def _networks(clients: Clients) -> NDArray[np.int64]:
+def networks_of(clients: Clients) -> NDArray[np.int64]:
     """A number for each client's AS or, if that is unknown, for its /16 or IPv6 /32."""
     if version_of(clients.address) == 4:
         block = clients.address >> 16

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import dropwhile, takewhile
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,11 @@ class Scorer:
         self._by_setting: dict[tuple[int, ...], list[Observation]] = {}
         for each in self.history:
             self._by_setting.setdefault(setting_key(each.lengths), []).append(each)
+        for repeats in self._by_setting.values():
+            most = max(each.trust for each in repeats)
+            repeats[:] = [each for each in repeats if each.trust == most]
+        since_closing = dropwhile(lambda each: not each.closing, reversed(self.history))
+        self._closing = list(takewhile(lambda each: each.closing, since_closing))
 
     @property
     def settings(self) -> list[Lengths]:
@@ -123,8 +129,21 @@ class Scorer:
         return [repeats[0].lengths for repeats in self._by_setting.values()]
 
     def observations(self, lengths: Lengths) -> list[Observation]:
-        """Every measurement of one setting; none if it was never tried."""
+        """The measurements of one setting, less those that later ones have shown to be outdated."""
         return self._by_setting.get(setting_key(lengths), [])
+
+    def counted(self, lengths: Lengths) -> list[Observation]:
+        """Those that its figures come from: only the closing ones, if it has any.
+
+        A winner's first measurement is the best of many, and so tends to be a lucky one.
+        """
+        repeats = self._by_setting[setting_key(lengths)]
+        return [each for each in repeats if each in self._closing] or repeats
+
+    def is_confirmed(self, lengths: Lengths) -> bool:
+        """Whether a setting was measured in closing rounds, which nothing has followed."""
+        own = (each for each in self.observations(lengths) if each in self._closing)
+        return self.history[-1].closing and any(each.trust == 1 for each in own)
 
     def is_up_to_date(self, lengths: Lengths) -> bool:
         """Whether a setting has been measured since the last change in routing that was noticed."""
@@ -156,7 +175,7 @@ class Scorer:
 
     def values(self, lengths: Lengths) -> Values:
         """What each client adds to the objective under a measured setting."""
-        repeats = self.observations(lengths)
+        repeats = self.counted(lengths)
         total = sum(client_values(self.problem, self.scored(each)) for each in repeats)
         return np.asarray(total / len(repeats))
 
@@ -166,7 +185,7 @@ class Scorer:
         if key not in self._scores:
             weight = self.problem.clients.weight
             objectives, load, cut_off = [], [], []
-            for observation in self._by_setting[key]:
+            for observation in self.counted(lengths):
                 catchment = self.scored(observation)
                 objectives.append(objective(self.problem, catchment, self.population))
                 load.append(loads(self.problem, catchment.landing, self.load_weight))
@@ -177,7 +196,7 @@ class Scorer:
     def rtts(self, lengths: Lengths) -> Rtts | None:
         """A measured setting's RTTs; `None` if it was not timed."""
         if (key := setting_key(lengths)) not in self._rtts:
-            found = (rtts_of(self.problem, self.filled(each)) for each in self._by_setting[key])
+            found = (rtts_of(self.problem, self.filled(each)) for each in self.counted(lengths))
             timed = list(filter(None, found))
             self._rtts[key] = Rtts(*np.mean(timed, axis=0).tolist()) if timed else None
         return self._rtts[key]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,15 @@ from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.bill import cost_figures
 from anypro_nornir.optimize.limits import changes, losers, setting_violations, stranded, violations
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
-from anypro_nornir.optimize.objective import format_objective, heard_share, load_shares, sign
+from anypro_nornir.optimize.objective import format_objective, heard_share, load_shares
 from anypro_nornir.optimize.score import Scorer, of_this_run
 from anypro_nornir.optimize.slowdown import with_measured_rtt
 
-MOST_REPEATS = 2
+# The winner and the baseline.
+USUAL_CLOSING = 2
 _ROUNDING = 1e-9
-# Only a repeat shows networks that move as a whole, so a smaller gain than this asks for one.
-_CLEAR_MATCH_GAIN = 0.02
-_CLEAR_RTT_GAIN_SHARE = 0.05
+# The noise is judged from two repeats or so, hence more deviations than the usual two for 95%.
+_DEVIATIONS_STATED = 2.5
 _LIMITS_LISTED = 10
 # A mean RTT within this factor of the lowest is no slower: it wavers by that much.
 _AS_FAST = 1.003
@@ -34,21 +34,32 @@ class Verdict:
 
     Attributes:
         plan: A measured setting: the baseline, unless another is better beyond the noise.
-        repeat: A setting whose next measurement could change the plan.
         broken: The limits that the plan breaks, as no measured setting keeps them all.
     """
 
     plan: Plan
-    repeat: Lengths | None = None
     broken: tuple[str, ...] = ()
 
 
 def judge(problem: Problem, history: Sequence[Observation]) -> Verdict:
-    """Choose among the settings that this run measured."""
-    scorer = Scorer(problem, history)
-    if not scorer.observations(problem.today):
-        raise InputError("the run has no catchment of the baseline to compare with")
-    return _Judge(scorer).verdict()
+    """Choose among the settings that this run measured; if it has closing rounds, among theirs."""
+    return _Judge(problem, history).verdict()
+
+
+def closing_rounds(
+    problem: Problem, history: Sequence[Observation], *, live: bool = False, suspect: bool = False
+) -> list[Lengths]:
+    """The settings to measure again, first one first; none once the plan rests on repeats.
+
+    They are the winner and the baseline, and others only if that winner has fallen behind.
+
+    Args:
+        problem: What the campaign solves.
+        history: Its rounds so far.
+        live: Real users feel each change of setting.
+        suspect: There are signs of a change in routing that no repeat has settled.
+    """
+    return _Judge(problem, history).closing_rounds(live=live, suspect=suspect)
 
 
 def best_so_far(problem: Problem, history: Sequence[Observation]) -> str:
@@ -56,7 +67,7 @@ def best_so_far(problem: Problem, history: Sequence[Observation]) -> str:
     if not any(np.array_equal(each.lengths, problem.today) for each in of_this_run(history)):
         return ""
     scorer, metric = Scorer(problem, history), problem.site.objective
-    ranked = sorted(scorer.settings, key=lambda lengths: -scorer.gain(lengths))
+    ranked = sorted(filter(scorer.is_up_to_date, scorer.settings), key=lambda it: -scorer.gain(it))
     best = next((each for each in ranked if not violations(scorer, each)), problem.today)
     shown = [problem.today] if np.array_equal(best, problem.today) else [problem.today, best]
     figures = (format_objective(metric, scorer.score(each).objective) for each in shown)
@@ -64,90 +75,127 @@ def best_so_far(problem: Problem, history: Sequence[Observation]) -> str:
 
 
 class _Judge:
-    def __init__(self, scorer: Scorer) -> None:
-        self.scorer, self.problem = scorer, scorer.problem
+    def __init__(self, problem: Problem, history: Sequence[Observation]) -> None:
+        self.problem, self.scorer = problem, (scorer := Scorer(problem, history))
+        if not scorer.observations(problem.today):
+            raise InputError("the run has no catchment of the baseline to compare with")
         rivals = [
             lengths
             for lengths in scorer.settings
-            if not np.array_equal(lengths, self.problem.today)
-            and not setting_violations(self.problem, lengths)
+            if not np.array_equal(lengths, problem.today)
+            and not setting_violations(problem, lengths)
         ]
         self.ranked = sorted(rivals, key=lambda lengths: -scorer.gain(lengths))
-        self.leader = next((each for each in self.ranked if not violations(scorer, each)), None)
-        self.broken_today = violations(scorer, self.problem.today)
+        self.confirmed = list(filter(scorer.is_confirmed, self.ranked))
+        self.leader = self._leader_of(self.ranked)
+        self.broken_today = violations(scorer, problem.today)
         self.noise = measurement_noise(
-            scorer, self.problem.today if self.leader is None else self.leader
+            scorer, problem.today if self.leader is None else self.leader
         )
 
     def verdict(self) -> Verdict:
-        verdict = self._decision()
-        # A network that was down for one round looks just like one that the setting cut off.
-        if self.ranked and (best := self.ranked[0]) is not self.leader:
-            only_stranding = violations(self.scorer, best) == stranded(self.scorer, best)
-            once = len(self.scorer.observations(best)) == 1
-            if only_stranding and once and (self.broken_today or self._convinces(best)):
-                return replace(verdict, repeat=best)
-        return verdict
-
-    def _decision(self) -> Verdict:
-        today, leader = self.problem.today, self.leader
-        if leader is None and self.broken_today:
+        today, scorer = self.problem.today, self.scorer
+        candidates = self.confirmed or list(filter(scorer.is_up_to_date, self.ranked))
+        winner = self._winner_of(candidates) if scorer.is_up_to_date(today) else None
+        if winner is not None:
+            reason = "its gain is above the noise"
+            if self.broken_today:
+                reason = f"the best setting that keeps the limits; today {self.broken_today[0]}"
+            return Verdict(self._plan(winner, reason))
+        if self.broken_today:
             reason = "the baseline breaks a limit, and no measured setting keeps them all"
             broken = tuple(self.broken_today)
             return Verdict(self._plan(today, reason, broken), broken=broken)
-        if leader is None:
-            return Verdict(self._plan(today, "no other measured setting keeps the limits"))
-        if self.broken_today:
-            reason = f"the best setting that keeps the limits; today {self.broken_today[0]}"
-            return Verdict(self._plan(self._best_equal(leader), reason))
-        if self._convinces(leader):
-            chosen = self._best_equal(leader)
-            return Verdict(self._plan(chosen, "its gain is above the noise"), self._doubt(chosen))
         reason = "no measured setting beats the baseline by more than the noise"
-        return Verdict(self._plan(today, reason), self._doubt(leader))
+        if self.leader is None:
+            reason = "no other measured setting keeps the limits"
+        elif not (candidates and scorer.is_up_to_date(today)):
+            reason = "routing has changed, and no setting was compared with the baseline since"
+        elif self.confirmed:
+            reason = "measured again at the end, the leading setting did not beat the baseline"
+            if broken_now := violations(scorer, self.confirmed[0]):
+                reason = f"measured again at the end, the leader broke a limit: {broken_now[0]}"
+        return Verdict(self._plan(today, reason))
 
-    def _gain_noise(self, lengths: Lengths) -> float:
-        counts = [len(self.scorer.observations(each)) for each in (lengths, self.problem.today)]
-        return self.noise * math.sqrt(sum(1 / count for count in counts))
+    def closing_rounds(self, *, live: bool, suspect: bool) -> list[Lengths]:
+        scorer, today = self.scorer, self.problem.today
+        winner = self._winner_of(self.confirmed)
+        contender = self._contender(winner, live=live)
+        due = [] if contender is None else [contender]
+        # Real users are sent back to the start only if it may have changed, or to stay there.
+        is_known = live and scorer.is_up_to_date(today) and not suspect
+        if scorer.is_confirmed(today) or (is_known and (due or winner is not None)):
+            return due
+        return [today] if self.confirmed else [*due, today]
 
-    def _margin(self, lengths: Lengths) -> float:
-        """The gain that luck could give. The best of many tries is the luckiest, too."""
-        luck = max(3.0, 1 + math.sqrt(2 * math.log(max(len(self.ranked), 1))))
-        return luck * self._gain_noise(lengths) + _ROUNDING
+    def _contender(self, winner: Lengths | None, *, live: bool) -> Lengths | None:
+        """The setting that is not confirmed, and has the best chance of becoming the plan."""
+        scorer = self.scorer
+        others = [each for each in self.ranked if not scorer.is_confirmed(each)]
+        if live and self.confirmed:
+            others = list(filter(scorer.is_up_to_date, others))
+        if others and not (live or self.confirmed) and self._may_have_met_an_outage(others[0]):
+            return others[0]
+        if (leader := self._leader_of(others)) is None:
+            return None
+        if winner is not None:
+            ahead = scorer.gain(leader) - scorer.gain(winner)
+            return leader if ahead > self._margin(leader) else None
+        if (best := self._winner_of(others)) is not None:
+            return best
+        return leader if not self.confirmed and self._is_in_doubt(leader) else None
 
-    def _convinces(self, lengths: Lengths) -> bool:
-        return self.scorer.gain(lengths) > self._margin(lengths)
+    def _may_have_met_an_outage(self, lengths: Lengths) -> bool:
+        """A network that was down for one round looks just like one that the setting cut off."""
+        broken, once = violations(self.scorer, lengths), len(self.scorer.observations(lengths)) == 1
+        return bool(broken and once and self._wins(lengths)) and broken == stranded(
+            self.scorer, lengths
+        )
 
-    def _best_equal(self, leader: Lengths) -> Lengths:
-        """Of the settings that noise cannot tell from the leader, the fastest and simplest."""
-        enough = self.scorer.gain(leader) - self.noise - _ROUNDING
+    def _leader_of(self, ranked: list[Lengths]) -> Lengths | None:
+        return next((each for each in ranked if not violations(self.scorer, each)), None)
+
+    def _winner_of(self, ranked: list[Lengths]) -> Lengths | None:
+        """Of the settings that noise cannot tell from the best, the fastest and simplest."""
+        if (leader := self._leader_of(ranked)) is None or not self._wins(leader):
+            return None
+        enough = self.scorer.gain(leader) - self.noise * math.sqrt(2) - _ROUNDING
         equals = [
             each
-            for each in self.ranked
+            for each in ranked
             if self.scorer.gain(each) >= enough
-            and (self.broken_today or self._convinces(each))
+            and self._wins(each)
             and not violations(self.scorer, each)
         ]
         mean_ms = [rtts.mean_ms if rtts else math.inf for rtts in map(self.scorer.rtts, equals)]
         fast = (it for it, ms in zip(equals, mean_ms, strict=True) if ms <= _AS_FAST * min(mean_ms))
         return min(fast, key=self._intrusion)
 
+    def _gain_noise(self, lengths: Lengths) -> float:
+        counts = [len(self.scorer.counted(each)) for each in (lengths, self.problem.today)]
+        return self.noise * math.sqrt(sum(1 / count for count in counts))
+
+    def _margin(self, lengths: Lengths) -> float:
+        """The gain that luck could give. The best of many tries is the luckiest, too."""
+        tries = 1 if self.scorer.is_confirmed(lengths) else max(len(self.ranked), 1)
+        luck = max(3.0, 1 + math.sqrt(2 * math.log(tries)))
+        return luck * self._gain_noise(lengths) + _ROUNDING
+
+    def _wins(self, lengths: Lengths) -> bool:
+        return bool(self.broken_today) or self.scorer.gain(lengths) > self._margin(lengths)
+
     def _intrusion(self, lengths: Lengths) -> tuple[int, int, int]:
         withdrawals = (lengths == OFF).sum()
         prepends = counts_of(lengths, bases=self.problem.base).sum()
         return changes(self.problem, lengths), int(withdrawals), int(prepends)
 
-    def _doubt(self, lengths: Lengths) -> Lengths | None:
-        """The setting, if measuring it again could move its gain across the margin."""
+    def _is_in_doubt(self, lengths: Lengths) -> bool:
+        """Whether measuring it again could lift its gain over the margin."""
+        if not self.scorer.is_up_to_date(lengths):
+            return True
         gain = self.scorer.gain(lengths)
-        if gain <= _ROUNDING or len(self.scorer.observations(lengths)) > MOST_REPEATS:
-            return None
-        clear = _CLEAR_MATCH_GAIN
-        if sign(self.problem) < 0:
-            clear = _CLEAR_RTT_GAIN_SHARE * self.scorer.score(self.problem.today).objective
-        unproven = gain < clear and not has_repeats(self.scorer)
-        close = abs(gain - self._margin(lengths)) < 2 * self._gain_noise(lengths)
-        return lengths if unproven or close else None
+        close = gain > self._margin(lengths) - 2 * self._gain_noise(lengths)
+        return gain > _ROUNDING and (close or not has_repeats(self.scorer))
 
     def _plan(self, lengths: Lengths, reason: str, broken: Sequence[str] = ()) -> Plan:
         problem, scorer = self.problem, self.scorer
@@ -157,7 +205,9 @@ class _Judge:
             "gain": round(scorer.gain(lengths), 6) + 0.0,
             "noise": round(self.noise, 6),
             "margin": round(self._margin(lengths if self.leader is None else self.leader), 6),
-            "measurements": len(score.objectives),
+            "uncertainty": round(_DEVIATIONS_STATED * self._gain_noise(lengths), 6),
+            "confirmed": all(map(scorer.is_confirmed, (lengths, problem.today))),
+            "measurements": len(scorer.observations(lengths)),
             "losers": losers(
                 problem,
                 scorer.values(problem.today),

@@ -72,6 +72,8 @@ def plan_text(plan: Plan) -> str:
     lines += plan.warnings
     baseline = plan.baseline or Setting({})
     changed = plan.setting.changes_from(baseline)
+    if changed and "uncertainty" in plan.evidence:
+        lines.append(_gain_text(plan))
     lines += [
         f"  {name}: {format_count(baseline.get(name, 0))} → {format_count(plan.setting[name])}"
         for name in changed
@@ -88,3 +90,13 @@ def plan_text(plan: Plan) -> str:
             named = ", ".join(f"{each['name']} {each['loss']:.1f}" for each in losers[:5])
             lines.append(f"Worse off, by {kind.replace('asn', 'AS')}, in {unit}: {named}")
     return "\n".join(lines)
+
+
+def _gain_text(plan: Plan) -> str:
+    scale, unit = (100, "points") if plan.metric == "match" else (1, "ms")
+    gain, doubt = (scale * plan.evidence[key] for key in ("gain", "uncertainty"))
+    digits = 1 if doubt >= 0.1 or not doubt else 2
+    basis = "this setting and the baseline, both measured again at the end"
+    if not plan.evidence.get("confirmed"):
+        basis = "the baseline as it was measured earlier in the run"
+    return f"The gain is {gain:.{digits}f} ± {doubt:.{digits}f} {unit}, going by {basis}."

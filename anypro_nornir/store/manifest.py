@@ -85,6 +85,20 @@ class SurveyFacts(BaseModel):
     remarks: list[str] = []
 
 
+class RoutingChange(BaseModel):
+    """A change in the Internet's routing, which showed when a setting was measured again.
+
+    Attributes:
+        round: The number of the first round that is known to come after it.
+        moved: The share of the weight that landed elsewhere under that setting.
+        moves: The largest parts of that, in words.
+    """
+
+    round: int
+    moved: float
+    moves: list[str]
+
+
 class Manifest(BaseModel):
     """The run's one mutable file.
 
@@ -102,6 +116,8 @@ class Manifest(BaseModel):
         measure_s: The longest that a measurement has taken.
         spent_s: The time spent on rounds so far, waits for windows left out.
         survey: Set if the run began as a survey.
+        deaf: For each setting that had to be measured again, the PoPs that had heard nothing.
+        routing_changes: Oldest first.
     """
 
     format_version: int = 1
@@ -119,6 +135,8 @@ class Manifest(BaseModel):
     measure_s: float = 0
     spent_s: float = 0
     survey: SurveyFacts | None = None
+    deaf: dict[str, list[str]] = {}
+    routing_changes: list[RoutingChange] = []
 
     @property
     def has_actions(self) -> bool:

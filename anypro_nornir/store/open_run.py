@@ -32,6 +32,8 @@ from anypro_nornir.system import clock
 log = logging.getLogger(__name__)
 
 _DIFFERENCES_LISTED = 8
+# Most clients are untouched by a change in routing, so the rounds before it still count a little.
+_OUTDATED_TRUST = 0.3
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,14 @@ class OpenRun:
             covers=covers,
             covered=covered,
             displaced=(lambda: overlap.displaced(stored.landing())) if overlap.gone else None,
+            trust=_OUTDATED_TRUST if self.is_outdated(stored) else 1.0,
+            closing=label.purpose == "closing",
         )
+
+    def is_outdated(self, stored: Round) -> bool:
+        """Whether the Internet's routing may have changed since one of the run's own rounds."""
+        own, changes = stored.label.source != "earlier", self.run.manifest.routing_changes
+        return own and any(stored.number < each.round for each in changes)
 
     def lengths(self, stored: Round) -> Lengths:
         """What routing saw in a round, whatever is down today. A new ingress was not there."""

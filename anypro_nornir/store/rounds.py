@@ -23,8 +23,8 @@ from anypro_nornir.formats.atomic import replace_atomically
 _STEPS_PER_MS = 10
 _NO_RTT = 0xFFFF
 
-# Only an `experiment` uses up budget.
-RoundPurpose = Literal["experiment", "repeat", "recheck", "validation", "playbook"]
+# Only an `experiment` uses up budget. The first release wrote `repeat` in place of `closing`.
+RoundPurpose = Literal["experiment", "closing", "repeat", "recheck", "validation", "playbook"]
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,11 @@ class Round:
             replies = facts.pop("replies")
             label = Label(**facts | {"setting": from_stored(facts["setting"])})
         return Round(path, label, replies, frozenset(schema.names))
+
+    @property
+    def number(self) -> int:
+        """Its place in the run, from 1. A round that was set aside leaves a gap."""
+        return int(self.path.stem)
 
     def landing(self) -> Landings:
         """Each client's landing, in the codes of the run's own manifest."""

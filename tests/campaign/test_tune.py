@@ -30,7 +30,7 @@ def test_a_dry_run_says_how_long_and_changes_nothing(anypro, toy):
     toy.edit(settle="10m")
     result = anypro(*toy.tune("--budget", 4))
     assert "would try 4 settings" in result.out
-    assert "44 min" in result.out
+    assert "1 h 6 min" in result.out  # With the two closing rounds.
     assert f"fra-1: 0 → 3 prepends on {TEST}" in result.out
     assert sorted(path.name for path in toy.folder.iterdir()) == ["anypro.yaml", "clients.csv"]
     assert "would try" in tune(None, load_site(toy.file), toy.run).preview

@@ -7,7 +7,7 @@ from anypro_nornir.core.errors import InputError
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.optimize.strategies import default_budget, make_strategy, withdraws
-from anypro_nornir.optimize.verdict import judge
+from anypro_nornir.optimize.verdict import closing_rounds, judge
 from tests.optimize.toy import seen, toy_problem
 
 TODAY = seen([0, 0], "aaaa")
@@ -15,18 +15,15 @@ HALF, ALL = seen([1, 0], "aabb"), seen([2, 0], "bbbb")
 
 
 def settle(problem, history, measure):
-    """Judge, and repeat what is asked for, twice at most."""
-    most = len(history) + 2
-    while (verdict := judge(problem, history)).repeat is not None and len(history) < most:
-        history = [*history, measure(verdict.repeat)]
-    return verdict.plan, history
+    """Measure the closing rounds that are asked for, and judge."""
+    while due := closing_rounds(problem, history):
+        history = [*history, replace(measure(due[0]), closing=True)]
+    return judge(problem, history).plan, history
 
 
-def test_a_clear_gain_needs_no_repeat():
+def test_a_plan_has_its_figures_and_its_losers():
     problem = toy_problem("ABBB", country=["DE", "SG", "SG", "SG"], asn=[7, 8, 8, 8])
-    verdict = judge(problem, [TODAY, seen([2, 0], "bbbb")])
-    plan = verdict.plan
-    assert verdict.repeat is None
+    plan = judge(problem, [TODAY, seen([2, 0], "bbbb")]).plan
     assert dict(plan.setting) == {"a": 2, "b": 0}
     assert plan.status == "measured"
     assert plan.metric == "match"
@@ -57,9 +54,9 @@ def test_a_small_gain_in_a_quiet_world_is_confirmed_once_and_taken():
     problem = toy_problem("A" * 9999 + "B")
     better = "a" * 9999 + "b"
     history = [seen([0, 0], "a" * 10_000), seen([0, 1], "a" * 10_000), seen([1, 0], better)]
-    plan, history = settle(problem, history, lambda lengths: seen(lengths, better))
+    plan, history = settle(problem, history, lambda it: seen(it, better if it[0] else "a" * 10_000))
     assert plan.setting["a"] == 1
-    assert len(history) == 4
+    assert len(history) == 5
 
 
 @pytest.mark.slow
@@ -149,7 +146,8 @@ def test_an_outage_during_the_best_setting_is_cleared_by_a_repeat():
     problem = toy_problem("B" * 100)
     history = [seen([0, 0], "a" * 100), seen([1, 0], "b" * 80 + "." * 20)]
     for again, count in (("b" * 100, 1), ("b" * 80 + "." * 20, 0)):
-        plan, after = settle(problem, history, lambda lengths, again=again: seen(lengths, again))
+        landings = ("a" * 100, again)
+        plan, after = settle(problem, history, lambda it, at=landings: seen(it, at[it[0]]))
         assert plan.setting["a"] == count
         assert len(after) > 2
 

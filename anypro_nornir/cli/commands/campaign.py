@@ -22,6 +22,10 @@ def tune(
     budget: Annotated[
         int | None, typer.Option(metavar="N", help="The most settings to try; 24 for adaptive.")
     ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option("--for", metavar="TIME", help="Try as many settings as fit, such as in 1h."),
+    ] = None,
     seed: options.Seed = 0,
     earlier: Annotated[
         Path | None, typer.Option("--from", metavar="OLD", help="Start from an earlier run.")
@@ -54,6 +58,7 @@ def tune(
             run,
             strategy=strategy,
             budget=budget,
+            duration=duration,
             seed=seed,
             earlier=earlier,
             pops=pops,

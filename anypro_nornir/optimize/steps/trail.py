@@ -94,10 +94,11 @@ class Trail:
 
     @cached_property
     def _within_limits(self) -> list[Lengths]:
-        """The settings that keep the limits or, if none does, come nearest."""
-        least = min(map(self._breach, self._settings))
+        """The up-to-date settings that keep the limits or, if none does, come nearest."""
+        settings = list(filter(self.scorer.is_up_to_date, self._settings)) or self._settings
+        least = min(map(self._breach, settings))
         most = least and least + _LOAD_NOISE
-        return [each for each in self._settings if self._breach(each) <= most]
+        return [each for each in settings if self._breach(each) <= most]
 
     @property
     def _best(self) -> Lengths:

@@ -16,7 +16,7 @@ from anypro_nornir.core.problem import Observation, Problem, Scope
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, objective, quantiles
 from anypro_nornir.optimize.score import observed
 from anypro_nornir.optimize.strategies import make_strategy
-from anypro_nornir.optimize.verdict import MOST_REPEATS, judge
+from anypro_nornir.optimize.verdict import closing_rounds, judge
 from anypro_nornir.sim.internet import Internet, Size
 
 log = logging.getLogger(__name__)
@@ -119,9 +119,9 @@ class Deployment:
             for lengths in batch:
                 measure(lengths)
                 done.add(lengths.tobytes())
+        while due := closing_rounds(problem, history):
+            measure(due[0])
+            history[-1] = replace(history[-1], closing=True)
         verdict = judge(problem, history)
-        while verdict.repeat is not None and len(history) < len(done) + MOST_REPEATS:
-            measure(verdict.repeat)
-            verdict = judge(problem, history)
         figures = strategy.figures(history) if name == "preliminary" else {}
-        return Trial(problem.lengths(verdict.plan.setting), history, figures)
+        return Trial(problem.lengths(verdict.plan.setting), history[: len(done)], figures)
