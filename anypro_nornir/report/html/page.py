@@ -11,7 +11,7 @@ from anypro_nornir.report.html.flows import flow_listing, flows, sankey
 from anypro_nornir.report.html.frame import write_page
 from anypro_nornir.report.html.load import ingress_loads, nearest_limits, pop_loads
 from anypro_nornir.report.html.playbook import playbook_listing
-from anypro_nornir.report.html.reach import reach, stuck_listing
+from anypro_nornir.report.html.reach import reach, remedy_listing, stuck_listing
 from anypro_nornir.report.html.review import NOTICEABLE_MS, Review
 from anypro_nornir.report.html.summary import Summary, summarize
 from anypro_nornir.report.html.what_if import what_if_data
@@ -67,6 +67,7 @@ def write_report(
         playbook_listing=playbook_listing,
         flow_listing=flow_listing,
         breakdown_listing=breakdown_listing,
+        remedy_listing=remedy_listing,
         stuck_listing=stuck_listing,
         noticeable_ms=NOTICEABLE_MS,
     )

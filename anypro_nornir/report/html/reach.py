@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.desires import Desires
-from anypro_nornir.core.lengths import OFF
+from anypro_nornir.core.lengths import OFF, action_codes, with_actions
+from anypro_nornir.optimize.explain import action_leads
 from anypro_nornir.optimize.limits import label_clients
 from anypro_nornir.optimize.objective import Values
 from anypro_nornir.report.html import wording
@@ -44,6 +45,21 @@ class Stuck:
 
 
 @dataclass(frozen=True)
+class Remedy:
+    """An action that the model expects to move some of those whom prepending cannot help.
+
+    Attributes:
+        action: Its name; `None` stands for taking today's off.
+        tried: Whether an experiment has had it.
+    """
+
+    action: str | None
+    ingresses: list[str]
+    tried: bool
+    share: float
+
+
+@dataclass(frozen=True)
 class Reach:
     """Shares of the weight that has a desire, within the plan's scope.
 
@@ -52,7 +68,8 @@ class Reach:
         whole: Every client that counts has a desire.
         stuck_share: Never reached a desired PoP, and the model finds no setting that would.
         stuck: The largest sets of those clients.
-        settings: How many measured settings differ from the plan by prepends alone.
+        remedies: The actions that would move most of them, the best first.
+        settings: How many measured settings withdraw the same ingresses as the plan.
         static_desired: Always at one PoP under those, which is desired.
         dynamic_desired: Moved between PoPs, and reached a desired one at least once.
     """
@@ -61,6 +78,7 @@ class Reach:
     whole: bool
     stuck_share: float
     stuck: list[Stuck]
+    remedies: list[Remedy]
     settings: int
     static_desired: float
     dynamic_desired: float
@@ -96,6 +114,7 @@ def reach(review: Review) -> Reach | None:
         whole=not review.weight[desires.kind == 0].any(),
         stuck_share=float(share[stuck].sum()),
         stuck=_largest(review, desires, share * stuck),
+        remedies=_remedies(review, share * stuck),
         settings=len({scorer.history[column].lengths.tobytes() for column in columns}),
         static_desired=float(share[~moved & reached].sum()),
         dynamic_desired=float(share[moved & reached].sum()),
@@ -136,6 +155,33 @@ def stuck_listing(review: Review, found: Reach) -> Listing:
     )
 
 
+def remedy_listing(review: Review, found: Reach) -> Listing:
+    """The actions that may help, as the page shows them."""
+    columns = [
+        Column("Request", "name"),
+        Column("At the links", "name"),
+        Column("Tried", "text"),
+        Column("Traffic that it may bring within reach", predicted=True),
+    ]
+    lines = []
+    for each in found.remedies:
+        request = "End the present request"
+        if each.action:
+            meaning = wording.action_meaning(review.site, each.ingresses[0], each.action)
+            request = f"“{each.action}”, {meaning}"
+        cells = [", ".join(each.ingresses), "yes" if each.tried else "no"]
+        lines.append(Line("", [request, *cells, wording.fine_percent(each.share)]))
+    return Listing("remedies", "requests", columns, lines)
+
+
+def _remedies(review: Review, stuck: Values) -> list[Remedy]:
+    found = (
+        Remedy(each.action, each.ingresses, each.tried, float(stuck[each.clients].sum()))
+        for each in action_leads(review.model)
+    )
+    return sorted((each for each in found if each.share), key=lambda each: -each.share)
+
+
 def _measured_reach(
     review: Review, desires: Desires, columns: list[int]
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -155,6 +201,7 @@ def _within_reach(review: Review, desires: Desires) -> NDArray[np.bool_]:
     for favoured in np.flatnonzero(~out):
         lengths = np.where(out, OFF, high).astype(np.int16)
         lengths[favoured] = low[favoured]
+        lengths = with_actions(lengths, action_codes(review.after.lengths))
         visited |= _visited(review, model.routing.winners(lengths).T)
     return np.asarray((visited @ desires.table.T)[model.group_of, desires.kind])
 

@@ -14,7 +14,7 @@ from anypro_nornir.formats.yaml_file import dump_yaml
 from anypro_nornir.optimize.bill import bill
 from anypro_nornir.optimize.limits import capacities
 from anypro_nornir.optimize.model.latency import chunks
-from anypro_nornir.optimize.model.routing import HOP, NO_ROUTE
+from anypro_nornir.optimize.model.routing import GONE, HOP, LAST_RESORT, NO_ROUTE
 from anypro_nornir.optimize.objective import CUT_OFF_RTT_MS, Values, percentile_of
 from anypro_nornir.report.html import wording
 from anypro_nornir.report.html.review import Outcome, Review
@@ -77,6 +77,7 @@ def _routing(review: Review) -> dict[str, Any]:
         "offset": (np.minimum(routing.offset, NO_ROUTE), "<i2"),
         "cap": (routing.cap, "i1"),
         "rank": (routing.rank, "i1"),
+        "penalty": (routing.penalty[..., 1:], "i1"),
     }
     for samples in range(len(routing.offset), 0, -1):
         # Transposed, a group's samples stand together, and they are much alike.
@@ -89,6 +90,15 @@ def _routing(review: Review) -> dict[str, Any]:
         "reduced": samples < len(routing.offset),
         "hop": HOP,
         "noRoute": NO_ROUTE,
+        "lastResort": LAST_RESORT,
+        "gone": GONE,
+        "levers": [
+            row[: len(names) + 1]
+            for row, names in zip(
+                routing.levers.of.tolist(), review.problem.action_names, strict=True
+            )
+        ],
+        "demotes": routing.levers.demotes.tolist(),
         "provider": routing.provider.tolist(),
         "ceiling": routing.ceiling.tolist(),
         "hidden": routing.hidden.tolist(),

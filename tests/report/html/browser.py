@@ -1,6 +1,7 @@
 """Headless Chromium, cut off from every network."""
 
 import json
+import re
 import shutil
 import time
 from contextlib import contextmanager
@@ -23,6 +24,18 @@ _FLAGS = (
 _PATIENCE_S = 60
 LAPTOP, SHORT, PHONE = (1366, 768), (1280, 600), (390, 844)
 _IS_READY = "return !document.querySelector('.listing:not(.ready), #what-if:not([data-ready])')"
+CLIPPED = """
+return [...document.querySelectorAll("main *:not(svg *, select, option)")]
+  .filter((each) => each.clientWidth && (each.scrollWidth > each.clientWidth + 2
+    || each.getBoundingClientRect().right > innerWidth))
+  .map((each) => each.outerHTML.slice(0, 90));
+"""
+_JARGON = r"PoP|ingress|prepend|RTT|\bp\d\d\b|σ|sigma|percentile|catchment|prefix|\bAS(?:es)?\b"
+
+
+def unexplained(text):
+    """The trade's words in a text. One may stand in quotes, after the plain words for it."""
+    return re.findall(_JARGON, re.sub(r"\(“[^”]+”\)", "", text))
 
 
 def is_installed():
@@ -162,6 +175,15 @@ class Browser:
             """,
             [[name, [it.count, it.action or ""]] for name, it in setting.announcements.items()],
         )
+
+    def loads(self):
+        """What the what-if panel predicts for each ingress."""
+        rows = self.run(
+            "return [...document.querySelectorAll('[data-ingress]')].map(e => +e.dataset.ingress)"
+        )
+        return [
+            load for _, load in sorted(zip(rows, self.numbers("[data-ingress] .load"), strict=True))
+        ]
 
     def export(self, folder):
         behaviour = {"behavior": "allow", "downloadPath": str(folder)}

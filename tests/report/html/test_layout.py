@@ -3,7 +3,7 @@
 import pytest
 from selenium.webdriver import Keys
 
-from tests.report.html.browser import PHONE, SHORT
+from tests.report.html.browser import CLIPPED, PHONE, SHORT
 from tests.report.html.case import LONG, ROUTERS
 
 # Whether an element is on the screen, with nothing over it.
@@ -30,12 +30,6 @@ const hasText = (each) => [...each.childNodes].some((it) => it.nodeType === 3 &&
 const shown = [...document.querySelectorAll("main *:not(title, option)")]
   .filter((each) => hasText(each) && each.checkVisibility() && each.getBoundingClientRect().width);
 return Math.min(...shown.map(size));
-"""
-CLIPPED = """
-return [...document.querySelectorAll("main *:not(svg *, select, option)")]
-  .filter((each) => each.clientWidth && (each.scrollWidth > each.clientWidth + 2
-    || each.getBoundingClientRect().right > innerWidth))
-  .map((each) => each.outerHTML.slice(0, 90));
 """
 
 

@@ -19,8 +19,6 @@ from tests.report.html.case import LONG
 from tests.report.html.worlds import by_pop, make_world, random_counts, untimed
 
 HOSTILE = "</script><b>"
-LOADS = """return Object.fromEntries([...document.querySelectorAll("[data-ingress]")].map(
-    (line) => [line.dataset.ingress, +line.querySelector(".load").dataset.value]))"""
 
 
 def test_the_page_asks_for_nothing_and_logs_nothing(browser, case):
@@ -86,8 +84,7 @@ def test_the_what_if_panel_agrees_with_predict(
         names = [row["ingress"] for row in csv.DictReader(io.StringIO(outcome.out))]
         weight = world.clients.weight[catchment.landing >= 0]
         loads = [weight[np.array(names) == each.name].sum() for each in world.site.ingresses]
-        shown = browser.run(LOADS)
-        assert [shown[str(row)] for row in range(len(loads))] == loads
+        assert browser.loads() == loads
         (shown,) = browser.numbers("#what-if-objective")
         assert shown == pytest.approx(predicted_objective(world, catchment), abs=tolerance)
         seen.add(shown)

@@ -10,9 +10,8 @@ from anypro_nornir.formats.plan import save_plan
 from anypro_nornir.report.html import listing, wording
 from anypro_nornir.report.html.page import write_report
 from anypro_nornir.report.html.runs import report_run
+from tests.report.html.browser import unexplained
 from tests.report.html.case import AS_NAME
-
-JARGON = r"PoP|ingress|prepend|RTT|\bp\d\d\b|σ|sigma|percentile|catchment|prefix|\bAS(es)?\b"
 
 
 @pytest.fixture
@@ -41,8 +40,7 @@ def test_the_four_answers_fit_a_laptops_first_screen(page, case):
 
 def test_the_first_screen_explains_each_term_where_it_first_stands(page):
     text = page.text("header")
-    # A trade word may stand in quotes, after the plain words for it.
-    assert re.findall(JARGON, re.sub(r"\(“[^”]+”\)", "", text)) == []
+    assert unexplained(text) == []
     assert "right location (“desired PoP”) is the nearest." in text
     assert text.index("milliseconds (ms)") < re.search(r"\d ms", text).start()
     assert text.index("percentage points") < text.index(" points ")

@@ -38,7 +38,8 @@ class World:
 
     def write_plan(self, counts):
         path = self.folder / "mine.yaml"
-        path.write_text(dump_yaml({"prepends": dict(self.site.setting(counts))}))
+        setting = self.site.setting(counts)
+        path.write_text(dump_yaml({"prepends": dict(setting), "actions": setting.actions}))
         return path
 
 

@@ -20,33 +20,34 @@ async function unpackAll(section, types) {
   return unpacked;
 }
 
-// For each provider that is announced: its shortest length, and the ingresses that have it.
-function shortestByProvider({ provider, ceiling, hidden }, lengths) {
-  const providers = ceiling.map((_, id) => ({ id, length: Infinity, ingresses: [] }));
-  lengths.forEach((length, ingress) => {
-    if (length === OFF) return;
-    const own = providers[provider[ingress]];
-    const seen = Math.min(length % ACTION, ceiling[own.id]) + hidden[ingress];
-    if (seen < own.length) Object.assign(own, { length: seen, ingresses: [] });
-    if (seen === own.length) own.ingresses.push(ingress);
-  });
-  return providers.filter((each) => each.ingresses.length);
+// The ingresses that their transits may use: none is longer than one that is never demoted.
+function offersOf({ provider, ceiling, hidden, levers, demotes }, lengths) {
+  const announced = lengths.flatMap((length, ingress) => (length === OFF ? [] : {
+    ingress,
+    provider: provider[ingress],
+    seen: Math.min(length % ACTION, ceiling[provider[ingress]]) + hidden[ingress],
+    lever: levers[ingress][Math.floor(length / ACTION)],
+  }));
+  const beats = (one, other) => one.provider === other.provider && one.seen < other.seen && !demotes[one.lever];
+  return announced.filter((each) => !announced.some((other) => beats(other, each)));
 }
 
-// Where one sample of one group lands. Tables run by provider or ingress, group and sample.
-function choose({ offset, cap, rank, hop, noRoute, weight, samples }, providers, row) {
+// Where one sample of one group lands. Tables run by provider, ingress or lever, group and sample.
+function choose({ offset, cap, rank, penalty, hop, noRoute, lastResort, gone, weight, samples }, offers, row) {
   const rows = weight.length * samples;
-  let [best, least] = [null, Infinity];
-  for (const each of providers) {
-    const at = each.id * rows + row;
-    const cost = offset[at] + hop * Math.min(each.length, cap[at]);
-    if (cost < least && offset[at] < noRoute) {
-      best = each;
-      least = cost;
+  let [best, least] = [SILENT, Infinity];
+  for (const { ingress, provider, seen, lever } of offers) {
+    const at = provider * rows + row;
+    const added = lever ? penalty[(lever - 1) * rows + row] : 0;
+    const hops = added < lastResort ? Math.min(seen + added, cap[at]) : added;
+    // Ties go to the first provider, and within it to the best rank.
+    const key = (offset[at] + hop * hops) * 2 ** 24 + provider * 2 ** 8 + rank[ingress * rows + row];
+    if (key < least && offset[at] < noRoute && added < gone) {
+      best = ingress;
+      least = key;
     }
   }
-  if (!best) return SILENT;
-  return best.ingresses.reduce((a, b) => (rank[b * rows + row] < rank[a * rows + row] ? b : a));
+  return best;
 }
 
 // Each group's ingress: the samples vote for a PoP first, and then within it. A group has no
@@ -54,13 +55,13 @@ function choose({ offset, cap, rank, hop, noRoute, weight, samples }, providers,
 function landings(routing, popOf, lengths) {
   const groups = routing.weight.length;
   const landing = new Int16Array(groups).fill(SILENT);
-  const providers = shortestByProvider(routing, lengths);
+  const offers = offersOf(routing, lengths);
   const [votes, popVotes] = [new Int32Array(popOf.length), new Int32Array(Math.max(...popOf) + 1)];
   for (let group = 0; group < groups; group++) {
     votes.fill(0);
     popVotes.fill(0);
     for (let sample = 0; sample < routing.samples; sample++) {
-      const ingress = choose(routing, providers, group * routing.samples + sample);
+      const ingress = choose(routing, offers, group * routing.samples + sample);
       if (ingress === SILENT) continue;
       votes[ingress]++;
       popVotes[popOf[ingress]]++;
@@ -93,7 +94,7 @@ function objectiveOf(rows, landing, width) {
 // Resolves to a function from a setting (a count and an action for each ingress) to a prediction.
 async function loadModel(data) {
   const routing = await unpackAll(data.routing, {
-    offset: Int16Array, cap: Int8Array, rank: Int8Array, weight: Float64Array,
+    offset: Int16Array, cap: Int8Array, rank: Int8Array, penalty: Int8Array, weight: Float64Array,
   });
   const rows = await unpackAll(data.objective, {
     group: Int32Array, weight: Float64Array, kind: Int32Array, desired: Int8Array, rtt: Uint16Array,

@@ -89,7 +89,9 @@ function show(predict) {
   part("what-if-objective").dataset.value = prediction.objective;
   part("what-if-comparison").textContent =
     `${spellChange(prediction.objective - data.nowObjective)} against what is in force. ` +
-    (twin ? `This setting was measured, at ${spell(twin.objective)}.` : "This setting was never measured.");
+    (twin ? `This setting was measured, at ${spell(twin.objective)}.` : "This setting was never measured.") +
+    (!twin && transits.some((each) => ![each[data.inForce].action, ""].includes(setting[each.row].action))
+      ? " A new request can cut users off, so it must be measured before it is applied." : "");
   const broken = brokenLimits(setting, prediction);
   const fine = `✓ Everybody keeps a route${data.capacities.length ? ", and no capacity is exceeded" : ""}.`;
   part("what-if-verdict").textContent = broken.length ? `✗ ${broken.length} ${broken.length > 1 ? "limits are" : "limit is"} broken.` : fine;
