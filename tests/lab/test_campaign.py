@@ -1,6 +1,8 @@
 """The whole job through the command line, as the transits see it."""
 
+import html
 import json
+import re
 
 import pytest
 
@@ -11,6 +13,20 @@ from support.lab.sites import site_with, succeeded, write_plan
 from support.lab.transits import ALL_ZERO, UpdateLog, all_routes, prepends_seen
 
 pytestmark = [pytest.mark.lab, pytest.mark.xdist_group("lab")]
+
+
+def diffs_in(report):
+    """Each router's commands, back-out and notes, as the page has them."""
+
+    def texts(tag, within):
+        found = re.findall(rf"<{tag}\b[^>]*>(.*?)</{tag}>", within, re.S)
+        return [html.unescape(re.sub("<[^>]+>", "", each)) for each in found]
+
+    diffs = re.findall(r'<details class="diff.*?</details>', report.read_text(), re.S)
+    return {
+        texts("b", diff)[0]: (*map(str.splitlines, texts("pre", diff)), texts("p", diff))
+        for diff in diffs
+    }
 
 
 def test_tune_diff_apply_and_rollback(anypro, lab, tmp_path):
@@ -35,6 +51,12 @@ def test_tune_diff_apply_and_rollback(anypro, lab, tmp_path):
     diff = anypro("diff", site, plan.source)
     for name in plan.setting.changes_from(ALL_ZERO):
         assert f"{name}: 0 → {plan.setting[name]} prepend" in succeeded(diff)
+    reviewed = json.loads(succeeded(anypro("diff", site, plan.source, "--json")))["routers"]
+    succeeded(anypro("report", site, "--run", run))
+    assert diffs_in(run / "report.html") == {
+        each["router"]: (each["commands"], each["backout"], each["notes"]) for each in reviewed
+    }
+    assert any(each["notes"] for each in reviewed)
     assert lab.configs() == configs
 
     updates = UpdateLog(lab)
