@@ -9,6 +9,7 @@ from anypro_nornir.routers import push
 from anypro_nornir.routers.check import check_routers
 from anypro_nornir.tasks import read_prepends, set_prepends
 from tests.platforms.samples import Operator
+from tests.platforms.simulators.routemaps import Eos
 from tests.routers.devices.network import LIVE, TEST, A, B, undo
 
 ACTIONS = {
@@ -81,6 +82,28 @@ def test_communities_that_eos_does_not_advertise_are_undone(one):
     with pytest.raises(Unfinished, match=r"with 64501:10 but .* without 64501:10"):
         net.put(r1_a=Announcement(0, "regional"))
     net.assert_as_it_began()
+
+
+def test_a_router_on_which_ours_displace_the_operators_is_put_back(one, monkeypatch):
+    def only_the_last_counts(self, lines, route, original):
+        sets = any(line.startswith("set community") for line in lines)
+        return act(self, lines, route.less(["standard"] * sets), original)
+
+    act = Eos.act
+    monkeypatch.setattr(Eos, "act", only_the_last_counts)
+    net = one("eos").hook()
+    with pytest.raises(Unfinished, match="has lost your own 64500:100"):
+        net.put(r1_a=Announcement(0, "regional"))
+    net.assert_as_it_began()
+
+
+@pytest.mark.parametrize(("action", "warns"), [("regional", True), ("theirs-too", False)])
+def test_a_community_that_stays_is_warned_of_unless_it_is_the_operators(one, caplog, action, warns):
+    net = one("eos")
+    net.put(r1_a=Announcement(0, action))
+    net.r1.frozen, net.r1.refreshed = True, net.r1.text
+    net.put(r1_a=0)
+    assert ("we no longer add" in caplog.text) == warns
 
 
 def test_a_release_without_the_detailed_command_is_taken_at_its_configuration(one):

@@ -53,6 +53,9 @@ class FrrShow(show.Show):
                 word for each in kinds for word in path.get(each, {}).get("string", "").split()
             )
 
+        # With an advertise-map, the operator's own differ between a scan and a refresh.
+        if any(each[0] == "advertise-map" for each in peering.settings):
+            return None
         # Asked for one prefix, even a later release shows the route before the map.
         command = f"{show.neighbor_command(peering)} advertised-routes detail json"
         return Query(command, parse) if SHOWS_COMMUNITIES in peering.place else None

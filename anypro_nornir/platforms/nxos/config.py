@@ -9,6 +9,7 @@ from anypro_nornir.platforms.policy.bgp_section import (
     unicast_family,
     vrf_blocks,
 )
+from anypro_nornir.platforms.policy.dialect import Step
 from anypro_nornir.platforms.policy.outline import (
     Block,
     Words,
@@ -18,10 +19,11 @@ from anypro_nornir.platforms.policy.outline import (
 )
 from anypro_nornir.platforms.policy.peering import Peering, Speaker, outbound
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Facts
+from anypro_nornir.platforms.policy.values import Facts, communities_in
 from anypro_nornir.platforms.routemap.edits import Editor
 from anypro_nornir.platforms.routemap.inlay_or_copy import CopyingDialect
-from anypro_nornir.platforms.routemap.objects import UNSUPPRESS
+from anypro_nornir.platforms.routemap.objects import OUTBOUND, UNSUPPRESS, PeeringObjects
+from anypro_nornir.platforms.routemap.slots import read_counts
 
 
 class NxosConfig(CopyingDialect):
@@ -37,6 +39,18 @@ class NxosConfig(CopyingDialect):
         root = read_outline(config_lines(text, delimiter=r"\S"))
         self._read(root, templates)
         self.peerings = [peering for bgp in bgp_sections(root) for peering in _peerings(bgp)]
+
+    def warnings(self, step: Step[PeeringObjects]) -> Iterator[str]:
+        yield from super().warnings(step)
+        was, will = (read_counts(each.parts[OUTBOUND].live) for each in (step.before, step.after))
+        for prefix, entry in will.items():
+            if communities_in(entry) and not communities_in(was.get(prefix)):
+                theirs = self.flow(step.peering, prefix).actions
+                if any("comm" in "".join(line.split()[:2]) for line in theirs):
+                    yield (
+                        f"your map sets communities on {prefix} too, and NX-OS does not show the "
+                        "result; the first time, see in a looking glass that yours are still there"
+                    )
 
 
 def _peerings(bgp: Block) -> Iterator[Peering]:

@@ -1,16 +1,20 @@
 """Communities on FRR, IOS, NX-OS and EOS, in their evaluators."""
 
+import json
 import os
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import pytest
 
 from anypro_nornir.core.errors import Refused
+from anypro_nornir.core.site import Ingress
+from anypro_nornir.platforms import read_policy
 from anypro_nornir.platforms.policy.values import communities_in, entry_of
 from tests.platforms.bench import Bench
 from tests.platforms.routemap.test_peer_groups import SHARED, typed
-from tests.platforms.samples import TAG, Operator, generated
+from tests.platforms.samples import TAG, Operator, Rule, generated
 from tests.platforms.test_equivalent_templates import EQUIVALENT, overridden
 
 ROUTE_MAPS = ("frr", "ios", "nxos", "eos")
@@ -391,3 +395,98 @@ def test_a_hook_that_the_first_release_left_takes_actions_where_it_is(platform):
         watch(bench, change.commands, start, bench.live, old, new)
         assert bench.exports() == bench.expected(start, {bench.live: new})
     assert bench.statements() == statements
+
+
+def test_nxos_says_what_it_cannot_show():
+    for rule, expected in [(Rule(community="64500:1"), True), (Rule(med=5), False)]:
+        bench = Bench("nxos", Operator((rule,), own_maps=True))
+        notes = bench.plan({bench.live: entry_of(0, REGIONAL)}).notes
+        assert any("looking glass" in each for each in notes) == expected
+
+
+@everywhere
+def test_the_sessions_of_one_ingress_swap_two_prefixes_actions_in_one_change(platform):
+    bench = Bench(platform)
+    sessions = (bench.session, bench.other)
+    ingresses = dict.fromkeys(sessions, Ingress(name="a", pop="a", sessions=sessions))
+    for actions in ([REGIONAL, EVERY_KIND], [EVERY_KIND, REGIONAL]):
+        wish = {p: entry_of(1, each) for p, each in zip(bench.prefixes, actions, strict=True)}
+        policy = read_policy(platform, bench.device.text(), ingresses=ingresses)
+        bench.push(policy.plan(dict.fromkeys(sessions, wish)).commands)
+        for session, (prefix, entry) in product(sessions, wish.items()):
+            route = bench.device.export(session.neighbor, prefix)
+            assert route.communities == {"64500:100", *entry.communities}
+
+
+@pytest.mark.parametrize("platform", CISCO_LIKE)
+def test_hook_carries_an_action_over_when_the_map_comes_to_be_shared(platform):
+    bench, entry = Bench(platform, Operator(own_maps=True)), entry_of(1, EVERY_KIND)
+    start = bench.exports()
+    bench.set({bench.live: entry})
+    bench.edit("route-map OTHER out", "route-map OUT out")
+    assert bench.state.drift
+    bench.push(hook(bench, EVERY_KIND).commands)
+    assert bench.exports() == bench.expected(start, {bench.live: entry})
+    assert not bench.state.drift
+
+
+@pytest.mark.parametrize("platform", CISCO_LIKE)
+def test_an_action_that_a_new_entry_of_the_operators_passes_by_is_not_in_force(platform):
+    bench, entry = Bench(platform, Operator(own_maps=True)), entry_of(0, REGIONAL)
+    bench.set({bench.live: entry})
+    bench.push(["route-map OUT permit 5", "match ip address prefix-list L1"])
+    assert bench.state.entries[bench.live] == 0
+    bench.set({bench.live: entry})
+    assert bench.device.export(bench.session.neighbor, bench.live).communities == {*REGIONAL}
+
+
+@everywhere
+@both_layouts
+def test_a_deleted_entry_is_read_as_what_the_peer_gets_and_can_be_set_again(platform, own_maps):
+    bench, entry = Bench(platform, Operator(own_maps=own_maps)), entry_of(0, REGIONAL)
+    start = bench.exports()
+    bench.set({bench.live: entry})
+    name = "OUT" if own_maps and platform != "frr" else "ANYPRO-198-18-0-1"
+    bench.push([f"no route-map {name} permit 65101"])
+    assert bench.exports() == bench.expected(start, bench.state.entries)
+    for wish in (entry, None):
+        mended = bench.fork()
+        mended.set({bench.live: wish}, emergency=True)
+        assert mended.exports() == bench.expected(start, {bench.live: wish})
+
+
+@everywhere
+def test_adopting_hand_set_prepends_keeps_the_action(platform):
+    bench = Bench(platform, Operator((Rule(prepend=(64500,)),), own_maps=True))
+    bench.set({bench.live: entry_of(1, REGIONAL)})
+    start = bench.exports()
+    bench.push(bench.policy.adoption([bench.session], [bench.live]).commands)
+    assert bench.exports() == start
+    assert bench.state.entries[bench.live] == entry_of(2, REGIONAL)
+
+
+@pytest.mark.parametrize(
+    ("release", "shown"), [("8.4.4", 0), ("10.2.1", 0), ("10.3", 1), ("11.0", 1)]
+)
+def test_frr_is_asked_for_communities_only_if_it_shows_them_after_the_map(release, shown):
+    bench = Bench("frr")
+    bench.edit("hostname", f"frr version {release}\nhostname")
+    assert bool(bench.policy.advertised_communities(bench.session, bench.live, ())) == shown
+
+
+def test_the_communities_of_frrs_best_path_are_read():
+    bench = Bench("frr")
+    bench.edit("hostname", "frr version 10.3\nhostname")
+    best = {
+        "bestpath": {"overall": True},
+        "community": {"string": "64500:100 graceful-shutdown"},
+        "extendedCommunity": {"string": "RT:100000:5 SoO:1:2"},
+        "largeCommunity": {"string": "64501:1:2"},
+    }
+    routes = {str(bench.live): {"paths": [{"community": {"string": "1:1"}}, best]}}
+    answer = json.dumps({"advertisedRoutes": routes})
+    live, test = (
+        bench.policy.advertised_communities(bench.session, p, ()) for p in (bench.live, bench.test)
+    )
+    assert live.parse(answer) == {"64500:100", "65535:0", "rt:100000:5", "64501:1:2"}
+    assert test.parse(answer) is None
