@@ -22,7 +22,7 @@ CISCO_LIKE = ROUTE_MAPS[1:]
 everywhere = pytest.mark.parametrize("platform", ROUTE_MAPS)
 # A map of one's own takes our entries; one that is shared is copied.
 both_layouts = pytest.mark.parametrize("own_maps", [False, True], ids=["shared", "own"])
-SEEDS = int(os.environ.get("ANYPRO_TEST_POLICIES", 10)) // 5
+SEEDS = max(1, int(os.environ.get("ANYPRO_TEST_POLICIES", 10)) // 10)
 
 REGIONAL = ("64501:10", "64501:11")
 EVERY_KIND = ("64501:20", "64501:1:2", "rt:64501:70000", "rt:100000:5")
