@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from anypro_nornir.core.actions import community_kind
 from anypro_nornir.lab import topology
 from anypro_nornir.lab.topology import Node, Port
 
@@ -35,7 +36,9 @@ def routing_files(node: Node) -> dict[str, str]:
     if not node.pop:
         owners = [client for client in topology.CLIENTS if client.node == node.name]
         own = [client.network(version) for client in owners for version in (4, 6)]
-        return {BIRD_CONFIG: render("bird-network.conf", node=node, ports=ports, originated=own)}
+        tests = {effect: _test_for(each) for effect, each in topology.actions_of(node.asn).items()}
+        text = render("bird-network.conf", node=node, ports=ports, originated=own, tagged=tests)
+        return {BIRD_CONFIG: text}
     values = {
         "node": node,
         "ports": ports,
@@ -58,3 +61,9 @@ def routing_files(node: Node) -> dict[str, str]:
 def _hook_function(port: Port, version: int) -> str:
     neighbor = str(port.address(far=True)).replace(".", "_")
     return f"anypro_{neighbor}{'_v6' if version == 6 else ''}"
+
+
+def _test_for(community: str) -> str:
+    """The condition in a BIRD filter that a route carries a community."""
+    kind = {"standard": "", "large": "large_", "extended": "ext_"}[community_kind(community)]
+    return f"({community.replace(':', ', ')}) ~ bgp_{kind}community"

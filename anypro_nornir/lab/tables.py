@@ -9,6 +9,8 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.lab.daemons import BIRD_SOCKET
 from anypro_nornir.lab.sandbox import Sandbox
 
+_COMMUNITY = re.compile(r"\(((?:rt|\d+)(?:, ?\d+){1,2})\)")
+
 
 @dataclass(frozen=True)
 class Route:
@@ -49,7 +51,7 @@ def routes_at(sandbox: Sandbox, node: str, prefix: Prefix) -> list[Route]:
             Route(
                 neighbor=entry.split()[0],
                 path=tuple(map(int, (path[1] or path[2]).split())) if path else (),
-                communities=tuple(map(":".join, re.findall(r"\((\d+),(\d+)\)", entry))),
+                communities=tuple(re.sub(", ?", ":", each) for each in _COMMUNITY.findall(entry)),
                 best="] * " in entry.partition("\n")[0],
             )
         )

@@ -2,7 +2,8 @@
 
 Three carriers peer with each other, and four regional transits buy from them. Clients take the
 shortest path and break ties towards the lower AS number, so with no prepends many of them follow
-a carrier to another continent.
+a carrier to another continent. One client peers with a distant transit, and prefers that route
+however long it is: only an action moves it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -140,12 +141,16 @@ CLIENTS = (
     Client(65021, "AR", "gru", (64514, 64503), 2),
     Client(65022, "CL", "gru", (64514, 64502), 2),
     Client(65023, "CO", "gru", (65019, 64501)),
-    Client(65024, "PE", "gru", (64503,)),
+    Client(65024, "PE", "gru", (64514,)),
 )
+# It also peers with a transit on another continent.
+STUBBORN_CLIENT = CLIENTS[-1]
+_DISTANT_PEER = 64513
 # It has one link, which `--delay` slows, and no customers.
 DELAYED_CLIENT = CLIENTS[5]
 
-_OTHERS = (*_CARRIERS, *_CARRIER_OF_REGIONAL, *(client.asn for client in CLIENTS))
+TRANSIT_ASNS = (*_CARRIERS, *_CARRIER_OF_REGIONAL)
+_OTHERS = (*TRANSIT_ASNS, *(client.asn for client in CLIENTS))
 NODES = {node.name: node for node in (*ROUTERS, *(Node(node_name(asn), asn) for asn in _OTHERS))}
 
 
@@ -161,6 +166,7 @@ def _links() -> Iterator[tuple[str, str, Role]]:
         yield node_name(regional), node_name(carrier), "provider"
     for client in CLIENTS:
         yield from ((client.node, node_name(asn), "provider") for asn in client.providers)
+    yield STUBBORN_CLIENT.node, node_name(_DISTANT_PEER), "peer"
 
 
 def _ports() -> Iterator[Port]:
@@ -171,6 +177,14 @@ def _ports() -> Iterator[Port]:
 
 PORTS = tuple(_ports())
 SESSIONS = tuple(port for port in PORTS if port.node.pop)
+
+
+def actions_of(asn: int) -> dict[str, str]:
+    """The community for each effect that a network offers. Between them they are of every kind."""
+    actions = {"customers-only": f"{asn}:10"} if asn in TRANSIT_ASNS else {}
+    if asn in _CARRIERS:
+        actions |= {"prepend-peers": f"{asn}:3:0", "backup": f"rt:{asn}:70"}
+    return actions
 
 
 def ports_of(node: Node) -> list[Port]:

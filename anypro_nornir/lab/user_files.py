@@ -50,6 +50,7 @@ def _site(title: str, live: tuple[Prefix, ...], delay_ms: float) -> str:
         live=live,
         clients=_CLIENTS[version],
         pops=dict.fromkeys(router.pop for router in topology.ROUTERS),
+        transits={asn: topology.actions_of(asn) for asn in topology.TRANSIT_ASNS},
         ingresses=ingresses,
         sources=[source_address(prefix) for prefix in (topology.TEST[version], *live)],
         allow=_CLIENT_RANGE[version],

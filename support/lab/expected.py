@@ -9,10 +9,17 @@ from anypro_nornir.lab.topology import ASN, CLIENTS, NODES, PORTS, SESSIONS
 from anypro_nornir.store.open_run import open_run
 from anypro_nornir.store.run import Run, is_run
 
-_RANK = {"customer": 0, "peer": 1, "provider": 2}
+_RANK = {"customer": 0, "peer": 1, "provider": 2, "backup": 3}
 
 
-def expected_landings(setting):
+def expected_landings(setting, actions=None):
+    """The lab's actions are named after their effects."""
+    actions = actions or {}
+    transit_of = {port.ingress: port.neighbor.name for port in SESSIONS}
+
+    def action_at(node, ingress):
+        return actions.get(ingress) if transit_of[ingress] == node.name else None
+
     ingress_of = {(port.neighbor.name, port.node.name): port.ingress for port in SESSIONS}
     best = {}
     for _ in NODES:
@@ -24,13 +31,17 @@ def expected_landings(setting):
                     continue
                 path = (ASN,) * (count + 1)
             elif port.neighbor.name in best:
-                rank, _, _, path, ingress = best[port.neighbor.name]
-                if (rank and port.role != "provider") or port.node.asn in path:
+                *_, role, path, ingress = best[port.neighbor.name]
+                action = action_at(port.neighbor, ingress)
+                for_all = role == "customer" and action != "customers-only"
+                if not (for_all or port.role == "provider") or port.node.asn in path:
                     continue
-                path = (port.neighbor.asn, *path)
+                copies = 4 if (action, port.role) == ("prepend-peers", "peer") else 1
+                path = (port.neighbor.asn,) * copies + path
             else:
                 continue
-            offer = (_RANK[port.role], len(path), port.neighbor.router_id, path, ingress)
+            rank = _RANK["backup" if action_at(port.node, ingress) == "backup" else port.role]
+            offer = (rank, len(path), port.neighbor.router_id, port.role, path, ingress)
             offers.setdefault(port.node.name, []).append(offer)
         best = {name: min(each) for name, each in offers.items()}
     return {
@@ -46,8 +57,9 @@ def mislabelled_rounds(site_file, run, bases=None):
     nodes = [node_of[unpack(address)] for address in opened.problem.clients.address]
     wrong = []
     for stored in opened.run.rounds:
-        counts = stored.label.setting.items()
-        expected = expected_landings({name: n + (bases or {}).get(name, 0) for name, n in counts})
+        setting = stored.label.setting
+        lengths = {name: n + (bases or {}).get(name, 0) for name, n in setting.items()}
+        expected = expected_landings(lengths, setting.actions)
         heard = [
             (node, code) for node, code in zip(nodes, stored.landing(), strict=True) if code >= 0
         ]

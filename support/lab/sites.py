@@ -5,10 +5,15 @@ import yaml
 from support.lab.transits import ALL_ZERO
 
 
-def site_with(lab, name="anypro.yaml", **keys):
-    """Change top-level keys of a site file, until the next test. It settles quicker, too."""
+def site_with(lab, name="anypro.yaml", *, actions=False, **keys):
+    """Change top-level keys of a site file, until the next test.
+
+    It settles quicker, too, and lists the transits' actions only if asked to.
+    """
     path = lab.folder / name
     site = yaml.safe_load(path.read_text()) | {"settle": "300ms"}
+    if not actions:
+        site.pop("transits", None)
     for key, value in keys.items():
         site[key] = site.get(key, {}) | value if isinstance(value, dict) else value
     path.write_text(yaml.safe_dump(site, sort_keys=False))
