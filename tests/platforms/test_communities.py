@@ -150,10 +150,9 @@ def test_junos_reads_a_list_that_wraps():
 
 
 @pytest.mark.parametrize("inherited", [False, True])
-@pytest.mark.parametrize("written", ["", SENDING.replace("ebgp", "ebgp inheritance-disable")])
-def test_iosxr_sends_none_until_hook_turns_that_on_and_unhook_turns_it_off(written, inherited):
+def test_iosxr_sends_none_until_hook_turns_that_on_and_unhook_turns_it_off(inherited):
     bench = Bench("iosxr", Operator(inherited=inherited))
-    bench.edit(SENDING, written)
+    bench.edit(SENDING, "")
     start, text = bench.exports(), bench.statements()
     with pytest.raises(Refused, match=r"not set to send standard and .*`anypro hook`"):
         bench.plan({bench.test: ACTION})
@@ -173,6 +172,16 @@ def test_iosxr_sends_none_until_hook_turns_that_on_and_unhook_turns_it_off(writt
     bench.push(bench.policy.plan_unhook([bench.session], bench.prefixes).commands)
     assert bench.exports() == start
     assert bench.statements() == text
+
+
+def test_iosxr_does_not_overrule_the_operators_inheritance_disable():
+    bench = Bench("iosxr")
+    bench.edit("send-community-ebgp", "send-community-ebgp inheritance-disable")
+    start, offers = bench.exports(), {bench.session: EVERY_KIND}
+    bench.push(bench.policy.plan_hook([bench.session], bench.prefixes, offers=offers).commands)
+    assert bench.exports() == start
+    with pytest.raises(Refused, match=r"give the neighbor `send-community-ebgp`$"):
+        bench.plan({bench.test: ACTION})
 
 
 def test_iosxr_turns_on_only_what_is_needed_and_again_if_somebody_removes_it():

@@ -21,7 +21,7 @@ _SWITCHES: Mapping[CommunityKind, str] = {
     "extended": "send-extended-community-ebgp",
 }
 _ADDS = re.compile(r"# anypro adds (.+) to (\S+)")
-_TURNED_ON = re.compile(r"# anypro turned on (\S+)( in place of inheritance-disable)?")
+_TURNED_ON = re.compile(r"# anypro turned on (\S+)")
 
 
 def addition(community: str) -> str:
@@ -36,32 +36,14 @@ def added_by(statement: str) -> str | None:
     return read_community(("rt:" if found[1].endswith("rt") else "") + found[2]) if found else None
 
 
-@dataclass(frozen=True, order=True)
-class Switch:
-    """A `send-...` statement that we have put on a neighbor.
-
-    Attributes:
-        was_disabled: It replaced the neighbor's own `inheritance-disable`.
-    """
-
-    word: str
-    was_disabled: bool = False
-
-    @property
-    def undoing(self) -> str:
-        """The line that puts the neighbor back as it was."""
-        return f"{self.word} inheritance-disable" if self.was_disabled else f"no {self.word}"
-
-
 def unsent_kinds(peering: Peering) -> Kinds:
     """The kinds that a neighbor is not sent."""
     return frozenset(k for k, word in _SWITCHES.items() if not _is_on(peering.settings, word))
 
 
-def switches_for(peering: Peering, kinds: Kinds) -> frozenset[Switch]:
-    """What a neighbor needs to be sent some kinds."""
-    words = (_SWITCHES[kind] for kind in kinds)
-    return frozenset(Switch(w, (w, "inheritance-disable") in peering.own_settings) for w in words)
+def switches_for(kinds: Kinds) -> frozenset[str]:
+    """The statements that a neighbor needs to be sent some kinds."""
+    return frozenset(_SWITCHES[kind] for kind in kinds)
 
 
 def _is_on(settings: Iterable[Words], word: str) -> bool:
@@ -70,10 +52,15 @@ def _is_on(settings: Iterable[Words], word: str) -> bool:
 
 @dataclass
 class Notes:
-    """Remarks in our policy that tell our statements from a person's, which may look the same."""
+    """Remarks in our policy that tell our statements from a person's, which may look the same.
+
+    Attributes:
+        added: The communities that we add to each prefix.
+        switches: The `send-...` statements that we have put on the neighbor.
+    """
 
     added: dict[Prefix, frozenset[str]] = field(default_factory=dict)
-    switches: frozenset[Switch] = frozenset()
+    switches: frozenset[str] = frozenset()
 
     @classmethod
     def split(cls, lines: Iterable[str]) -> tuple["Notes", list[str]]:
@@ -84,22 +71,18 @@ class Notes:
             if adds and (prefix := read_network(adds[2])):
                 notes.added[prefix] = read_communities(adds[1].split())
             elif turned_on and turned_on[1] in _SWITCHES.values():
-                notes.switches |= {Switch(turned_on[1], bool(turned_on[2]))}
+                notes.switches |= {turned_on[1]}
             else:
                 others.append(line)
         return notes, others
 
-    def switches_on(self, peering: Peering) -> frozenset[Switch]:
+    def switches_on(self, peering: Peering) -> frozenset[str]:
         """Those of our switches that the neighbor still has."""
-        return frozenset(each for each in self.switches if _is_on(peering.own_settings, each.word))
+        return frozenset(each for each in self.switches if _is_on(peering.own_settings, each))
 
     def written_into(self, lines: Sequence[str]) -> tuple[str, ...]:
         """A policy, with these notes ahead of its first statement."""
-        notes = [
-            f"  # anypro turned on {each.word}"
-            + " in place of inheritance-disable" * each.was_disabled
-            for each in sorted(self.switches)
-        ]
+        notes = [f"  # anypro turned on {each}" for each in sorted(self.switches)]
         notes += (
             f"  # anypro adds {' '.join(sorted(communities))} to {prefix}"
             for prefix, communities in self.added.items()

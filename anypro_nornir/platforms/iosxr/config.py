@@ -13,7 +13,6 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.iosxr.bgp import labeled_policy, read_peerings
 from anypro_nornir.platforms.iosxr.communities import (
     Notes,
-    Switch,
     added_by,
     addition,
     switches_for,
@@ -73,7 +72,7 @@ class PolicyObjects:
 
     binding: str | None
     lines: tuple[str, ...] = field(default=(), compare=False)
-    switches: frozenset[Switch] = frozenset()
+    switches: frozenset[str] = frozenset()
     meaning: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -135,9 +134,16 @@ class IosxrConfig(Dialect[PolicyObjects]):
     def unsent_kinds(self, peering: Peering) -> Kinds:
         return unsent_kinds(peering)
 
+    def sending_obstacle(self, peering: Peering, kinds: Kinds) -> str:
+        words = sorted(switches_for(kinds))
+        if not any((each, "inheritance-disable") in peering.settings for each in words):
+            return ""
+        lines = " and ".join(f"`{each}`" for each in words)
+        return f"if it may have those of EVERY route that it is sent, give the neighbor {lines}"
+
     def sending(self, peering: Peering, objects: PolicyObjects, kinds: Kinds) -> PolicyObjects:
         notes, lines = Notes.split(objects.lines)
-        notes.switches |= switches_for(peering, kinds)
+        notes.switches |= switches_for(kinds)
         return replace(objects, lines=notes.written_into(lines), switches=notes.switches)
 
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> PolicyObjects:
@@ -222,7 +228,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
             vrf=peering.vrf,
             family=f"ipv{peering.version}",
             neighbor=peering.address,
-            statements=[s.undoing for s in sorted(old - new)] + [s.word for s in sorted(new - old)],
+            statements=[*(f"no {each}" for each in sorted(old - new)), *sorted(new - old)],
         )
 
     def _source(self, peering: Peering) -> OperatorPolicy:
