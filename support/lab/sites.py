@@ -20,10 +20,12 @@ def site_with(lab, name="anypro.yaml", *, actions=False, **keys):
     return path
 
 
-def write_plan(folder, counts):
+def write_plan(folder, counts, actions=None):
     """A plan as a person writes one; what it leaves out is 0."""
     path = folder / "plan.yaml"
-    path.write_text(yaml.safe_dump({"prepends": ALL_ZERO | counts}))
+    path.write_text(
+        yaml.safe_dump({"prepends": ALL_ZERO | counts} | ({"actions": actions} if actions else {}))
+    )
     return path
 
 

@@ -7,11 +7,11 @@ from anypro_nornir.lab.topology import ASN, SESSIONS
 ALL_ZERO = {port.ingress: 0 for port in SESSIONS if port.role == "provider"}
 
 
-def prepends_seen(lab, prefix):
+def prepends_seen(lab, prefix, added=None):
     """The extra copies of our ASN that each transit holds, or None where it has no route.
 
     Fails unless all of an ingress's sessions agree, the route is otherwise as the operator's
-    policy makes it, and the peers' route is untouched.
+    policy makes it with the `added` communities of its ingress, and the peers' route is untouched.
     """
     seen = {}
     for ingress, routes in lab.routes(prefix).items():
@@ -19,10 +19,18 @@ def prepends_seen(lab, prefix):
         assert len({route.path for route in routes}) <= 1, routes
         for route in routes:
             assert set(route.path) == {ASN}
-            assert route.communities == COMMUNITIES
+            assert {*route.communities} == {*COMMUNITIES, *(added or {}).get(ingress, ())}
         seen[ingress] = len(routes[0].path) - 1 if routes else None
     assert seen.pop("sin-peers") == 0
     return seen
+
+
+def communities_for(actions):
+    """By ingress, what its transit wants to see for an action."""
+    return {
+        name: [topology.actions_of(int(name.partition("-")[2]))[action]]
+        for name, action in actions.items()
+    }
 
 
 def all_routes(lab):
