@@ -1,7 +1,6 @@
 """The two line charts: RTT distributions, and the objective by experiment."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ import numpy as np
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.optimize.limits import violations
-from anypro_nornir.optimize.objective import quantiles
+from anypro_nornir.optimize.objective import objective, quantiles
 from anypro_nornir.optimize.score import setting_key
 from anypro_nornir.report.html.review import Outcome, Review
 
@@ -84,6 +83,8 @@ class Experiment:
         changes: Its setting, where that differs from the baseline.
         broken: The limits that it breaks.
         role: `baseline`, `plan` or empty.
+        closing: It was made after the choice, to confirm it.
+        outdated: Routing has changed since.
     """
 
     number: int
@@ -92,6 +93,8 @@ class Experiment:
     changes: str
     broken: list[str]
     role: str
+    closing: bool
+    outdated: bool
 
 
 @dataclass(frozen=True)
@@ -152,23 +155,20 @@ def _experiments(review: Review) -> list[Experiment]:
         setting_key(review.after.lengths): "plan",
         setting_key(review.before.lengths): "baseline",
     }
-    seen = Counter[tuple[int, ...]]()
-    experiments = []
-    for number, each in enumerate(scorer.history, start=1):
-        key = setting_key(each.lengths)
-        experiments.append(
-            Experiment(
-                number=number,
-                objective=scorer.score(each.lengths).objectives[seen[key]],
-                source=each.source,
-                changes=_changes(review, each.lengths),
-                # Limits compare with the baseline, so they need its measurement.
-                broken=[] if review.before.predicted else violations(scorer, each.lengths),
-                role=roles.get(key, ""),
-            )
+    return [
+        Experiment(
+            number=number,
+            objective=objective(review.problem, scorer.scored(each), scorer.population),
+            source=each.source,
+            changes=_changes(review, each.lengths),
+            # Limits compare with the baseline, so they need its measurement.
+            broken=[] if review.before.predicted else violations(scorer, each.lengths),
+            role=roles.get(setting_key(each.lengths), ""),
+            closing=each.closing,
+            outdated=each.trust < 1,
         )
-        seen[key] += 1
-    return experiments
+        for number, each in enumerate(scorer.history, start=1)
+    ]
 
 
 def _changes(review: Review, lengths: Lengths) -> str:

@@ -28,11 +28,13 @@ class Term:
 _PHRASES = {
     "mean RTT rises": "the average delay rises",
     "mean RTT": "average delay",
-    "90th-percentile RTT": "the delay at which the slowest tenth begins",
-    "90th percentile": "slowest tenth from",
+    "90th-percentile RTT": "the delay for the slowest tenth",
+    "90th percentile": "slowest tenth",
     "(match ": "(traffic at the right location ",
-    "best measured setting that does not is that of": "best alternative that does not is",
-    "best measured setting": "best alternative",
+    "The best measured setting that does not is the present one": "No alternative that was tried "
+    "gains anything without that",
+    "measured setting that does not is that of": "alternative that avoids this is",
+    "measured setting that does not is": "alternative that avoids this is",
     ": PoP ": ": location ",
     ": ingress ": ": link ",
     " ingresses change": " links change",

@@ -1,5 +1,6 @@
 """A run's playbook, as the report lists it."""
 
+from anypro_nornir.core.shed import whole_percent
 from anypro_nornir.report.html import wording
 from anypro_nornir.report.html.listing import Column, Line, Listing
 from anypro_nornir.store.playbook import Play, Playbook
@@ -29,7 +30,10 @@ def _cells(metric: str, play: Play) -> list[str]:
         return [*start, *[wording.UNKNOWN] * 3, why, wording.UNKNOWN]
     about, sure = "", "Measured."
     if play.status != "measured":
-        about, sure = "≈ ", f"Predicted; at least {max(play.at_least, 0):.0%} should leave."
+        about, sure = (
+            "≈ ",
+            f"Predicted; at least {max(whole_percent(play.at_least), 0)}% should leave.",
+        )
     ranked = dict(sorted(play.goes_to.items(), key=lambda item: -item[1]))
     return [
         *start,

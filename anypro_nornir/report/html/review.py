@@ -38,7 +38,7 @@ class Outcome:
     """What one setting does: measured if the run tried it, else predicted.
 
     Attributes:
-        measurements: How often it was measured.
+        measurements: How many measurements the figures come from.
         catchment: The latest measurement, with stray losses filled in; or the prediction.
         values: What each client adds to the objective, as the mean of the measurements.
         load: The client weight at each landing code, likewise.
@@ -214,7 +214,7 @@ class Review:
         scorer = self.scorer
         if not self.is_measured(lengths):
             return self._prediction(lengths)
-        repeats = scorer.observations(lengths)
+        repeats = scorer.counted(lengths)
         score, latest = scorer.score(lengths), scorer.filled(repeats[-1])
         values, rtts = scorer.values(lengths), scorer.rtts(lengths)
         return Outcome(lengths, len(repeats), latest, values, score.load, score.objective, rtts)

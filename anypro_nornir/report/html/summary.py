@@ -50,6 +50,7 @@ class Summary:
         faster: Likewise.
         heard_share: The share of all the clients' weight that ever answered.
         uncertainty: Of the gain, about 95% either way; `None` if that is a prediction.
+        confirmed: Both settings were measured again after the choice was made.
         luck: The gain that chance could give the best of the run's settings.
         confidence: The model's mean confidence in its landings; `None` if all was measured.
         imported: Every catchment was measured by another tool.
@@ -72,6 +73,7 @@ class Summary:
     faster: float
     heard_share: float
     uncertainty: float | None
+    confirmed: bool
     luck: float
     confidence: float | None
     imported: bool
@@ -108,6 +110,8 @@ def summarize(review: Review) -> Summary:
         faster=float(review.share[review.rtt_change_ms < -NOTICEABLE_MS].sum()),
         heard_share=float(review.weight.sum() / review.problem.clients.weight.sum()),
         uncertainty=uncertainty,
+        confirmed=not review.predicted
+        and all(scorer.is_confirmed(each.lengths) for each in (before, after)),
         luck=review.plan.evidence.get("margin", 1.5 * (uncertainty or 0)),
         confidence=None if confidence is None else float(np.nansum(confidence * review.share)),
         imported=all(each.source == "imported" for each in scorer.history),

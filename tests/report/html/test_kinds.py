@@ -8,6 +8,7 @@ import pytest
 import anypro_nornir
 from anypro_nornir.core.setting import Announcement
 from anypro_nornir.formats.plan import load_plan
+from anypro_nornir.report.html.charts import progress
 from anypro_nornir.report.html.runs import report_run
 from support import toy as network
 from support.log_site import web_line, write_log_site
@@ -67,6 +68,17 @@ def test_a_plan_with_an_action(browser, tmp_path):
 
 def pick(chance, actions):
     return [None, *actions][chance.integers(len(actions) + 1)]
+
+
+@pytest.mark.slow
+def test_the_headline_of_a_campaign_is_from_its_closing_measurements(anypro, tmp_path):
+    toy = ToySite(tmp_path, status=True)
+    assert anypro("tune", toy.file, "--run", toy.run, "--budget", 4, "--commit").code == 0
+    report = report_run(anypro_nornir.load_site(toy.file), toy.run)
+    assert report.review.after.objective == pytest.approx(report.review.plan.objective, abs=1e-6)
+    closing = [each.role for each in progress(report.review).experiments if each.closing]
+    assert closing == ["plan", "baseline"]
+    assert "Once chosen, it was measured again" in report.path.read_text()
 
 
 def test_a_network_that_was_tuned_live(browser, anypro, tmp_path):

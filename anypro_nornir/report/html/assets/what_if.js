@@ -93,7 +93,7 @@ function show(predict) {
     (!twin && transits.some((each) => ![each[data.inForce].action, ""].includes(setting[each.row].action))
       ? " A new request can cut users off, so it must be measured before it is applied." : "");
   const broken = brokenLimits(setting, prediction);
-  const fine = `✓ Everybody keeps a route${data.capacities.length ? ", and no capacity is exceeded" : ""}.`;
+  const fine = `✓ By the model, everybody keeps a route${data.capacities.length ? ", and no capacity is exceeded" : ""}.`;
   part("what-if-verdict").textContent = broken.length ? `✗ ${broken.length} ${broken.length > 1 ? "limits are" : "limit is"} broken.` : fine;
   part("what-if-verdict").className = broken.length ? "worse" : "";
   part("what-if-warnings").replaceChildren(...broken.map((each) => create("li", { textContent: `${each}.` })));
