@@ -1,1 +1,1 @@
-"""Long or large measurements. docs/benchmarks/ records what they found."""
+"""Long or large measurements. docs/benchmarks.md records what they found."""

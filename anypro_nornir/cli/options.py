@@ -30,7 +30,9 @@ Geofeeds = Annotated[
 Commit = Annotated[bool, typer.Option("--commit", help="Change routers; else it is a dry run.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="K", min=0, help="Seeds random choices.")]
-Ticket = Annotated[str, typer.Option("--ticket", help="A change ticket, for the history.")]
+Ticket = Annotated[
+    str, typer.Option("--ticket", metavar="TEXT", help="A change ticket, for the history.")
+]
 OnlyPops = Annotated[
     str, typer.Option("--pops", metavar="POP,...", help="Change only these PoPs or ingresses.")
 ]
@@ -55,5 +57,7 @@ AllowWithdraw = Annotated[
 ]
 FamilyChoice = Annotated[
     Literal["4", "6"] | None,
-    typer.Option("--family", help="The address family, where the site file has both."),
+    typer.Option(
+        "--family", metavar="4|6", help="The address family, where the site file has both."
+    ),
 ]

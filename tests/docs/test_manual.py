@@ -4,6 +4,9 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -14,6 +17,7 @@ from anypro_nornir import load_site
 from anypro_nornir.api.demo import run_demo
 from anypro_nornir.cli.app import build_app
 from anypro_nornir.core.site import Site
+from support.references import DOCS, references
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -58,16 +62,41 @@ def test_every_command_line_that_is_shown_has_real_flags():
     assert seen > 50
 
 
-def test_every_command_flag_and_site_key_is_documented():
-    manual = "".join(page.read_text() for page in PAGES)
-    flags = {flag for _, own in leaves() for flag in own if flag.startswith("--")} - {"--output"}
-    schema = Site.model_json_schema()
-    keys = {
-        key for each in [schema, *schema["$defs"].values()] for key in each.get("properties", ())
-    }
-    listed = (ROOT / "docs/commands.md").read_text()
-    assert [name for name in COMMANDS.commands if f"`{name}" not in listed] == []
-    assert [word for word in flags | keys if not re.search(rf"{word}\b", manual)] == []
+def test_the_references_are_those_of_the_code():
+    stale = [path for path, text in references().items() if (DOCS / path).read_text() != text]
+    assert stale == [], "run: python -m support.references"
+
+
+@pytest.mark.slow
+def test_the_manual_builds(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_manual_stays_short():
+    written = [page for page in PAGES if page.parent.name != "reference"]
+    assert sum(len(page.read_text().split()) for page in written) <= 21_500
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "contributing.md"])
+def test_the_code_that_a_page_names_exists(page):
+    paths = re.findall(r"`((?:[a-z_]+/)+[a-z_]+(?:\.py)?)`", (DOCS / page).read_text())
+    assert paths
+    homes = ROOT, ROOT / "anypro_nornir"
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
+
+
+def test_the_readmes_site_file_gives_a_survey(anypro, tmp_path):
+    (tmp_path / "anypro.yaml").write_text(blocks(ROOT / "README.md", "yaml")[0])
+    for pop, address in {"fra": "192.0.2.1", "sin": "198.18.7.1"}.items():
+        (tmp_path / "logs" / pop).mkdir(parents=True)
+        now = time.strftime("%d/%b/%Y:%H:%M:%S +0000", time.gmtime())
+        line = f'{address} - - [{now}] "GET / HTTP/1.1" 200 5\n'
+        (tmp_path / "logs" / pop / "access.log").write_text(line)
+    outcome = anypro("survey", tmp_path / "anypro.yaml", "--run", tmp_path / "survey")
+    assert outcome.code == 0, outcome.err
+    assert (tmp_path / "survey/report.html").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=short)

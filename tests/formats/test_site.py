@@ -175,9 +175,9 @@ def test_no_value_anywhere_causes_a_crash(load, tmp_path, odd):
     assert all("s.yaml:1: " in message for message in refusals)
 
 
-def test_the_published_schema_is_current(anypro):
+def test_the_command_prints_the_published_schema(anypro):
     published = (ROOT / "docs/site.schema.json").read_text()
-    assert anypro("schema").out == published, "run: anypro schema > docs/site.schema.json"
+    assert anypro("schema").out == published, "run: python -m support.references"
 
 
 def test_the_schema_accepts_what_loads(tmp_path):

@@ -33,7 +33,8 @@ def build(
     ],
     output: Output = None,
     family: Annotated[
-        Literal["4", "6"] | None, typer.Option("--family", help="Keep IPv4, or IPv6.")
+        Literal["4", "6"] | None,
+        typer.Option("--family", metavar="4|6", help="Keep IPv4, or IPv6."),
     ] = None,
     per: Annotated[
         int | None,
@@ -65,10 +66,10 @@ def stable(
     run: options.RunFolder,
     output: Output = None,
     rounds: Annotated[
-        int, typer.Option("--rounds", min=1, max=65535, help="How often to probe.")
+        int, typer.Option("--rounds", metavar="N", min=1, max=65535, help="How often to probe.")
     ] = 57,
     period: Annotated[
-        str, typer.Option("--period", help="From the first round to the last.")
+        str, typer.Option("--period", metavar="TIME", help="From the first round to the last.")
     ] = "7d",
     max_loss: Annotated[
         float,
@@ -132,7 +133,10 @@ def weigh(
         str | None, typer.Option("--column", metavar="NAME", help="The heading of the amounts.")
     ] = None,
     default: Annotated[
-        float, typer.Option("--default", min=0, max=1e30, help="The weight without any traffic.")
+        float,
+        typer.Option(
+            "--default", metavar="WEIGHT", min=0, max=1e30, help="The weight without any traffic."
+        ),
     ] = 0,
     as_json: options.Json = False,
 ) -> None:

@@ -48,7 +48,11 @@ def export(
     plan_file: options.PlanFile,
     form: Annotated[
         Literal["vars", "config"],
-        typer.Option("--format", help="Variables, offline; or configuration, read from routers."),
+        typer.Option(
+            "--format",
+            metavar="vars|config",
+            help="Variables, offline; or configuration, read from routers.",
+        ),
     ] = "vars",
     router: Annotated[
         str | None, typer.Option("--router", metavar="NAME", help="Only this router.")
