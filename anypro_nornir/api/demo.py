@@ -193,7 +193,12 @@ def _recipe(seed: int, size: Size) -> dict[str, Any]:
             internet.site_data["pops"].items(), np.maximum(today, nearest), strict=True
         )
     }
-    return {"seed": seed, "size": size, "site": {"pops": pops, "limits": {"max_rtt_loss": 0}}}
+    return {
+        "seed": seed,
+        "size": size,
+        "actions": True,
+        "site": {"pops": pops, "limits": {"max_rtt_loss": 0}},
+    }
 
 
 def _router_changes(site: Site, setting: Setting) -> list[RouterChange]:
