@@ -7,11 +7,12 @@ from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.model.routing import Levers, penalized
 from anypro_nornir.optimize.search.climb import STRICT, Climber
-from anypro_nornir.optimize.search.moves import Rows, Space
+from anypro_nornir.optimize.search.moves import Rows, Space, place_provider
 from anypro_nornir.optimize.search.space import action_options, confine, holding
 
-# The shares of kicks that change actions, and that go on to try every transit's other actions.
-_ACTION_KICKS, _THOROUGH_KICKS = 0.45, 0.1
+_ACTION_KICKS = 0.45
+# After so many climbs, one tries every other action of every transit. The first does too.
+_THOROUGH_EVERY = 20
 
 
 class ActionClimber(Climber):
@@ -39,7 +40,8 @@ class ActionClimber(Climber):
         self._acting = np.flatnonzero([len(each) > 1 for each in self._options])
         self._free = np.union1d(self._free, self._acting)
         self._fixed = -1 - np.setdiff1d(np.arange(len(rows.offset)), self._free)
-        self._is_thorough = True
+        self._climbs = 0
+        self._folded: dict[tuple[int, bytes], tuple[Array, ...]] = {}
 
     def totals(self, lengths: Lengths) -> Array:
         """Each measure's sum over the rows."""
@@ -49,7 +51,8 @@ class ActionClimber(Climber):
     def _climb(self, start: Lengths, heat: float, strictness: float) -> tuple[float, Lengths]:
         self._hold(action_codes(confine(self._problem, start)))
         score, lengths = super()._climb(start, heat, strictness)
-        if self._is_thorough and len(self._acting):
+        self._climbs += 1
+        if self._climbs % _THOROUGH_EVERY == 1 and len(self._acting):
             lengths = self._with_best_actions(score, lengths)
             score, lengths = super()._climb(lengths, 0.0, STRICT)
         return score, with_actions(lengths, self._codes)
@@ -57,21 +60,17 @@ class ActionClimber(Climber):
     def _with_best_actions(self, score: float, lengths: Lengths) -> Lengths:
         """Give each transit in turn the action with which its best move scores most."""
         for provider in self._random.permutation(self._acting):
-            members, best = self._members[provider], self._codes
+            held = self._codes[self._members[provider]]
             order = np.append(-1 - np.delete(np.arange(len(self._members)), provider), provider)
-            for option in self._options[provider]:
-                if not np.array_equal(option, best[members]):
-                    codes, tried = best.copy(), lengths.copy()
-                    codes[members] = option
-                    self._hold(codes)
-                    if (reached := self._descend(tried, order, STRICT, 0.0, True)) > score:
-                        score, lengths, best = reached, tried, codes
-            self._hold(best)
+            for option in [it for it in self._options[provider] if not np.array_equal(it, held)]:
+                self._give(provider, option, tried := lengths.copy())
+                if (reached := self._descend(tried, order, STRICT, 0.0, False)) > score:
+                    score, lengths, held = reached, tried, option
+            self._give(provider, held, lengths)
         return lengths
 
     def _kick(self, lengths: Lengths) -> Lengths:
         random, codes = self._random, action_codes(lengths)
-        self._is_thorough = random.random() < _THOROUGH_KICKS
         if not len(self._acting) or random.random() >= _ACTION_KICKS:
             return with_actions(super()._kick(plain(lengths)), codes)
         for provider in random.choice(self._acting, random.integers(1, 4)):
@@ -81,12 +80,19 @@ class ActionClimber(Climber):
 
     def _hold(self, codes: ActionCodes) -> None:
         """Make the rows and the space those of a network that has these actions in force."""
-        bare, rows, changed = self._bare_rows, self._rows, codes != self._codes
-        for provider in np.unique(self._provider[changed]):
-            members = self._members[provider]
-            penalty = self._penalty[self._levers.of[members, codes[members]]]
-            rows.offset[provider], rows.rank[members] = penalized(
-                bare.offset[provider], bare.rank[members], penalty
-            )
-        if changed.any():
-            self._codes, self._space = codes, holding(self._bare_space, codes)
+        for provider in set(self._provider[codes != self._codes].tolist()):
+            self._give(provider, codes[self._members[provider]])
+
+    def _give(self, provider: int, codes: ActionCodes, lengths: Lengths | None = None) -> None:
+        """The same for one transit. With `lengths`, the board is brought up to date too."""
+        members, rows, space = self._members[provider], self._rows, self._space
+        self._codes[members] = codes
+        if (key := (provider, codes.tobytes())) not in self._folded:
+            bare, held = self._bare_rows, holding(self._bare_space, self._codes)
+            penalty = self._penalty[self._levers.of[members, codes]]
+            routes = penalized(bare.offset[provider], bare.rank[members], penalty)
+            self._folded[key] = *routes, held.cost[members], held.change[members]
+        offset, rank, space.cost[members], space.change[members] = self._folded[key]
+        rows.offset[provider], rows.rank[members] = offset, rank
+        if lengths is not None:
+            place_provider(rows, space, self._board, int(provider), lengths)

@@ -140,6 +140,7 @@ class _LimitSums:
         group: For each row of `table`, its group.
         limit: For each row, which of `names` it counts against.
         most: For each limit; above today's sum if `relative`.
+        at: For a limit on load, what a unit of it counts at each landing.
     """
 
     title: str
@@ -149,9 +150,12 @@ class _LimitSums:
     table: Array
     most: float
     relative: bool
+    at: Array | None = None
 
-    def usage(self, winners: Landings) -> Array:
-        """Each limit's sum, as a mean over samples."""
+    def usage(self, winners: Landings, load: Array) -> Array:
+        """Each limit's sum, as a mean over samples. `load` is the share at each landing."""
+        if self.at is not None:
+            return np.array([load @ self.at])
         used = self.table[np.arange(len(self.group)), winners[:, self.group]].mean(axis=0)
         return np.bincount(self.limit, used, len(self.names))
 
@@ -229,9 +233,12 @@ class LandingLimits:
 
     def _usages(self, winners: Landings) -> Array:
         views = winners, vote(winners, self._model.pop_of)[0][None]
-        return np.array(
-            [np.concatenate([[], *(rule.usage(view) for rule in self._rules)]) for view in views]
-        )
+        share, count = self._model.weight / self._model.weight.sum(), len(self._model.pop_of) + 1
+        usages = []
+        for view in views:
+            load = np.roll(np.mean([np.bincount(each + 1, share, count) for each in view], 0), -1)
+            usages.append(np.concatenate([[], *(rule.usage(view, load) for rule in self._rules)]))
+        return np.array(usages)
 
     def _capacities(self) -> list[_LimitSums]:
         count = len(self._goal.problem.today)
@@ -284,7 +291,7 @@ class LandingLimits:
         weight = self._model.weight
         table = np.outer(weight / weight.sum(), at).astype(np.float32)
         group, limit = np.arange(len(weight)), np.zeros(len(weight), np.intp)
-        return _LimitSums(title, [name], group, limit, table, most / weight.sum(), relative)
+        return _LimitSums(title, [name], group, limit, table, most / weight.sum(), relative, at)
 
     def _protection(self, sets: ProtectedSets) -> _LimitSums:
         goal, problem, group_of = self._goal, self._goal.problem, self._model.group_of

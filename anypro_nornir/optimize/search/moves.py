@@ -103,7 +103,7 @@ def _level(space: Space, provider: int, lengths: Array, exits: Array) -> int:
 
 
 @compiled
-def _place(rows: Rows, space: Space, board: Board, provider: int, lengths: Array) -> None:
+def place_provider(rows: Rows, space: Space, board: Board, provider: int, lengths: Array) -> None:
     """Compute a provider's keys."""
     exits, key, rank, offset, cap = board.exits[0], board.key, rows.rank, rows.offset, rows.cap
     level = _level(space, provider, lengths, exits)
@@ -141,7 +141,7 @@ def descend(
     for turn in range(len(order) - 1, -1, -1):
         provider = max(order[turn], -order[turn] - 1)
         if fresh:
-            _place(rows, space, board, provider, lengths)
+            place_provider(rows, space, board, provider, lengths)
         for row in range(len(earlier)):
             later[turn, row] = min(later[turn + 1, row], key[provider, row])
     for measure in range(total.shape[1]):
@@ -157,7 +157,7 @@ def descend(
             if _move(
                 rows, space, board, provider, count, lengths, most_changes, strictness, temperature
             ):
-                _place(rows, space, board, provider, lengths)
+                place_provider(rows, space, board, provider, lengths)
         for row in range(len(earlier)):
             earlier[row] = min(earlier[row], key[provider, row])
     cost, changes = 0.0, 0
