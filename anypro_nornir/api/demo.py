@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 _PLATFORM = "frr"
 _HEADROOM = 1.5
 # Below the default, since a first run also waits for the model to be compiled.
-_BUDGET = 16
+_BUDGET = 12
 # All that a demo and the commands that follow it write, but for the site file.
 _WRITTEN = (
     *("run.json", "addresses.npy", "rounds", "earlier", "envelope.yaml", "plan.yaml", ".anypro"),
@@ -115,10 +115,15 @@ class Demo(Result):
         if not self.routers:
             return ["No setting beat the baseline by more than the noise, so no router changes."]
         review, weightiest = self.report.review, self.report.summary.weightiest
-        # A short diff leaves the figures on the screen.
-        change = min(
-            self.routers, key=lambda each: (len(each.commands), weightiest.index(each.ingresses[0]))
-        )
+        setting = review.plan.setting
+
+        def order(change: RouterChange) -> tuple[int, int, int]:
+            """One that shows prepends and an action; then a short one, which leaves the figures."""
+            own = setting.only(change.ingresses)
+            levers = any(own.values()) + bool(own.actions)
+            return -levers, len(change.commands), weightiest.index(change.ingresses[0])
+
+        change = min(self.routers, key=order)
         return [
             f"The plan changes {counted(len(review.changed), 'ingress', 'ingresses')} on "
             f"{counted(len(self.routers), 'router')}. On {change.router} (FRR), hook included:",
@@ -149,7 +154,7 @@ def run_demo(
     routers = _router_changes(site, plan.setting)
     save_diff(folder, plan.setting, routers)
     log.info("writing the report")
-    return Demo(folder, seed, report_run(site, folder), routers)
+    return Demo(folder, seed, report_run(site, folder, just_tuned=True), routers)
 
 
 def evaluate(*, quick: bool, seed: int, progress: OnProgress | None = None) -> Result:

@@ -38,6 +38,7 @@ def test_every_command_opens_what_the_demo_leaves(anypro, tiny):
     site, plan_file = tiny / "anypro.yaml", tiny / "plan.yaml"
     setting = load_plan(plan_file).setting
     assert data["simulated"]
+    assert setting.actions
     assert data["objective"] > data["baseline_objective"]
     assert "Simulated Internet" in (tiny / "report.html").read_text()
 
@@ -51,7 +52,7 @@ def test_every_command_opens_what_the_demo_leaves(anypro, tiny):
     assert anypro("verify", site, plan_file).code == 1
     ok("apply", site, plan_file, "--commit")
     ok("verify", site, plan_file)
-    internet = Internet.generate(size="tiny")
+    internet = Internet.generate(size="tiny", actions=True)
     printed = ok("measure", site, "--prefix", "live").encode()
     seen = read_catchment(printed, internet.site, internet.clients).landing
     planned, today = ((seen == internet.truth(each).landing).mean() for each in (setting, {}))
@@ -70,9 +71,11 @@ def test_it_runs_again_from_the_start_and_ends_on_figures_and_a_diff(anypro, tin
     (tiny / "notes.txt").write_text("mine")
     outcome = anypro("demo", "--seed", "1")
     assert "no packet is sent" in outcome.err
+    assert "no record" not in outcome.err
     figures, diff = outcome.out.partition("Simulated;")[2].split("hook included:")
     assert f"{load_plan(tiny / 'plan.yaml').objective:.1%}" in figures
     assert "set as-path prepend 64500" in diff
+    assert "set community" in diff or "set large-community" in diff
     assert len(list((tiny / "rounds").iterdir())) <= 11
     assert (tiny / "notes.txt").read_text() == "mine"
 

@@ -93,7 +93,7 @@ def pulls_of(provider: Array, lever: Array, seen: Array, usable: Array) -> Pulls
     rows = np.column_stack([turn, provider[ingress], lever[turn, ingress], seen[turn, ingress]])
     rows = np.unique(rows, axis=0)
     shortest = np.unique(rows[:, :3], axis=0, return_index=True)[1]
-    return Pulls(*(np.ascontiguousarray(each, np.int16) for each in (rows[shortest], lever, seen)))
+    return Pulls(*(np.ascontiguousarray(each, np.uint16) for each in (rows[shortest], lever, seen)))
 
 
 def comparable_lengths(levers: Levers, evidence: Evidence, transits: list[list[int]]) -> Array:

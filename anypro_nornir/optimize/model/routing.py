@@ -27,6 +27,7 @@ NO_ROUTE = NO_ROUTE_HOPS * HOP
 UNCUT = 127
 # Penalties that no prepend offsets: the route is used only if there is no other, or never.
 LAST_RESORT, GONE = 60, 100
+_NO_KEY = 1 << 62
 
 
 def seen_lengths(lengths: Array, ceiling: Array | int, hidden: Array | int) -> NDArray[np.int16]:
@@ -122,7 +123,8 @@ class Routing(Providers):
         exits = np.flatnonzero(self.levers.usable(self, lengths))
         exits = exits[np.argsort(self.provider[exits], kind="stable")]
         facts = self.provider, self.seen(lengths), self.levers.pulled(lengths)
-        offers = np.column_stack([exits, *(each[exits] for each in facts)])
+        # Unsigned indexes spare the compiled loop its checks for negative ones.
+        offers = np.column_stack([exits, *(each[exits] for each in facts)]).astype(np.uint16)
         offset, cap, rank, penalty = (
             np.ascontiguousarray(table[:, groups])
             for table in (self.offset, self.cap, self.rank, self.penalty)
@@ -206,14 +208,15 @@ def _route(
     """Each row of `offers` is an ingress, its provider, its length and its lever."""
     for sample in range(offset.shape[0]):
         for group in range(offset.shape[1]):
-            landing, least = SILENT, 1 << 60
+            starts, caps, ranks = offset[sample, group], cap[sample, group], rank[sample, group]
+            penalties, least = penalty[sample, group], _NO_KEY
             for place in range(len(offers)):
                 ingress, provider = offers[place, 0], offers[place, 1]
-                start, most = offset[sample, group, provider], cap[sample, group, provider]
-                added = penalty[sample, group, offers[place, 3]]
-                hops = min(offers[place, 2] + added, most) if added < LAST_RESORT else added
+                start, added = wide(starts[provider]), wide(penalties[offers[place, 3]])
+                hops = min(wide(offers[place, 2]) + added, wide(caps[provider]))
+                score = start + HOP * (hops if added < LAST_RESORT else added)
                 # Ties go to the first provider, and within it to the best rank.
-                key = (start + HOP * hops) << 24 | provider << 8 | rank[sample, group, ingress]
-                if key < least and start < NO_ROUTE and added < GONE:
-                    landing, least = ingress, key
-            out[sample, group] = landing
+                key = score << 40 | wide(provider) << 24 | wide(ranks[ingress]) << 16
+                key = key | wide(ingress) if (start < NO_ROUTE) & (added < GONE) else _NO_KEY
+                least = min(least, key)
+            out[sample, group] = SILENT if least == _NO_KEY else least & 0xFFFF

@@ -51,11 +51,17 @@ class Report:
 
 
 def report_run(
-    site: Site, folder: Path, *, plan_file: Path | None = None, output: Path | None = None
+    site: Site,
+    folder: Path,
+    *,
+    plan_file: Path | None = None,
+    output: Path | None = None,
+    just_tuned: bool = False,
 ) -> Report:
     """Write the report on a run's plan, or on another plan in the light of the run."""
     today = open_for_today(site, folder)
-    log.info("%s", today.basis)
+    if not just_tuned:
+        log.info("%s", today.basis)
     opened, problem = today.opened, today.opened.problem
     plan = _plan(opened, plan_file)
     notes = opened.stale if opened.overlap.differences() else []
