@@ -37,7 +37,9 @@ from anypro_nornir.store.saved_diff import DIFF_FILE, save_diff
 log = logging.getLogger(__name__)
 
 _PLATFORM = "frr"
-_HEADROOM = 1.5
+_HEADROOM = 2
+# Even the smallest PoP is built for this share of the whole load.
+_SMALLEST_POP = 0.02
 # Below the default, since a first run also waits for the model to be compiled.
 _BUDGET = 12
 # All that a demo and the commands that follow it write, but for the site file.
@@ -192,11 +194,10 @@ def _recipe(seed: int, size: Size) -> dict[str, Any]:
     desires = resolve_desires(site, internet.clients)
     today = np.bincount(site.landing_pops()[internet.truth({}).landing], weight, len(site.pops))
     nearest = weight @ desires.table[desires.kind, len(site.ingresses) :]
+    built_for = np.maximum(today, nearest).clip(_SMALLEST_POP * weight.sum())
     pops = {
         name: {**place, "capacity": 100 * math.ceil(_HEADROOM * load / 100)}
-        for (name, place), load in zip(
-            internet.site_data["pops"].items(), np.maximum(today, nearest), strict=True
-        )
+        for (name, place), load in zip(internet.site_data["pops"].items(), built_for, strict=True)
     }
     return {
         "seed": seed,
