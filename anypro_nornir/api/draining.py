@@ -80,7 +80,7 @@ class Drain:
             except AnyProError as error:
                 if self._due is None or is_interrupt(error) or not self.consent.commit:
                     raise
-                log.warning("not everything takes GRACEFUL_SHUTDOWN; the drain goes on: %s", error)
+                log.warning("%s\nThe drain goes on all the same", error)
             except InterruptedAfterChange as error:
                 if self._due is not None:
                     raise KeyboardInterrupt from error

@@ -71,7 +71,7 @@ class Order:
 class LeftUndone(UnknownState):
     """A change that does what it can has left some ingresses as they were."""
 
-    def __init__(self, purpose: Purpose, left: Mapping[str, str]) -> None:
+    def __init__(self, purpose: str, left: Mapping[str, str]) -> None:
         reasons = "\n".join(dict.fromkeys(left.values()))
         super().__init__(
             f"the {purpose} is done except at {', '.join(left)}; "
@@ -245,7 +245,7 @@ def _journaled(
     for earlier in order.supersedes:
         journal.close(earlier.id, "undone" if earlier.kind == "apply" else "done")
     if left:
-        raise LeftUndone(purpose, left)
+        raise LeftUndone(f"first half of the {purpose}" if order.goes_on else purpose, left)
 
 
 def _commit(backends: Backends, order: Order, *, just_read: bool) -> dict[str, str]:

@@ -21,7 +21,7 @@ from anypro_nornir.core.backends import (
 )
 from anypro_nornir.core.errors import AnyProError, Unfinished, UnknownState
 from anypro_nornir.core.lineup import by_transit, known_ingresses
-from anypro_nornir.core.sent import action_for, communities_of, sendable
+from anypro_nornir.core.sent import action_for, communities_of, sendable, ungracefully
 from anypro_nornir.core.setting import Announcement, Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix, parse_count
@@ -139,12 +139,25 @@ class CommandAnnouncer:
         left: dict[str, str] = {}
         for change, prefix in zip(proposal.routers, _changed(proposal), strict=True):
             try:
-                self._announce(prefix, _whole(proposal, prefix))
+                self._announce_what_it_takes(prefix, _whole(proposal, prefix))
             except Unfinished as error:
                 by_hand = self._by_hand(prefix, _whole(proposal, prefix))
                 why = f"announcing {prefix} failed ({error}). To do it by hand:\n  {by_hand}"
                 left |= dict.fromkeys(change.ingresses or proposal.after[prefix], why)
         return left
+
+    def _announce_what_it_takes(self, prefix: Prefix, setting: Setting) -> None:
+        """A command that takes only listed communities can still prepend for a graceful drain."""
+        own = {n: Announcement(setting[n], ungracefully(it)) for n, it in setting.actions.items()}
+        try:
+            self._announce(prefix, setting)
+        except Unfinished as error:
+            if setting.replace(own) == setting:
+                raise
+            log.warning(
+                "%s goes without GRACEFUL_SHUTDOWN, as sending it failed: %s", prefix, error
+            )
+            self._announce(prefix, setting.replace(own))
 
     def _only_believed(self, prefix: Prefix) -> bool:
         """Whether to announce what seems to be in force: nothing may rest on a guess."""

@@ -121,11 +121,21 @@ def test_what_is_withdrawn_is_not_announced_again(anypro, toy, meanwhile):
     assert len(toy.logged()) == 1
 
 
-def test_a_command_that_refuses_the_first_half_still_withdraws(anypro, toy, fake_clock):
-    toy.fail("announce live", "fail")
+def test_a_command_that_refuses_the_community_still_prepends(anypro, tuned, meanwhile):
+    tuned.fail("announce live", "fail")
+    meanwhile(interrupt)
+    assert "goes without GRACEFUL_SHUTDOWN" in drain(anypro, tuned.file).err
+    assert tuned.in_force(LIVE)["fra-1"] == 3
+    assert tuned.communities(LIVE) == {"fra-1": ["64601:10"]}
+    anypro("undrain", tuned.file, "fra", "--commit")
+    assert_as_tuned(anypro, tuned)
+
+
+def test_a_first_half_that_fails_does_not_stop_the_second(anypro, toy, fake_clock):
+    toy.fail("announce live", "fail", "fail")
     outcome = drain(anypro, toy.file)
     assert outcome.code == 0
-    assert "not everything takes GRACEFUL_SHUTDOWN" in outcome.err
+    assert "The drain goes on all the same" in outcome.err
     assert toy.in_force(LIVE) == OUT
 
 
