@@ -204,6 +204,8 @@ def live_entry(
         for wish in (state.settings, settings)
     )
     ingresses = known_ingresses(state.site) | {n: [*record.sessions_of(n)] for n in strangers}
+    withdrawn = [*filter(record.may_have_withdrawn, record.pending)]
+    extras = replace(extras, guessed=guessed, withdrawn=withdrawn)
     return Entry(
         kind,
         0,
@@ -211,5 +213,5 @@ def live_entry(
         after,
         drained,
         communities=meanings(state.site, *before.values(), *after.values()),
-        extras=replace(extras, ingresses=ingresses, bases=state.seen_bases(), guessed=guessed),
+        extras=replace(extras, ingresses=ingresses, bases=state.seen_bases()),
     )

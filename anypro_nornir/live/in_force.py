@@ -170,14 +170,12 @@ def _is_unrecorded_drain(found: Reading, record: Record, name: str) -> bool:
     """Such as one from another state folder. A plan must not bring it back unawares."""
     if name in record.drained:
         return False
-    meant = [record.settings]
-    if change := record.pending.get(name):
-        if change.kind == "undrain":
-            return False
-        meant += [change.before, change.after]
+    if (change := record.pending.get(name)) and change.kind == "undrain":
+        return False
     if is_shutting_down(found, name):
         return True
-    if any(setting.get(name, 0) is None for wish in meant for setting in wish.values()):
+    is_planned = any(setting.get(name, 0) is None for setting in record.settings.values())
+    if is_planned or record.may_have_withdrawn(name):
         return False
     return all(found.state(prefix, name) is IngressState.WITHDRAWN for prefix in found.settings)
 

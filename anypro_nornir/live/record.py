@@ -78,6 +78,13 @@ class Record:
                 return entry
         return None
 
+    def may_have_withdrawn(self, name: str) -> bool:
+        """Whether an unfinished change, or one that it took over, explains a withdrawal."""
+        if (change := self.pending.get(name)) is None:
+            return False
+        ends = (*change.before.values(), *change.after.values())
+        return name in change.extras.withdrawn or any(own.get(name, 0) is None for own in ends)
+
     def has_applied(self, plan: Plan) -> bool:
         """Whether a plan's counts, under its own names, were ever applied."""
         plans = (entry.extras.plan for entry in self.entries)
@@ -166,6 +173,7 @@ def _in_todays_names(site: Site, entry: Entry) -> Entry:
             wished=listed(extras.wished),
             owed=listed(extras.owed),
             guessed=listed(extras.guessed),
+            withdrawn=listed(extras.withdrawn),
             unmatched=unmatched,
             bases=renamed(extras.bases, then),
         ),

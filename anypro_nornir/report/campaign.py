@@ -4,7 +4,7 @@ from typing import Any
 
 from anypro_nornir.campaign.preview import Preview
 from anypro_nornir.core.plan import Plan
-from anypro_nornir.core.setting import Setting, format_count
+from anypro_nornir.core.setting import Setting
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import format_duration
 from anypro_nornir.optimize.bill import cost_text
@@ -75,7 +75,7 @@ def plan_text(plan: Plan) -> str:
     if changed and "uncertainty" in plan.evidence:
         lines.append(_gain_text(plan))
     lines += [
-        f"  {name}: {format_count(baseline.get(name, 0))} → {format_count(plan.setting[name])}"
+        f"  {name}: {baseline.announcements.get(name, 0)} → {plan.setting.announcement(name)}"
         for name in changed
     ]
     if not changed:

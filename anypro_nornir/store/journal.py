@@ -58,6 +58,7 @@ class Extras:
         owed: Those among them that may not have got it, while the entry is open.
         unmatched: Those among them that the site file no longer has.
         guessed: Drained ingresses whose count in the entry was neither read nor on record.
+        withdrawn: Ingresses that an earlier, unfinished change may have left withdrawn.
         bases: The operator's own prepends at the time.
         plan: The plan that was applied, as its file had it.
         restores: For a rollback, the id of the apply that is in force again.
@@ -68,6 +69,7 @@ class Extras:
     owed: Sequence[str] | None = None
     unmatched: Sequence[str] = ()
     guessed: Sequence[str] = ()
+    withdrawn: Sequence[str] = ()
     bases: Mapping[str, int] = field(default_factory=dict)
     plan: Mapping[str, Any] | None = None
     restores: int = 0

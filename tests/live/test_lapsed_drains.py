@@ -94,3 +94,13 @@ def test_a_drain_that_could_not_read_the_count_learns_it_later(estate, finisher)
     assert site.seen("fra-a") is None
     site.do("undrain", "fra")
     assert site.changed() == {"fra-a": 2}
+
+
+def test_a_plans_withdrawal_is_no_drain_however_often_its_rollback_fails(estate):
+    site = estate()
+    site.apply({"fra-a": None, "iad-a": 1})
+    site.net.r1.vanish()
+    assert [site.run("rollback", "--commit").code for _ in range(2)] == [4, 4]
+    site.net.r1.reachable = True
+    site.do("rollback")
+    assert site.changed() == {}
