@@ -107,7 +107,7 @@ def _finish(lab, *words):
 
 
 # With the router commands to kill at: roughly from the end of the opening reads to the last.
-SCENARIOS = {"tune": (killed_tune, range(150, 300)), "apply": (killed_apply, range(45, 85))}
+SCENARIOS = {"tune": (killed_tune, range(180, 340)), "apply": (killed_apply, range(40, 75))}
 
 
 def random_kill(lab, folder, name, random):

@@ -87,6 +87,13 @@ def test_getters_describe_the_router(lab, router):
     assert peer["address_family"]["ipv6"]["sent_prefixes"] == 2
 
 
+@pytest.mark.parametrize("second", ["show ip prefix-list UNICAST", "show nothing"])
+def test_frr_answers_several_questions_as_it_does_each_alone(lab, second):
+    commands = ["show bgp ipv4 unicast 192.0.2.0/24 json", second, "show running-config"]
+    with connect(lab, "iad1") as device:
+        assert device.cli(commands) == {each: device.cli([each])[each] for each in commands}
+
+
 @BOTH
 def test_a_dry_run_writes_nothing(lab, router):
     def files():

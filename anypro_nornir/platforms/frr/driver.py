@@ -96,12 +96,23 @@ class FrrDriver(LinuxDriver):
     def _ask(self, *commands: str) -> list[str]:
         if self._in_vtysh:
             replies = [self._execute(command) for command in commands]
+        elif answers := self._ask_together(commands):
+            return answers
         else:
             replies = self._each(["vtysh", "-c"], commands)
         for command, reply in zip(commands, replies, strict=True):
             if reply.code and not reply.out.startswith(("%", "{")):
                 raise CommandErrorException(f"{self.hostname}: {command}: {reply.complaint}")
         return [reply.out for reply in replies]
+
+    def _ask_together(self, commands: Sequence[str]) -> list[str] | None:
+        """Starting vtysh costs more than a question does. `None` unless every one was answered."""
+        if len(commands) < 2 or not all(each.startswith("show ") for each in commands):
+            return None
+        reply = self._run(["vtysh", "-E", *(word for each in commands for word in ("-c", each))])
+        echoes = "|".join(map(re.escape, commands))
+        _, *parts = re.split(rf"^\S+# ({echoes})\n", reply.out, flags=re.MULTILINE)
+        return parts[1::2] if not reply.code and parts[::2] == list(commands) else None
 
     def _running(self) -> str:
         return self._checked(self._vtysh(["show running-config"]))
