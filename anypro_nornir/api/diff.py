@@ -94,7 +94,7 @@ def diff(
             found = _beside_plan(backends, plan, vouched(old, runs=runs), run)
         else:
             found = _beside_routers(backends, plan, run, out)
-    objections = [_EDITED] * plan.is_edited
+    objections = [*[_EDITED] * plan.is_edited, *plan.warnings]
     objections += [f"It breaks a limit: {each}." for each in found.broken_limits]
     text = with_objections(found.diff, objections)
     data = found.data() | {"broken_limits": list(found.broken_limits), "edited": plan.is_edited}

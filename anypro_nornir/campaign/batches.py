@@ -9,11 +9,17 @@ from anypro_nornir.store.open_run import OpenRun
 
 
 def experiments(opened: OpenRun) -> set[bytes]:
-    """The distinct settings that have used up budget, as the bytes of their lengths."""
+    """The distinct settings that have used up budget, as the bytes of their lengths.
+
+    The baseline's closing round stands in for its first one, if it shows that to be void.
+    """
+    today = opened.problem.today.tobytes()
+    own = (stored for stored in opened.run.rounds if stored.label.source == "measured")
+    rounds = ((stored.label.purpose, opened.lengths(stored).tobytes()) for stored in own)
     return {
-        opened.lengths(stored).tobytes()
-        for stored in opened.run.rounds
-        if stored.label.source == "measured" and stored.label.purpose == "experiment"
+        key
+        for purpose, key in rounds
+        if purpose == "experiment" or (purpose, key) == ("closing", today)
     }
 
 

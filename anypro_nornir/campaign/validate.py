@@ -163,6 +163,8 @@ def _accuracy(problem: Problem, seen: Observation, predicted: Landings) -> Accur
 def _stability(opened: OpenRun, lengths: Lengths) -> Stability:
     problem = opened.problem
     same = [each for each in opened.run.rounds if (opened.lengths(each) == lengths).all()]
+    if len(since_change := [each for each in same if not opened.is_outdated(each)]) > 1:
+        same = since_change
     then, now = (Catchment(opened.observation(each).landing()) for each in (same[0], same[-1]))
     shift = shift_between(problem.site, problem.clients, then, now)
     hours = (same[-1].label.time - same[0].label.time) / 3600

@@ -57,6 +57,8 @@ def apply(backends: Backends, plan: Plan, options: RolloutOptions, consent: Cons
         except NotAnUndo as refusal:
             _warn_of_no_exemption(refusal)
     plan = for_today(backends, lined_up(backends.site, plan), options.run)
+    for warning in plan.warnings:
+        log.warning("%s", warning)
 
     def prepare(_: Leeway) -> LiveChange:
         change = prepare_plan(backends, plan, allow_announce=consent.allow_announce)

@@ -104,7 +104,8 @@ def _overloads(step: SettingStep, relief: bool) -> Iterator[str]:
 def _slowdown(step: SettingStep, relief: bool) -> list[str]:
     """Moving load off a PoP, by hand or by a plan, is bound to slow clients, so it only warns."""
     if (rtts := step.mean_rtts()) is None:
-        log.warning("max_rtt_loss cannot be checked without a run that has RTTs; see --run")
+        if not step.backends.site.measure.logs:  # They never have RTTs.
+            log.warning("max_rtt_loss cannot be checked without a run that has RTTs; see --run")
         return []
     broken = rtt_violations(step.backends.site, *rtts)
     relief |= any(plan.evidence.keys() & {"outage", "shed"} for plan in step.plans[:1])

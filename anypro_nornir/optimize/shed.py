@@ -38,7 +38,9 @@ class Planner:
     def __init__(self, model: Model, history: Sequence[Observation], seed: int = 0) -> None:
         self.model = replace(model, problem=model.problem.without_new_actions())
         self.history, self.seed = history, seed
-        self._measured = {setting_key(each.lengths) for each in of_this_run(history)}
+        self._measured = {
+            setting_key(each.lengths) for each in of_this_run(history) if each.trust == 1
+        }
 
     def plan(self, shed: Shed) -> Plan:
         """The best plan that sheds enough; if there is none, the one that sheds most.

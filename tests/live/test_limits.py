@@ -167,9 +167,14 @@ def test_the_bill_is_held(anypro, tuned):
     assert "(+25.0%), and max_cost_rise is 24%" in against(anypro, tuned).out
 
 
+def test_diff_and_apply_repeat_that_a_plan_makes_users_slower(anypro, tuned):
+    assert "makes users slower" in against(anypro, tuned).out
+    assert "makes users slower" in anypro("apply", tuned.file, tuned.folder / "new.yaml").err
+
+
 def test_a_slower_plan_is_held_by_max_rtt_loss_and_set_is_only_warned(anypro, tuned):
     tuned.edit(limits={"max_rtt_loss": 0})
-    assert "from 1.0 to 301.0 ms" in against(anypro, tuned).out
+    assert "301.0 ms (+30000.0%), and max_rtt_loss is 0%" in against(anypro, tuned).out
     assert anypro("apply", tuned.file, tuned.folder / "new.yaml", "--commit").code == 1
     by_hand = anypro("set", tuned.file, "fra-1=3", "--run", tuned.run)
     assert by_hand.code == 0
