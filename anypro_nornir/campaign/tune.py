@@ -4,6 +4,7 @@ import logging
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 from anypro_nornir.backends import Backends
@@ -146,18 +147,14 @@ class _Stretch:
         self._run.update(paused=False)
         prefix_check = PrefixCheck(self._backends, opened, testbed)
         self._sampler.expected_replies = prefix_check.replies
-        closing_from = None
-        while True:
-            if self._may_experiment() and (batch := self._batch(new=closing_from is None)):
-                self._try(batch, prefix_check.check)
-                continue
-            if closing_from is None:
-                closing_from = max((each.number for each in self._run.rounds), default=0)
-                if not self._may_experiment():
-                    log.warning("the approved duration is used up; no further setting is tried")
-            if not (batch := self._closing_batch(closing_from)):
-                break
+        self._try_all(prefix_check.check, new=True)
+        if not self._may_experiment():
+            log.warning("the approved duration is used up; no further setting is tried")
+        begun_after = max((each.number for each in self._run.rounds), default=0)
+        while batch := self._closing_batch(begun_after):
             self._confirm(batch)
+            # That may have shown earlier rounds to be void.
+            self._try_all(prefix_check.check, new=False)
         testbed.finish(self._history)
         self._tell("writing the plan")
 
@@ -232,6 +229,10 @@ class _Stretch:
         self._run.update(batch=[problem.setting(lengths) for lengths in batch])
         return batch
 
+    def _try_all(self, vet: Vetting, *, new: bool) -> None:
+        while self._may_experiment() and (batch := self._batch(new=new)):
+            self._try(batch, vet)
+
     def _try(self, batch: list[Lengths], vet: Vetting) -> None:
         """Measure new settings, and an old one if they give signs that routing has changed."""
         testbed, before = self._testbed, self._testbed.home
@@ -255,10 +256,10 @@ class _Stretch:
     def _closing_batch(self, after: int) -> list[Lengths]:
         """What to measure again, to confirm the result; `after` is the last round before that."""
         opened, live, testbed = self._opened, self._options.live, self._testbed
-        taken = [
-            it for it in self._run.rounds if it.number > after and it.label.purpose == "closing"
-        ]
-        in_a_row = sum(not opened.is_outdated(each) for each in taken)
+        rounds = [each for each in self._run.rounds if each.number > after]
+        taken = [each for each in rounds if each.label.purpose == "closing"]
+        last = takewhile(lambda each: each in taken and not opened.is_outdated(each), rounds[::-1])
+        in_a_row = len(list(last))
         if len(taken) >= _MOST_CLOSING or in_a_row >= _MOST_CLOSING_IN_A_ROW:
             return []
         suspect = live and self._watch.witness(self._history) is not None

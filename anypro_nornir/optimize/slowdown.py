@@ -65,6 +65,12 @@ def with_alternative(plan: Plan, scorer: Scorer) -> Plan:
     return with_rtt(plan, before, after, scorer)
 
 
+def is_slower(scorer: Scorer, lengths: Lengths) -> bool:
+    """Whether a measured setting has a higher mean or 90th-percentile RTT than the baseline."""
+    before, after = scorer.rtts(scorer.problem.today), scorer.rtts(lengths)
+    return bool(before and after and _rises(before, after))
+
+
 def _rises(before: Rtts, after: Rtts) -> list[str]:
     pairs = zip(Rtts._fields, before, after, strict=True)
     return [key for key, was, becomes in pairs if becomes > was + SAME_RTT_MS]

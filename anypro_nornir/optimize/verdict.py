@@ -1,7 +1,7 @@
 """Decides what a run recommends: a measured setting within limits, whose gain is not noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,16 +16,18 @@ from anypro_nornir.optimize.limits import changes, losers, setting_violations, s
 from anypro_nornir.optimize.noise import has_repeats, measurement_noise
 from anypro_nornir.optimize.objective import format_objective, heard_share, load_shares
 from anypro_nornir.optimize.score import Scorer, of_this_run
-from anypro_nornir.optimize.slowdown import with_measured_rtt
+from anypro_nornir.optimize.slowdown import is_slower, with_measured_rtt
 
 # The winner and the baseline.
 USUAL_CLOSING = 2
 _ROUNDING = 1e-9
-# The noise is judged from two repeats or so, hence more deviations than the usual two for 95%.
-_DEVIATIONS_STATED = 2.5
+# The true gain is within this many deviations of the measured one, 19 times in 20.
+_DEVIATIONS_STATED = 2
 _LIMITS_LISTED = 10
 # A mean RTT within this factor of the lowest is no slower: it wavers by that much.
 _AS_FAST = 1.003
+# One that is slower by this factor is worth one more round to avoid.
+_MUCH_SLOWER = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,8 @@ def closing_rounds(
 ) -> list[Lengths]:
     """The settings to measure again, first one first; none once the plan rests on repeats.
 
-    They are the winner and the baseline, and others only if that winner has fallen behind.
+    They are the winner and the baseline, and others only if that winner has fallen behind, or
+    ties with a clearly faster setting.
 
     Args:
         problem: What the campaign solves.
@@ -139,11 +142,22 @@ class _Judge:
         if (leader := self._leader_of(others)) is None:
             return None
         if winner is not None:
-            ahead = scorer.gain(leader) - scorer.gain(winner)
-            return leader if ahead > self._margin(leader) else None
+            if scorer.gain(leader) - scorer.gain(winner) > self._margin(leader):
+                return leader
+            return self._faster_equal(winner, others) if len(self.confirmed) == 1 else None
         if (best := self._winner_of(others)) is not None:
             return best
         return leader if not self.confirmed and self._is_in_doubt(leader) else None
+
+    def _faster_equal(self, winner: Lengths, others: list[Lengths]) -> Lengths | None:
+        """A clearly faster setting that ties with the winner, now that repeats show the noise."""
+        scorer = self.scorer
+        ties = [it for it in others if scorer.gain(it) >= scorer.gain(winner) - self._tie]
+        if (other := self._fastest(filter(scorer.is_up_to_date, ties))) is None:
+            return None
+        if is_slower(scorer, winner) and not is_slower(scorer, other):
+            return other
+        return other if self._mean_ms(winner) > _MUCH_SLOWER * self._mean_ms(other) else None
 
     def _may_have_met_an_outage(self, lengths: Lengths) -> bool:
         """A network that was down for one round looks just like one that the setting cut off."""
@@ -159,17 +173,25 @@ class _Judge:
         """Of the settings that noise cannot tell from the best, the fastest and simplest."""
         if (leader := self._leader_of(ranked)) is None or not self._wins(leader):
             return None
-        enough = self.scorer.gain(leader) - self.noise * math.sqrt(2) - _ROUNDING
-        equals = [
-            each
-            for each in ranked
-            if self.scorer.gain(each) >= enough
-            and self._wins(each)
-            and not violations(self.scorer, each)
-        ]
-        mean_ms = [rtts.mean_ms if rtts else math.inf for rtts in map(self.scorer.rtts, equals)]
-        fast = (it for it, ms in zip(equals, mean_ms, strict=True) if ms <= _AS_FAST * min(mean_ms))
-        return min(fast, key=self._intrusion)
+        enough = self.scorer.gain(leader) - self._tie
+        return self._fastest(each for each in ranked if self.scorer.gain(each) >= enough)
+
+    def _fastest(self, equals: Iterable[Lengths]) -> Lengths | None:
+        """One that is no slower than today comes first; then the lowest mean; then the simplest."""
+        scorer = self.scorer
+        good = [each for each in equals if self._wins(each) and not violations(scorer, each)]
+        good = [each for each in good if not is_slower(scorer, each)] or good
+        most_ms = _AS_FAST * min(map(self._mean_ms, good), default=0)
+        return min(
+            (it for it in good if self._mean_ms(it) <= most_ms), key=self._intrusion, default=None
+        )
+
+    def _mean_ms(self, lengths: Lengths) -> float:
+        return rtts.mean_ms if (rtts := self.scorer.rtts(lengths)) else math.inf
+
+    @property
+    def _tie(self) -> float:
+        return self.noise * math.sqrt(2) + _ROUNDING
 
     def _gain_noise(self, lengths: Lengths) -> float:
         counts = [len(self.scorer.counted(each)) for each in (lengths, self.problem.today)]

@@ -11,6 +11,7 @@ from anypro_nornir.campaign.tune import run_campaign
 from anypro_nornir.core.catchment import SILENT, Catchment
 from anypro_nornir.core.errors import CheckFailed, Unfinished
 from anypro_nornir.core.problem import Problem
+from anypro_nornir.optimize.adaptive import Adaptive
 from anypro_nornir.optimize.objective import objective
 from anypro_nornir.report.campaign import plan_text
 from anypro_nornir.sim.backends import SimulatedNetwork
@@ -74,7 +75,8 @@ class World(SimulatedNetwork):
 
 
 @pytest.fixture
-def world(tmp_path):
+def world(tmp_path, monkeypatch):
+    monkeypatch.setattr(Adaptive, "figures", lambda *_: {})  # The solver's bound takes long.
     return World(tmp_path)
 
 

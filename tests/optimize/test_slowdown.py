@@ -1,12 +1,14 @@
 """What a plan does to RTTs: ties, warnings, and `limits.max_rtt_loss`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from anypro_nornir import load_plan
 from anypro_nornir.formats.plan import save_plan
 from anypro_nornir.optimize.solve import solve
-from anypro_nornir.optimize.verdict import judge
+from anypro_nornir.optimize.verdict import closing_rounds, judge
 from anypro_nornir.report.campaign import plan_text
 from tests.optimize.toy import seen, toy_problem
 
@@ -25,6 +27,16 @@ def limited(percent):
 def test_of_two_equal_settings_the_faster_is_taken_though_it_changes_more():
     faster = seen([3, 1], "bbbb" * 5, [70, 40, 40, 40] * 5)
     assert judge(toy_problem(DESIRED), [TODAY, ALL, faster]).plan.setting == {"a": 3, "b": 1}
+
+
+def test_a_faster_setting_that_the_winner_falls_back_to_is_confirmed_and_taken():
+    problem, fallen = toy_problem(DESIRED), seen([2, 0], "bbba" * 5, [80, 40, 40, 50] * 5)
+    lucky = replace(ALL, trust=0.3)
+    history = [TODAY, HALF, lucky, *(replace(each, closing=True) for each in (fallen, TODAY))]
+    assert judge(problem, history).plan.objective == 0.5
+    assert [each.tolist() for each in closing_rounds(problem, history)] == [[1, 0]]
+    history.append(replace(HALF, closing=True))
+    assert judge(problem, history).plan.setting["a"] == 1
 
 
 def test_a_slower_plan_says_so_in_its_first_lines_and_names_one_that_is_not(tmp_path):
