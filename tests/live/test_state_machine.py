@@ -174,6 +174,9 @@ class Operator:
         before = {link: self.counts.get(link, "unsure") for link in counts}
         moved = {link: was for link, was in before.items() if was != counts[link]}
         code = self._run(*words)
+        if code in (0, 4, "killed"):
+            # With the record lost, a plan that withdraws a link takes the withdrawal for its own.
+            self.held -= {link for link in self.maybe_held if counts.get(link) == OUT}
         if code == 0:
             self.counts |= counts
             if moved:
