@@ -132,6 +132,10 @@ class Problem:
         for listed, ingress in zip(names, self.site.ingresses, strict=True):
             if (action := self.baseline.actions.get(ingress.name)) and action not in listed:
                 listed.append(action)
+            if len(listed) >= UNLISTED:
+                raise InputError(
+                    f"{ingress.name} has {len(listed)} actions; list at most {UNLISTED - 1}"
+                )
         return names
 
     @cached_property

@@ -110,3 +110,10 @@ def test_an_action_that_is_no_longer_listed_may_stay_but_not_come_back():
     other = found.lengths(found.baseline.replace({"fra-a": Announcement(0, "1:8")}))
     assert action_codes(other)[0] == UNLISTED
     assert not found.allows(other)
+
+
+def test_more_actions_than_there_are_codes_are_refused():
+    many = {f"a{number}": {"communities": f"1:{number}"} for number in range(UNLISTED)}
+    site = make_site(ingresses=[{**INGRESSES[0], "actions": many}, *INGRESSES[1:]])
+    with pytest.raises(InputError, match="fra-a has 127 actions; list at most 126"):
+        Problem(site, CLIENTS, site.setting({})).codes({"fra-a": "a126"})

@@ -201,3 +201,11 @@ def test_explain_names_an_action_that_does_move_the_client():
     change = {name: Announcement(n, remedy.actions.get(name)) for name, n in remedy.counts.items()}
     assert problem.desires.met(net.truth(problem.baseline.replace(change)).landing)[client]
     assert str(Setting(change)) in explanation_text(found)
+
+
+def test_a_transit_with_a_drained_ingress_still_gets_its_action():
+    net, problem = world(POPS, actions=True, seed=3, scope=Scope(down=("lhr-1299",)))
+    searcher = Searcher(fit(problem, mixed(net, problem, 18)), np.random.default_rng(0))
+    best = problem.setting(searcher.search([problem.today], rows=2000, kicks=5)[0].lengths)
+    assert best.actions.get("fra-1299") in ("backup", "backup-elsewhere")
+    assert best.announcement("lhr-1299") == Announcement(0)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from anypro_nornir.core.lengths import ActionCodes, Lengths, action_codes, plain, with_actions
+from anypro_nornir.core.lengths import OFF, ActionCodes, Lengths, action_codes, plain, with_actions
 from anypro_nornir.core.problem import Problem
 from anypro_nornir.optimize.jit import Array
-from anypro_nornir.optimize.model.routing import Levers, penalized
+from anypro_nornir.optimize.model.routing import GONE, Levers, penalized
 from anypro_nornir.optimize.search.climb import STRICT, Climber
 from anypro_nornir.optimize.search.moves import Rows, Space, place_provider
 from anypro_nornir.optimize.search.space import action_options, confine, holding
@@ -90,6 +90,8 @@ class ActionClimber(Climber):
         if (key := (provider, codes.tobytes())) not in self._folded:
             bare, held = self._bare_rows, holding(self._bare_space, self._codes)
             penalty = self._penalty[self._levers.of[members, codes]]
+            # An ingress that must stay out is no way round the action at the others.
+            penalty[self._problem.bounds[0][members] == OFF] = GONE
             routes = penalized(bare.offset[provider], bare.rank[members], penalty)
             self._folded[key] = *routes, held.cost[members], held.change[members]
         offset, rank, space.cost[members], space.change[members] = self._folded[key]
