@@ -19,14 +19,13 @@ from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Address
 from anypro_nornir.formats.addresses import parse_address
 from anypro_nornir.formats.catchment import landing_codes
+from anypro_nornir.formats.dns_identity import IDENTITY_QUERIES, server_in_reply
 from anypro_nornir.formats.source import Source
 
 log = logging.getLogger(__name__)
 
 _MOST_BAD_SHARE = 0.05
 _NAMES_LISTED = 8
-_IDENTITY_QUERIES = ("hostname.bind", "id.server")
-_NSID_OPTION = 3
 
 
 @dataclass(frozen=True)
@@ -165,23 +164,7 @@ def _address(text: str) -> Address:
 
 def _server_in(answer: Mapping[str, Any]) -> str:
     for record in answer.get("answers") or ():
-        name = str(record.get("NAME", _IDENTITY_QUERIES[0])).lower().rstrip(".")
-        if record.get("TYPE") == "TXT" and name in _IDENTITY_QUERIES and record.get("RDATA"):
+        name = str(record.get("NAME", IDENTITY_QUERIES[0])).lower().rstrip(".")
+        if record.get("TYPE") == "TXT" and name in IDENTITY_QUERIES and record.get("RDATA"):
             return "".join(record["RDATA"])  # Text in old firmware, and a list since.
-    return _server_on_the_wire(base64.b64decode(answer["abuf"])) if answer.get("abuf") else ""
-
-
-def _server_on_the_wire(wire: bytes) -> str:
-    import dns.exception
-    import dns.message
-
-    try:
-        message = dns.message.from_wire(wire, ignore_trailing=True)
-    except dns.exception.DNSException:
-        return ""  # The probe passes on whatever it was sent.
-    for records in message.answer:
-        if records.name.to_text(omit_final_dot=True).lower() in _IDENTITY_QUERIES:
-            return b"".join(getattr(records[0], "strings", ())).decode(errors="replace")
-    nsids = (each.to_wire() or b"" for each in message.options if each.otype == _NSID_OPTION)
-    nsid = next(nsids, b"")
-    return nsid.decode() if nsid.isascii() and nsid.decode().isprintable() else nsid.hex()
+    return server_in_reply(base64.b64decode(answer["abuf"])) if answer.get("abuf") else ""
