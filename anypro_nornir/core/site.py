@@ -23,6 +23,7 @@ from anypro_nornir.core.actions import (
 )
 from anypro_nornir.core.backend_config import Announce, Measuring
 from anypro_nornir.core.capacity import BitRate, Capacity, Portion
+from anypro_nornir.core.catalogue import BLACKHOLES_AT
 from anypro_nornir.core.errors import InputError, nearest_hint
 from anypro_nornir.core.goal import Desired, Limits, Objective, Rule, Selector
 from anypro_nornir.core.log_config import FlowInterface, Places
@@ -319,6 +320,7 @@ class Site(Frozen):
             if own is None and name not in offered:
                 return f"its transit has no action {name!r} to forbid{nearest_hint(name, offered)}"
         blackholes = {each for transit in self.providers.values() for each in transit.blackhole}
+        blackholes.update(BLACKHOLES_AT.get(ingress.transit_asn or 0, ()))
         names: dict[frozenset[str], str] = {}
         for name, action in self._actions_at(ingress).items():
             if found := blackholes.intersection(action.communities):

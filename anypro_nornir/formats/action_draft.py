@@ -15,8 +15,8 @@ _REGIONS: dict[str, Region] = {
     "AS": "asia-pacific",
     "OC": "asia-pacific",
 }
-# Transits disagree on whether the Middle East is Europe or Asia.
-_MIDDLE_EAST_ENDS = 63.0
+# Transits disagree on the Middle East, which lies west of this, and on Russia east of it.
+_EUROPE_ENDS = 63.0
 
 
 class ActionDraft:
@@ -42,6 +42,7 @@ class ActionDraft:
     def text(self) -> str:
         """The block as YAML that can be appended to the site file."""
         lines = [
+            "",  # The site file's last line may have no end.
             f"# A draft from published lists, which were read on {READ_ON}.",
             "# Check each value against your transit's current guide before you use it.",
             *(f"# {note}" for note in self._notes),
@@ -89,6 +90,6 @@ def _region(pop: Pop) -> Region | None:
     if pop.lat is None or pop.lon is None:
         return None
     continent = known_countries()[country_at((pop.lat, pop.lon))]["continentcode"]
-    if continent == "AS" and pop.lon < _MIDDLE_EAST_ENDS:
+    if continent == ("AS" if pop.lon < _EUROPE_ENDS else "EU"):
         return None
     return _REGIONS.get(continent)

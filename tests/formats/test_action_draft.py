@@ -4,7 +4,7 @@ from anypro_nornir import InputError, draft_actions, load_site
 from anypro_nornir.core.actions import Action
 from anypro_nornir.core.catalogue import CATALOGUE
 
-POPS = {"fra": 1299, "iad": 1299, "syd": 1299, "gru": 1299, "dxb": 1299, "sin": 2914, "nrt": 64501}
+POPS = dict.fromkeys(["fra", "iad", "syd", "gru", "dxb", "vvo"], 1299) | {"sin": 2914, "nrt": 64501}
 
 
 def site_file(folder, transits):
@@ -30,12 +30,20 @@ def drafted(tmp_path):
         ("syd-t", [("1299:2009", "1299:5009")]),
         ("gru-t", []),
         ("dxb-t", []),
+        ("vvo-t", []),
         ("sin-t", [("2914:439",)]),
     ],
 )
 def test_the_appended_draft_keeps_each_pop_in_its_own_region(drafted, ingress, communities):
     actions = load_site(drafted).actions_of(ingress).values()
     assert [each.communities for each in actions if each.effect == "region-only"] == communities
+
+
+def test_it_can_follow_a_last_line_that_has_no_end(anypro, tmp_path):
+    path = site_file(tmp_path, [("fra", 1299)])
+    path.write_text(path.read_text() + "settle: 10s")
+    path.write_text(path.read_text() + anypro("actions", path).out)
+    assert load_site(path).settle == 10
 
 
 def test_it_says_what_it_leaves_out(drafted):
@@ -64,7 +72,17 @@ def test_every_entry_makes_a_valid_site_and_cites_its_source(anypro, tmp_path, a
     assert all(source in draft for source in getattr(CATALOGUE.get(asn), "offers", ()))
 
 
-@pytest.mark.parametrize("community", ["3356:9999", "1299:661", "3491:999", "2914:666"])
+@pytest.mark.parametrize("community", ["3356:9999", "1299:661", "3320:2100:0", "2914:666"])
 def test_a_transits_own_blackhole_is_refused(community):
     with pytest.raises(ValueError, match="blackhole"):
         Action(communities=community)
+
+
+def test_one_transits_action_is_refused_at_another_that_blackholes_on_it(tmp_path):
+    path = site_file(tmp_path, [("iad", 3356), ("fra", 3320)])
+    block = "{actions: {customers-only: {communities: '65000:0'}}}"
+    path.write_text(f"{path.read_text()}transits:\n  3356: {block}\n")
+    assert load_site(path).actions_of("iad-t")
+    path.write_text(f"{path.read_text()}  3320: {block}\n")
+    with pytest.raises(InputError, match=r"fra-t.*65000:0 is a blackhole"):
+        load_site(path)
