@@ -9,6 +9,7 @@ from anypro_nornir.core.lineup import renamed, stored_names
 from anypro_nornir.core.plan import Plan
 from anypro_nornir.core.sent import recognized, unlisted
 from anypro_nornir.core.setting import Announcement, Setting
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import parse_count
 from anypro_nornir.formats.names import as_spelled
@@ -44,7 +45,8 @@ def lined_up(site: Site, plan: Plan, *, lenient: bool = False, any_count: bool =
                 counts[name] = parse_count(count)
         setting = recognized(site, plan.setting, then, plan.communities).only(counts)
         setting = _spelled(site, setting.with_counts(counts))
-        if not (any_count or plan.is_undo):
+        # Neither of these two may be blocked, so they go without what is no longer listed.
+        if not (any_count or plan.is_undo or Shed.of(plan)):
             _require_listed(site, setting, plan, then)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None

@@ -77,7 +77,10 @@ def _fitted(backends: Backends, state: InForce, plan: Plan, shed: Shed, run: Pat
     kept = [name for name in since if name not in own or start[name] is None]
     kept += state.found.unread
     changes = [name for name in wanted.changes_from(was) if name not in kept]
-    setting = start.replace({name: wanted.announcement(name) for name in changes})
+    untagged = {
+        name: wanted[name] for name in changes if name in was.actions.keys() - wanted.actions
+    }
+    setting = start.with_counts(wanted.only(changes)).replace(untagged)
     clients = Selector.parse(scope["clients"]) if scope.get("clients") else None
     today = Scope(tuple(scope.get("pops", ())), clients, down=down, fixed=tuple(kept))
     today = replace(today, may_withdraw=bool(scope.get("may_withdraw")))

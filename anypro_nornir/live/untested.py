@@ -8,21 +8,28 @@ import logging
 
 from anypro_nornir.core.sent import export_limited, reaches_only_some
 from anypro_nornir.core.setting import Setting
+from anypro_nornir.core.shed import Shed
 from anypro_nornir.live.setting_step import SettingStep
+from anypro_nornir.optimize.limits import NO_ROUTE
 
 log = logging.getLogger(__name__)
 
 
 def action_faults(step: SettingStep) -> list[str]:
     """Why a step's actions must not go live, if they must not."""
-    if not _needs_measuring(step):
-        return []
-    if step.stranded is not None:
-        return [f"when this setting was measured, {each}" for each in step.stranded]
     site, plan = step.backends.site, step.plans[0]
-    if _added(step) and (plan.status == "predicted" or plan.is_edited):
+    shed, added = Shed.of(plan), _added(step)
+    # Only a playbook keeps a plan that has failed its measurement.
+    lost = [each for each in shed.broken if each.endswith(NO_ROUTE)] if shed else []
+    if not (lost or _needs_measuring(step)):
+        return []
+    if lost or step.stranded is not None:
+        return [f"when this setting was measured, {each}" for each in lost or step.stranded or ()]
+    if shed and plan.baseline:  # An earlier plan for the same PoP may have taken these off.
+        added = dict(added.items() - plan.baseline.actions.items())
+    if added and (plan.status == "predicted" or plan.is_edited):
         return [
-            f"the plan adds {_named(_added(step))}, and was never measured as it stands, though an "
+            f"the plan adds {_named(added)}, and was never measured as it stands, though an "
             "action can cut clients off; `anypro validate` measures the plan in a run's folder"
         ]
     was, becomes = (reaches_only_some(site, _announced(step, e)) for e in (step.before, step.after))

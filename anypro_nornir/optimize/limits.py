@@ -20,6 +20,8 @@ from anypro_nornir.optimize.silence import withdraws_more
 
 # Some network is always down for its own reasons. Withdrawals get no such benefit of the doubt.
 _OUTAGE_SHARE = 0.001
+# How the sentence of `stranded` ends, by which it is known in a stored plan.
+NO_ROUTE = "have no route"
 _ROUNDING = 1e-9
 _LOSERS_LISTED = 5
 
@@ -251,4 +253,4 @@ def stranded(scorer: Scorer, lengths: Lengths) -> list[str]:
     share = weight[lost].sum() / weight[scorer.population].sum()
     if share <= (0 if withdraws_more(problem, lengths) else _OUTAGE_SHARE):
         return []
-    return [f"{len(lost)} clients ({share:.2%} of the weight) have no route"]
+    return [f"{len(lost)} clients ({share:.2%} of the weight) {NO_ROUTE}"]
