@@ -246,7 +246,7 @@ class _Author:
     def _made_for(self) -> dict[str, object]:
         problem = self._problem
         goal = {"objective", "desired", "limits", "max_prepend", "pops", "traffic", "regions"}
-        goal |= {"ingresses", "transits"}
+        goal |= {"ingresses", "providers"}
         return {
             "lengths": problem.today.tolist(),
             "baseline": str(problem.baseline),
@@ -268,8 +268,10 @@ class _Author:
         if hasattr(self, "playbook") and (own := self._run.rounds[self.playbook.first_round :]):
             newest = min(newest, own[0].label.time - _RECENT_S)
         return [
-            observation if stored.label.time >= newest else replace(observation, source="earlier")
-            for stored, observation in seen
+            each
+            if stored.label.time >= newest and each.trust == 1
+            else replace(each, source="earlier")
+            for stored, each in seen
         ]
 
     def _lengths(self, play: Play) -> Lengths:

@@ -12,7 +12,9 @@ import pytest
 
 import anypro_nornir
 from anypro_nornir import load_plan
+from anypro_nornir.store.manifest import RoutingChange
 from anypro_nornir.store.playbook import file_name, load_playbook
+from anypro_nornir.store.run import Run
 from support import toy as network
 from support.toy_site import ALL_ZERO, LIVE, TEST, ToySite
 
@@ -211,6 +213,16 @@ def test_an_edited_plan_is_kept_when_the_playbook_is_written_again(anypro, toy):
     anypro("playbook", toy.file, "--run", toy.run)
     assert plan.with_suffix(".backup-1.yaml").read_text() == edited
     assert load_plan(plan).setting["fra-1"] == 2
+
+
+def test_a_catchment_from_before_routing_changed_makes_no_plan_a_measured_one(toy):
+    assert plays(toy)["fra-quarter"].status == "measured"
+    run = Run(toy.run)
+    run.update(routing_changes=[RoutingChange(round=len(run.rounds) + 1, moved=0.2, moves=[])])
+    shutil.rmtree(toy.run / "playbook")
+    anypro_nornir.playbook(None, toy.file, toy.run)
+    assert plays(toy)["fra-quarter"].status == "predicted"
+    assert anypro_nornir.solve(toy.file, toy.run, shed="fra=25").plan.status == "predicted"
 
 
 def test_any_name_gives_a_plain_file_name_of_its_own():
