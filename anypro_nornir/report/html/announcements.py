@@ -36,7 +36,7 @@ def change_listing(review: Review) -> Listing:
             change,
         ]
         lines.append(Line("", [*cells, _steps(before, base), _steps(after, base)]))
-    return Listing("changes", "links", columns, lines, folded=False)
+    return Listing("changes", "links", columns, lines, first=len(lines))
 
 
 def _steps(announcement: Announcement, base: int) -> str:

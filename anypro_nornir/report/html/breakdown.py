@@ -8,7 +8,15 @@ import numpy as np
 from anypro_nornir.optimize.limits import label_clients
 from anypro_nornir.optimize.objective import Values, sign
 from anypro_nornir.report.html import wording
-from anypro_nornir.report.html.listing import COUNTRY, NETWORK, TRAFFIC, Column, Line, Listing
+from anypro_nornir.report.html.listing import (
+    COUNTRY,
+    NETWORK,
+    SHOWN_AT_FIRST,
+    TRAFFIC,
+    Column,
+    Line,
+    Listing,
+)
 from anypro_nornir.report.html.review import NOTICEABLE_MS, Outcome, Review
 from anypro_nornir.report.html.tally import home_countries, means, spreads
 
@@ -167,8 +175,10 @@ def breakdown_listing(review: Review, table: Breakdown) -> Listing:
             lines.append(Line(code, [wording.country_and_code(code), *rest]))
         else:
             lines.append(Line("", [wording.network_name(code, review.as_names), *rest]))
-    plural = "countries" if table.by == "country" else "networks"
-    return Listing(plural, plural, columns, lines)
+    if table.by == "asn":
+        return Listing("networks", "networks", columns, lines)
+    first = max(SHOWN_AT_FIRST, len(table.losers))
+    return Listing("countries", "countries", columns, lines, first=first)
 
 
 def _signs(gain: Values, least: float) -> Values:

@@ -13,6 +13,7 @@ from anypro_nornir.core.site import Site
 from anypro_nornir.formats.atomic import write_atomically
 from anypro_nornir.report.html import wording
 from anypro_nornir.report.html.glossary import GLOSSARY, in_plain_words, terms_in
+from anypro_nornir.report.html.listing import MOST_SHOWN
 from anypro_nornir.sim import folder
 
 REPORT_FILE = "report.html"
@@ -66,6 +67,7 @@ def _environment(metric: str, cities: Mapping[str, str]) -> Environment:
         announcement_change=wording.announcement_change,
         clients_name=wording.clients_name,
         cities=cities,
+        most_shown=MOST_SHOWN,
         glossary=GLOSSARY,
         terms_in=terms_in,
         goal=wording.objective_name(metric),

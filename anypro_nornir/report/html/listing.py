@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-# Further rows are deflated, and only the page's script shows them.
-MOST_AS_HTML = 4000
-_SHOWN_AT_FIRST = 10
+MOST_SHOWN = 4000
+SHOWN_AT_FIRST = 10
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Listing:
     Attributes:
         plural: What its rows are.
         total: With it, the table ends on a row for the rest and one for the sum.
-        folded: It shows only its first rows until the reader asks for more.
+        first: How many rows it shows until the reader asks for more.
     """
 
     id: str
@@ -60,24 +59,24 @@ class Listing:
     columns: list[Column]
     lines: list[Line]
     total: Total | None = None
-    folded: bool = True
-
-    @property
-    def first(self) -> int:
-        """How many rows it starts with, at most."""
-        return _SHOWN_AT_FIRST if self.folded else MOST_AS_HTML
+    first: int = SHOWN_AT_FIRST
 
     @property
     def as_html(self) -> list[Line]:
         """The rows that need no script."""
-        return self.lines[:MOST_AS_HTML]
+        return self.lines[: self._most_as_html]
 
     @property
     def packed(self) -> str:
-        """The other rows."""
-        rest = [[line.country, *line.cells] for line in self.lines[MOST_AS_HTML:]]
+        """The other rows, deflated."""
+        rest = [[line.country, *line.cells] for line in self.lines[self._most_as_html :]]
         text = json.dumps(rest, ensure_ascii=False, separators=(",", ":"))
         return base64.b64encode(zlib.compress(text.encode())).decode() if rest else ""
+
+    @property
+    def _most_as_html(self) -> int:
+        """A table that sums up the rest can do with fewer, which keeps the file small."""
+        return MOST_SHOWN // 10 if self.total else MOST_SHOWN
 
     def rest(self, shown: int) -> float:
         """What the first rows, as they are written, leave of the total."""

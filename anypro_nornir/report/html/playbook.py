@@ -20,7 +20,7 @@ def playbook_listing(playbook: Playbook) -> Listing:
         Column("Plan file", "name"),
     ]
     lines = [Line("", _cells(playbook.metric, play)) for play in playbook.plays]
-    return Listing("plays", "plans", columns, lines, folded=False)
+    return Listing("plays", "plans", columns, lines, first=len(lines))
 
 
 def _cells(metric: str, play: Play) -> list[str]:

@@ -1,6 +1,7 @@
 """From a run folder to its report."""
 
 import logging
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,9 @@ from anypro_nornir.store.playbook import load_playbook
 from anypro_nornir.store.saved_diff import load_diff
 
 log = logging.getLogger(__name__)
+
+# A report is handed around, so it names no client.
+_EXAMPLE_ADDRESS = re.compile(r", such as [0-9a-f.:]*[0-9a-f:](?=[;.]|$)")
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,8 @@ def report_run(
         log.info("%s", today.basis)
     opened, problem = today.opened, today.opened.problem
     plan = _plan(opened, plan_file)
-    notes = opened.stale if opened.overlap.differences() else []
+    stale = [_EXAMPLE_ADDRESS.sub("", each) for each in opened.stale]
+    notes = list(stale) if opened.overlap.differences() else []
     in_force = False
     if plan.baseline and plan.baseline != plan.setting == problem.baseline:
         notes.append("The plan is in force; this page compares it with what it replaced.")
@@ -73,10 +78,11 @@ def report_run(
     review = Review(problem, opened.history, plan, notes, in_force=in_force, tuned_live=tuned_live)
     path = output or folder / REPORT_FILE
     as_saved = problem.baseline == today.then and not opened.overlap.differences()
+    as_saved &= plan.communities in ({}, plan.with_communities(site).communities)
     routers = load_diff(folder, plan.setting) if as_saved else []
     summary = write_report(path, review, routers, load_playbook(folder))
     for warning in summary.warnings:
-        if warning not in opened.stale:  # Opening the run has said that.
+        if warning not in stale:  # Opening the run has said that.
             log.warning("%s", warning)
     return Report(path, review, summary)
 

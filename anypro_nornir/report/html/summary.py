@@ -141,11 +141,11 @@ def _relief(review: Review, name: str) -> Relief | None:
 
 
 def _own_warnings(review: Review) -> list[str]:
-    """The plan's own. One that a person wrote has none, and may make users slower all the same."""
-    plan = review.plan
-    if "rtt" not in plan.evidence and review.changed:
-        plan = with_rtt(plan, review.start.rtts, review.after.rtts)
-    shed = Shed.of(plan)
+    """The plan's own, but those on RTTs are made anew: it may be old, or written by a person."""
+    shed = Shed.of(review.plan)
+    has_choice = not (shed or review.problem.scope.without or review.before.predicted)
+    scorer = review.scorer if has_choice else None
+    plan = with_rtt(review.plan, review.start.rtts, review.after.rtts, scorer)
     warnings = [*plan.warnings, *(shed.notes(review.site) if shed else ())]
     other = plan.evidence.get("rtt", {}).get("alternative", {}).get("setting")
     for number, each in enumerate(review.scorer.history if other else (), start=1):

@@ -1,6 +1,7 @@
 """The report's figures, against counts made straight from a noise-free Internet."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -148,8 +149,19 @@ def test_a_plan_is_judged_in_the_scope_that_it_was_solved_for(anypro, tmp_path):
     world = make_world(tmp_path, settings=4, peers=True, pops=("fra", "sin", "bom"))
     solved = anypro("solve", *world.arguments, "--without", "sin", "--clients", "IN,DE", "--json")
     report = report_run(world.site, tmp_path)
-    assert report.summary.warnings == report.review.plan.warnings
+    assert [each for each in report.summary.warnings if "users slower" not in each] == []
     assert report.review.after.objective == pytest.approx(
         json.loads(solved.out)["objective"], abs=1e-6
     )
     assert [each.after for each in pop_loads(report.review) if each.name == "sin"] == [0]
+
+
+@pytest.mark.slow
+def test_a_run_whose_clients_have_changed_names_none_of_them(tmp_path):
+    world = make_world(tmp_path, settings=2)
+    with (tmp_path / "clients.csv").open("a") as clients:
+        clients.write("192.0.2.77,1,IS,64999,64,-21\n")
+    page = report_run(world.site, tmp_path).path.read_text()
+    assert "1 client(s) were added." in page
+    assert "192.0.2.77" not in page
+    assert re.search("AS64999.*no traffic measured", page)

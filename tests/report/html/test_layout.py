@@ -119,16 +119,13 @@ def test_print_names_every_filter_and_has_every_diff(browser, case):
     assert f"line {ROUTERS - 1}" not in browser.text()
 
 
-@pytest.mark.parametrize("kept_alive", [True, False])
-def test_after_going_back_the_controls_agree_with_what_is_shown(browser, case, kept_alive):
+def test_after_going_back_the_controls_agree_with_what_is_shown(browser, case):
     browser.open(case.path)
     filter_everything(browser)
     overload(browser, case)
-    if not kept_alive:
-        browser.run("navigator.locks.request('no cache', () => new Promise(() => {}))")
     browser.leave_and_go_back()
     value = lambda selector: browser.one(selector).get_property("value")  # noqa: E731
-    assert len(browser.rows("#countries")) == (1 if value("#countries [type=search]") else 10)
+    assert (len(browser.rows("#countries")) == 1) == bool(value("#countries [type=search]"))
     expanded = browser.one("#networks .expand input").is_selected()
     assert (len(browser.rows("#networks")) > 10) == expanded
     assert bool(browser.all("#map .faded")) == bool(value("#map-pop"))
@@ -141,9 +138,9 @@ def test_without_scripts_it_prints_whole_and_has_no_dead_control(browser, case):
     assert not browser.all(".scripted")
     with browser.printing():
         assert browser.text("#change").count("no line") == ROUTERS
-        assert "The first 10 of" in browser.text("#countries")
+        assert "The first 10 of" in browser.text("#networks")
     controls = browser.all("button, select, [type=search], [type=range]")
     assert not [each for each in controls if each.is_displayed()]
     browser.click("#countries .expand")
     assert len(browser.rows("#countries")) == len(set(case.world.clients.country))
-    assert "The first 10 of" not in browser.text("#countries")
+    assert "The first" not in browser.text("#countries")

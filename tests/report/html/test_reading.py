@@ -75,7 +75,6 @@ def test_the_worst_slowdown_is_named_and_every_slowed_country_loses(page, case):
     said = page.text("#worst-slowdown")
     assert said.startswith(f"Worst slowdown: {wording.country_name(worst)},")
     assert number_in(said.partition("gets")[2].rstrip(".")) == pytest.approx(slower[worst], abs=1)
-    page.click("#countries .expand")
     rows = page.rows("#countries")
     losers = rows[: int(page.text("#countries h3").split()[0])]
     assert rows[0]["Country"].endswith(f"({worst})")
@@ -123,7 +122,7 @@ def test_every_country_and_as_has_its_pops_today_and_under_the_plan(page, case, 
 
 
 def test_rows_beyond_those_in_the_html_are_found_too(browser, case, tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "MOST_AS_HTML", 12)
+    monkeypatch.setattr(listing, "MOST_SHOWN", 12)
     write_report(tmp_path / "report.html", case.review)
     browser.open(tmp_path / "report.html")
     for asn in sorted(set(case.world.clients.asn.tolist()))[-3:]:

@@ -22,7 +22,7 @@ class Listing {
     this.rows = [...this.body.rows].map((tr) => ({
       country: tr.dataset.country, cells: [...tr.cells].map((cell) => cell.textContent), element: tr,
     }));
-    this.most = Math.max(this.rows.length, SHOWN_WHEN_FOUND);
+    this.most = Number(root.dataset.most);
     this.order = "";
     this.headings.forEach((heading, column) => {
       const button = create("button", { type: "button" });
@@ -78,7 +78,7 @@ class Listing {
   show() {
     const query = this.search.value.trim();
     const found = this.matching(query);
-    const few = query ? SHOWN_WHEN_FOUND : Number(this.root.dataset.first);
+    const few = Math.max(query ? SHOWN_WHEN_FOUND : 0, this.root.dataset.first);
     const shown = found.slice(0, this.expand.control.checked ? this.most : few);
     this.body.replaceChildren(...shown.map((row) => this.elementOf(row)));
     this.expand.hidden = found.length <= few;
