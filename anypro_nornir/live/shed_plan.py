@@ -55,8 +55,7 @@ def for_today(backends: Backends, plan: Plan, run: Path | None) -> Plan:
     for reason in state.found.failures:
         log.warning("%s; its ingresses stay as they are", reason)
     plan = _fitted(backends, state, plan, shed, run)
-    left_alone = {*state.found.unread, *drained}
-    return replace(plan, setting=plan.setting.only(plan.setting.keys() - left_alone))
+    return replace(plan, setting=plan.setting.only(plan.setting.keys() - state.found.unread.keys()))
 
 
 def _fitted(backends: Backends, state: InForce, plan: Plan, shed: Shed, run: Path | None) -> Plan:

@@ -182,6 +182,7 @@ def test_a_drain_stays(anypro, toy):
     anypro("drain", toy.file, "sin", "--commit")
     apply(anypro, toy, "fra-quarter")
     assert toy.in_force(LIVE)["sin-3"] is None
+    assert "stale" not in anypro("verify", toy.file).err
 
 
 def test_another_pop_that_was_taken_out_stays_out(anypro, toy):
