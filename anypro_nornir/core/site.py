@@ -437,12 +437,14 @@ class Site(Frozen):
         at_pop = np.arange(len(self.pops))[:, None] == self.landing_pops()[: len(self.ingresses)]
         return np.vstack([np.eye(len(self.ingresses), dtype=bool), at_pop])
 
-    def capacities(self, total: float) -> NDArray[np.float64]:
+    def capacities(self, total: float | None = None) -> NDArray[np.float64]:
         """For each landing code, the weight that it may take of a load of `total`; or infinity."""
 
         def weight(given: float | Portion | None) -> float:
             if not isinstance(given, Portion):
                 return np.inf if given is None else given
+            if total is None:
+                raise InputError(f"a capacity of {given} needs the `total` of the clients' weights")
             return total * given.size / (self.traffic if given.is_rate and self.traffic else 100)
 
         return np.array([weight(given) for given in self.given_capacities.values()])

@@ -8,6 +8,7 @@ import pytest
 
 import anypro_nornir
 from anypro_nornir import tasks
+from support.toy_site import ToySite
 
 # Each name's positional arguments, then those that are given by keyword, with their defaults.
 RELEASED = {
@@ -65,6 +66,12 @@ def test_defaults_are_as_they_were(name):
 @pytest.mark.parametrize("name", ["probe_clients", "read_prepends"])
 def test_the_reading_tasks_take_a_prefix(name):
     assert "prefix" in signature(name).parameters
+
+
+def test_capacities_in_weight_need_no_total(tmp_path):
+    toy = ToySite(tmp_path)
+    toy.edit(pops={"fra": {}, "iad": {}, "sin": {"capacity": 7}})
+    assert anypro_nornir.load_site(toy.file).capacities()[-1] == 7
 
 
 @pytest.mark.parametrize("name, code", EXIT_CODES.items())
