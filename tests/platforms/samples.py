@@ -241,7 +241,7 @@ def _iosxr(op):
     yield "end-policy"
     for line in _block_bgp(op, "neighbor-group", "use neighbor-group", "route-policy OUT(50)"):
         yield line
-        if line.endswith(" out"):
+        if op.sends and line.endswith(" out"):
             indent = line.partition("route-policy")[0]
             yield from (f"{indent}send-community-ebgp", f"{indent}send-extended-community-ebgp")
 

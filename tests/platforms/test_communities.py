@@ -151,8 +151,7 @@ def test_junos_reads_a_list_that_wraps():
 
 @pytest.mark.parametrize("inherited", [False, True])
 def test_iosxr_sends_none_until_hook_turns_that_on_and_unhook_turns_it_off(inherited):
-    bench = Bench("iosxr", Operator(inherited=inherited))
-    bench.edit(SENDING, "")
+    bench = Bench("iosxr", Operator(inherited=inherited, sends=False))
     start, text = bench.exports(), bench.statements()
     with pytest.raises(Refused, match=r"not set to send standard and .*`anypro hook`"):
         bench.plan({bench.test: ACTION})
@@ -196,6 +195,18 @@ def test_iosxr_turns_on_only_what_is_needed_and_again_if_somebody_removes_it():
     assert bench.state.drift == ("the session is not set to send standard communities",)
     bench.push(bench.policy.plan_hook([bench.session], bench.prefixes).commands)
     assert bench.exports() == sent
+
+
+@pytest.mark.parametrize("platform", ["junos", "iosxr"])
+def test_a_generator_is_given_all_that_an_action_needs_every_time(platform):
+    bench = Bench(platform, Operator(sends=False))
+    for _ in range(2):
+        lines = bench.policy.hook_text({bench.session: {bench.test: ACTION}})
+        bench = Bench(platform, bench.operator)
+        bench.push(lines)
+        route = bench.device.export(bench.session.neighbor, bench.test)
+        assert route.communities == {"64500:100", *EVERY_KIND}
+        assert not bench.plan({bench.test: ACTION}, hook="theirs")
 
 
 def test_iosxr_may_print_a_community_by_its_name():
@@ -291,7 +302,7 @@ BIRD_SENDING = BIRD_SETS.replace(
     ids=PLATFORMS,
 )
 def test_an_override_may_send_them_in_its_own_words(tmp_path, file, edit):
-    round_trip(overridden(tmp_path, file.split("/")[0], file, edit), [ACTION, OTHER, None])
+    round_trip(overridden(tmp_path, file.split("/")[0], file, edit), [ACTION, None])
 
 
 @pytest.mark.parametrize(

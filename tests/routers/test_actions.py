@@ -22,7 +22,7 @@ INGRESSES = [
     {"name": "r1-b", "pop": "fra", "router": "r1", "neighbor": B},
 ]
 OWN = {"64500:100"}
-ROUTE_MAPS = ("frr", "ios", "nxos_ssh", "eos")
+SIMULATED = ("frr", "ios", "nxos_ssh", "eos", "junos", "iosxr")
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def read(net):
     return net.announcer.read([TEST]).settings[TEST].announcement("r1-a")
 
 
-@pytest.mark.parametrize("platform", ROUTE_MAPS)
+@pytest.mark.parametrize("platform", SIMULATED)
 def test_actions_are_sent_read_back_and_taken_off(one, platform):
     net = one(platform).hook()
     for name in ("regional", "backup", "theirs-too"):
@@ -53,9 +53,9 @@ def test_actions_are_sent_read_back_and_taken_off(one, platform):
     net.assert_as_it_began()
 
 
-@pytest.mark.parametrize("platform", ROUTE_MAPS)
+@pytest.mark.parametrize("platform", SIMULATED)
 def test_a_change_of_action_is_undone_exactly(one, platform):
-    net = one(platform)
+    net = one(platform).hook()
     net.put(r1_a=Announcement(1, "regional"))
     net.mark()
     undo(net.put(r1_a=Announcement(1, "backup")))
@@ -124,7 +124,7 @@ def test_a_drain_leaves_no_entry_for_the_action_behind(one, platform):
     net.assert_as_it_began()
 
 
-@pytest.mark.parametrize("platform", ROUTE_MAPS[1:])
+@pytest.mark.parametrize("platform", ["ios", "nxos_ssh", "eos", "iosxr"])
 def test_hook_makes_a_silent_session_fit_for_actions(one, platform):
     net = one(platform, sends=False)
     with pytest.raises(Refused, match="review `anypro hook`"):
