@@ -42,7 +42,7 @@ class Model:
 
     Attributes:
         misfit: For each group, the share of its landings that the model cannot explain.
-        outdated: The share of weight whose evidence from an earlier run was set aside.
+        outdated: The share of weight whose older, less trusted evidence was set aside.
         timings: Reads the measured RTTs, which only some uses need.
     """
 

@@ -17,6 +17,8 @@ from anypro_nornir.optimize.samples import load_weight
 from anypro_nornir.optimize.score import Scorer, of_this_run
 from anypro_nornir.optimize.silence import withdraws_more
 
+_EARLIER_TRUST = 1 / 3
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -28,6 +30,7 @@ class Evidence:
         cut_off: The code after the site's last landing code.
         settings: By round and ingress, the lengths with their actions.
         earlier: Which rounds are from an earlier run.
+        trust: How much each round counts, from 0 to 1: less if routing may have changed since.
         size: How many clients each group has.
         weight: Each group's load.
         region: Each group's region.
@@ -39,6 +42,7 @@ class Evidence:
     cut_off: int
     settings: NDArray[np.int16]
     earlier: NDArray[np.bool_]
+    trust: NDArray[np.float64]
     size: NDArray[np.int64]
     weight: NDArray[np.float64]
     region: NDArray[np.intp]
@@ -73,12 +77,14 @@ def gather(
         raise InputError("no client was heard in any catchment of the run")
     groups = _with_displaced(groups, history)
     group_of, source, region = _divide(problem, groups, geography, most_groups, focus)
+    earlier = np.array([each.source == "earlier" for each in history])
     return Evidence(
         group_of=group_of,
         landing=groups.landing[source],
         cut_off=cut_off,
         settings=np.array([each.lengths for each in history], np.int16),
-        earlier=np.array([each.source == "earlier" for each in history]),
+        earlier=earlier,
+        trust=np.array([each.trust for each in history]) * np.where(earlier, _EARLIER_TRUST, 1),
         size=np.bincount(group_of + 1)[1:],
         weight=np.bincount(group_of + 1, load_weight(problem, history))[1:].astype(np.float64),
         region=region,

@@ -33,8 +33,8 @@ from anypro_nornir.optimize.model.routing import (
 )
 from anypro_nornir.optimize.model.sampler import Chain, Rounds, sweep
 
-# The nats that it costs to leave a landing unexplained. An earlier run's may be out of date.
-_MISS_COST, _EARLIER_MISS_COST = 9, 3
+# The nats that it costs to leave a landing unexplained, in a round that is fully trusted.
+_MISS_COST = 9
 _REPAIR_TRIALS = 4
 _COLD_SWEEPS, _BLIND_SWEEPS = 30, 4
 
@@ -167,7 +167,7 @@ def _rounds(
         exit=exits,
         short=np.ascontiguousarray(np.where(short == UNCUT, NEVER, short).T, np.float32),
         pulls=pulls_of(providers.provider, lever, seen, usable),
-        cost=np.where(evidence.earlier, _EARLIER_MISS_COST, _MISS_COST).astype(np.int32),
+        cost=np.ceil(_MISS_COST * evidence.trust).astype(np.int32),
         region=evidence.region,
         weight=teaching / teaching.mean(),
     )

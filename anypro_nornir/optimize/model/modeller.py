@@ -1,4 +1,4 @@
-"""Fits models to a run, and decides how far to trust an earlier run's evidence."""
+"""Fits models to a run, and decides how far to trust evidence that may be out of date."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -53,7 +53,7 @@ class Modeller:
         weight, outdated = evidence.weight, 0.0
         if (stale := _contradicted(evidence, explained)).any():
             outdated = float(weight[stale].sum() / (weight.sum() or 1))
-            forget = (stale | (outdated > MOSTLY_OUTDATED))[:, None] & evidence.earlier
+            forget = (stale | (outdated > MOSTLY_OUTDATED))[:, None] & (evidence.trust < 1)
             evidence = replace(evidence, landing=np.where(forget, SILENT, evidence.landing))
             routing, explained = self._learner.learn(evidence, samples=samples, sweeps=sweeps)
         heard = evidence.landing != SILENT
@@ -64,9 +64,9 @@ class Modeller:
 
 
 def _contradicted(evidence: Evidence, explained: Array) -> Array:
-    """The groups for which no routing explains both this run and the earlier one."""
+    """The groups for which no routing explains both the trusted rounds and the older ones."""
     heard = evidence.landing != SILENT
-    missed, own = heard & ~explained, ~evidence.earlier
+    missed, own = heard & ~explained, evidence.trust == 1
     stale = missed[:, own].any(axis=1) | (missed[:, ~own].sum(axis=1) >= 2)
     for column in np.flatnonzero(own):
         again = (evidence.settings == evidence.settings[column]).all(axis=1)

@@ -68,7 +68,7 @@ class _Arrivals:
         self.ingress = np.append(sure, [self.count] * 2)[evidence.landing].T
         self.size, self.lengths = evidence.size, evidence.lengths
         self.load = np.array([self._tally(column, self.size) for column in self.ingress])
-        self._distance_km = evidence.distance_km
+        self._distance_km, self._trust = evidence.distance_km, evidence.trust
         self._doubt, self._views = _DOUBT, dict[tuple[int, ...], View]()
         shared = [each for each in named_providers(site) if len(each) > 1]
         longer = sum(np.count_nonzero(self.view(each).hidden) for each in shared)
@@ -83,7 +83,7 @@ class _Arrivals:
         if len(members) == 1:
             return View(UNCUT, np.zeros(1, np.int16))
         if (key := tuple(members)) not in self._views:
-            odds = exit_odds(self.load[:, members], self._nearby(members))
+            odds = exit_odds(self.load[:, members], self._nearby(members)) * self._trust[:, None]
             self._views[key] = likeliest_view(self.lengths[:, members], odds, self._doubt)
         return self._views[key]
 
@@ -99,7 +99,8 @@ class _Arrivals:
         lengths, load = self.lengths[:, members], self.load[:, members]
         longer = ~view.exits(lengths) & (lengths != OFF)
         # By round, as a transit that is prepended far has few clients to show a ceiling with.
-        share = ((load * longer).sum(axis=1) / (load.sum(axis=1) + 20))[longer.any(axis=1)]
+        share = self._trust * (load * longer).sum(axis=1) / (load.sum(axis=1) + 20)
+        share = share[longer.any(axis=1)]
         return not len(share) or (share.mean() <= tolerance and share.max() <= 3 * tolerance)
 
     def parts(self, members: list[int]) -> list[list[int]]:

@@ -126,6 +126,14 @@ def test_a_client_that_a_withdrawal_cut_off_is_predicted_to_have_no_route():
     assert landing[-1] == 1
 
 
+def test_rounds_from_before_a_change_give_way_only_where_they_are_contradicted():
+    before = [((0, 0), "aa"), ((0, 1), "aa"), ((1, 0), "aa"), ((2, 0), "aa"), ((3, 0), "ab")]
+    history = [replace(seen(each, at[0] * 20 + at[1] * 80), trust=0.3) for each, at in before]
+    model = fit(toy_problem("A" * 100), [*history, seen((0, 0), "b" * 20 + "a" * 80)])
+    assert model.outdated == pytest.approx(0.2)
+    assert model.predict(lengths(2, 0)).landing[[0, -1]].tolist() == [1, 0]
+
+
 def test_an_empty_run_is_bad_input():
     with pytest.raises(InputError, match="no catchment"):
         fit(toy_problem("AB"), [])
