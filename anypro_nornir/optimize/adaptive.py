@@ -12,25 +12,31 @@ from anypro_nornir.optimize.compare import moved_share
 from anypro_nornir.optimize.limits import setting_violations, violations
 from anypro_nornir.optimize.model import Modeller
 from anypro_nornir.optimize.model.modeller import MOSTLY_OUTDATED
-from anypro_nornir.optimize.model.providers import named_providers
 from anypro_nornir.optimize.model.untried import with_untried_routes
+from anypro_nornir.optimize.promise import by_promise
 from anypro_nornir.optimize.samples import has_samples
 from anypro_nornir.optimize.score import Scorer, of_this_run, setting_key, untried
 from anypro_nornir.optimize.search.searcher import ROUNDING, Appraisal, Searcher
-from anypro_nornir.optimize.search.space import choices, confine, with_random_actions
+from anypro_nornir.optimize.search.space import confine
+from anypro_nornir.optimize.surveys import Surveyor, unsureness
 
 log = logging.getLogger(__name__)
 
-# Spread-out settings that come before the model is asked.
+# The most random settings that come before the model is asked.
 _OPENING = 4
+# Experiments come in spans, each of which begins with so many surveys; the last span repeats.
+# The spans are the same for every budget, so a larger one goes on where a smaller one would end.
+_SPAN, _SURVEYS = 6, (0, 2, 4, 4, 2)
+# The last experiments of a span or of the budget only try for a better plan.
+_CLOSING = 2
+# A survey is left out if it would settle less than this share of the load.
+_WORTH_A_SURVEY = 0.1
 # The work of one round. It is counted in steps and not in seconds, so that a seed replays.
 _GROUPS, _SAMPLES, _SWEEPS = 3000, 8, 12
 _ROWS, _KICKS = 6000, 60
 _SOLVER_WORK = 0.3
-# An experiment is worth its expected merit plus this much of the model's doubt about it.
-_CURIOSITY = 0.3
-# The last rounds only exploit, as nothing that they teach could be used.
-_CLOSING_ROUNDS = 2
+# While so few settings are known, one is worth its merit plus this much of the doubt about it.
+_BOLD, _CURIOSITY = 2, 0.3
 # A round is dull if no setting promises this much merit over the best one measured.
 _WORTH_A_TRY = 0.001
 _MOST_PATIENCE, _PATIENCE_IF_CONFIRMED = 18, 2
@@ -43,10 +49,7 @@ class Adaptive:
     def __init__(self, problem: Problem, *, seed: int = 0) -> None:
         self._problem, self._random = problem, np.random.default_rng(seed)
         self._modeller = Modeller(problem, self._random)
-        free = {row for row in range(len(problem.today)) if len(choices(problem, row)) > 1}
-        free |= set(np.flatnonzero(problem.may_carry.sum(axis=1) > 1).tolist())
-        self._providers = [each for each in named_providers(problem.site) if free & set(each)]
-        self._hidden = np.zeros_like(problem.today)
+        self._surveyor = Surveyor(problem, self._random)
         self._leads: list[Lengths] = []
         self._measured_excess: dict[tuple[int, ...], Any] = {}
         self._dull = 0
@@ -55,7 +58,7 @@ class Adaptive:
 
     def expected_settings(self) -> tuple[int, int]:
         """The fewest and the most distinct settings that an uncapped run is likely to measure."""
-        count = len(self._providers)
+        count = len(self._surveyor.transits)
         return (min(count, _OPENING) + 2, 12 + 2 * count) if count else (1, 2)
 
     def propose(
@@ -63,21 +66,28 @@ class Adaptive:
     ) -> Sequence[Lengths]:
         """Up to `width` settings that this run has not measured, or none when done."""
         problem = self._problem
-        if not self._providers:
+        if not self._surveyor.transits:
             self._stopped = "nothing may change"
             return untried(problem, history, [confine(problem, problem.today)])
         known = len({setting_key(each.lengths) for each in history})
-        opening = min(_OPENING, len(self._providers) + 1) - (width > 1)
-        opening = opening if room is None else min(opening, (known + room) // 4)
-        if known <= opening:
-            if history:
-                self._hidden = self._modeller.providers(history, _GROUPS).hidden
-            if batch := untried(problem, history, self._spreads(50), width):
-                return batch
+        if batch := self._opening(history, known, width, room):
+            return batch
         if not history:
             return []
-        closing = room is not None and room <= max(_CLOSING_ROUNDS, width)
-        batch = self._choose(history, width, closing)
+        turns = range(known, known + (width if room is None else min(width, room - _CLOSING)))
+        surveys, closing, hopeful = 0, not turns, False
+        # Actions multiply the choices, so that no experiment can be spared for a survey.
+        if not problem.chooses_actions:
+            surveys = sum(map(_is_survey, turns))
+            closing |= known % _SPAN >= _SPAN - _CLOSING
+            # Until surveys have shown how far each transit reaches, the model underrates that.
+            hopeful = known < _SPAN or surveys > 0
+        hopeful |= has_samples(history) and not closing
+        searcher = self._searcher(history, hopeful=hopeful)
+        batch = self._surveys(searcher, history, surveys)
+        if len(batch) < width:
+            batch += self._attempts(searcher, history, width - len(batch), closing)
+        batch = untried(problem, history, batch)
         if not batch:
             self._stopped = "more would not pay"
         return batch
@@ -101,22 +111,46 @@ class Adaptive:
             figures["earlier_outdated"] = round(searcher.model.outdated, 4)
         return figures
 
+    def _opening(
+        self, history: Sequence[Observation], known: int, width: int, room: int | None
+    ) -> list[Lengths]:
+        """Random settings: beside the baseline, and a few more to see what actions do."""
+        most = min(_OPENING, len(self._surveyor.transits) + 1) - (width > 1)
+        most = most if room is None else min(most, (known + room) // 4)
+        if known > (most if self._problem.chooses_actions else 0):
+            return []
+        hidden = np.zeros_like(self._problem.today)
+        if history:
+            hidden = self._modeller.providers(history, _GROUPS).hidden
+        spreads = (self._surveyor.spread(hidden) for _ in range(50))
+        return untried(self._problem, history, spreads, width)
+
     def _searcher(self, history: Sequence[Observation], *, hopeful: bool = False) -> Searcher:
         model = self._modeller.fit(history, most_groups=_GROUPS, samples=_SAMPLES, sweeps=_SWEEPS)
-        self._hidden = model.routing.hidden
         if hopeful:
             model = with_untried_routes(model, self._random)
         return Searcher(model, self._random)
 
     def _starts(self, searcher: Searcher, history: Sequence[Observation]) -> list[Lengths]:
         tried = [each.lengths for each in searcher.ranked(history)[:3]]
-        return [*tried, *self._leads, searcher.space.today, *self._spreads(1)]
+        return [*tried, *self._leads, searcher.space.today, *self._spreads(searcher, 1)]
 
-    def _choose(self, history: Sequence[Observation], width: int, closing: bool) -> list[Lengths]:
-        searcher = self._searcher(history, hopeful=has_samples(history) and not closing)
+    def _spreads(self, searcher: Searcher, count: int) -> list[Lengths]:
+        return [self._surveyor.spread(searcher.model.routing.hidden) for _ in range(count)]
+
+    def _surveys(
+        self, searcher: Searcher, history: Sequence[Observation], count: int
+    ) -> list[Lengths]:
+        surveys = (self._surveyor.survey(searcher.model) for _ in range(count))
+        useful = (each for each in surveys if unsureness(searcher.model, each) > _WORTH_A_SURVEY)
+        return untried(self._problem, history, useful)
+
+    def _attempts(
+        self, searcher: Searcher, history: Sequence[Observation], width: int, closing: bool
+    ) -> list[Lengths]:
         leader = self._leader(searcher, history)
         found = searcher.search(self._starts(searcher, history), rows=_ROWS, kicks=_KICKS, keep=24)
-        if found[0].violation or (closing and searcher.titles):
+        if found[0].violation:
             from anypro_nornir.optimize.search.certify import solve_exactly
 
             found.insert(0, solve_exactly(searcher, found[0], _SOLVER_WORK)[0])
@@ -125,17 +159,21 @@ class Adaptive:
         guess = untried(self._problem, history, self._leads[:1] if improves else [])
 
         # Each sample is one way that the Internet may be; its own optimum is a bet worth making.
-        for sample in range(0 if closing else min(width, _SAMPLES)):
+        for sample in range(min(width, _SAMPLES)):
             found += searcher.search(
                 self._leads, rows=_ROWS // 3, kicks=_KICKS // 2, samples=[sample]
             )
-        curiosity = 0.0 if closing else _CURIOSITY
-        ranked = self._by_promise(searcher, history, found, curiosity)
+        bold = len(history) <= _BOLD or self._problem.chooses_actions
+        if leader is None or (bold and not closing):
+            ranked = self._by_curiosity(searcher, history, found, 0.0 if closing else _CURIOSITY)
+        else:
+            found = by_promise(searcher, leader, found, self._surveyor.transits, self._random)
+            ranked = self._untried(searcher, history, found)
         bar = -np.inf if leader is None else leader.merit + _WORTH_A_TRY
         promising = [
             each.lengths
             for each in ranked
-            if not each.violation and each.merit + curiosity * each.doubt > bar
+            if not each.violation and each.merit + _CURIOSITY * each.doubt > bar
         ]
         if promising:
             self._dull, self._closed = 0, False
@@ -144,16 +182,17 @@ class Adaptive:
             self._closed = True
             return batch
         batch = _apart(searcher, promising, width)
-        if closing or (width > 1 and promising):
+        if width > 1 and promising:
             batch = untried(self._problem, history, [*guess, *batch], width)
         if len(batch) < width:
             self._dull += 0 if promising else width
-            spare = ranked if closing else self._long_shots(searcher, history, width)
+            hopes = closing and guess
+            spare = ranked if hopes else self._long_shots(searcher, history, width)
             spare_lengths = [each.lengths for each in spare]
             batch = untried(self._problem, history, [*batch, *spare_lengths, *guess], width)
         return batch
 
-    def _by_promise(
+    def _by_curiosity(
         self,
         searcher: Searcher,
         history: Sequence[Observation],
@@ -161,6 +200,11 @@ class Adaptive:
         curiosity: float,
     ) -> list[Appraisal]:
         found = sorted(found, key=lambda it: (it.violation, -it.score - curiosity * it.doubt))
+        return self._untried(searcher, history, found)
+
+    def _untried(
+        self, searcher: Searcher, history: Sequence[Observation], found: list[Appraisal]
+    ) -> list[Appraisal]:
         fresh = untried(self._problem, history, (each.lengths for each in found))
         return [searcher.appraise(each) for each in fresh]
 
@@ -168,8 +212,10 @@ class Adaptive:
         self, searcher: Searcher, history: Sequence[Observation], width: int
     ) -> list[Appraisal]:
         """Far-off settings that the model is unsure of, in case it has missed a hill."""
-        spreads = list(self._spreads(12 * width))
-        long_shots = self._by_promise(searcher, history, list(map(searcher.appraise, spreads)), 100)
+        spreads = self._spreads(searcher, 12 * width)
+        long_shots = self._by_curiosity(
+            searcher, history, list(map(searcher.appraise, spreads)), 100
+        )
         if width > 1 or self._dull % 3:
             hills = []
             for sample, start in enumerate(spreads[:_SAMPLES]):
@@ -177,13 +223,13 @@ class Adaptive:
                     [start], rows=_ROWS // 3, kicks=_KICKS // 6, samples=[sample], keep=4
                 )
             long_shots = (
-                self._by_promise(searcher, history, hills, 1.5)[: -(-width // 2)] + long_shots
+                self._by_curiosity(searcher, history, hills, 1.5)[: -(-width // 2)] + long_shots
             )
         return [each for each in long_shots if each.doubt > _WORTH_A_TRY / 10]
 
     def _patience(self, searcher: Searcher, history: Sequence[Observation]) -> int:
         """How many dull experiments end the run: few if an earlier run's evidence still holds."""
-        patience = min(2 * len(self._providers), _MOST_PATIENCE)
+        patience = min(2 * len(self._surveyor.transits), _MOST_PATIENCE)
         carried = len(history) - len(of_this_run(history))
         if carried <= _OPENING or searcher.model.outdated > MOSTLY_OUTDATED:
             return patience
@@ -214,16 +260,10 @@ class Adaptive:
         searcher.keep_clear(margin)
         return leader
 
-    def _spreads(self, count: int) -> Iterator[Lengths]:
-        """Random settings. A transit's ingresses share a length, or at times differ by one."""
-        random, (low, high) = self._random, self._problem.bounds
-        for _ in range(count):
-            lengths, uneven = low.copy(), random.random() < 0.5
-            for members in self._providers:
-                level = random.integers(low[members].clip(0).min(), high[members].max() + 1)
-                level += self._hidden[members].max() - self._hidden[members]
-                lengths[members] = level + uneven * (random.random(len(members)) < 0.3)
-            yield confine(self._problem, with_random_actions(self._problem, lengths, random))
+
+def _is_survey(turn: int) -> bool:
+    span, place = divmod(turn, _SPAN)
+    return place < _SURVEYS[min(span, len(_SURVEYS) - 1)]
 
 
 def _moved_since(problem: Problem, history: Sequence[Observation]) -> Iterator[float]:

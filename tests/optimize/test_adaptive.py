@@ -78,6 +78,21 @@ def test_a_seed_replays():
     assert not np.array_equal(runs[0], runs[2])
 
 
+@pytest.mark.slow
+def test_a_larger_budget_goes_on_where_a_smaller_one_ends():
+    net, problem = world(EIGHT, site={"max_prepend": 6})
+    short, long = ([each.lengths for each in tuned(net, problem, budget=n)[1]] for n in (6, 9))
+    assert len(long) == 9
+    assert np.array_equal(short, long[:6])
+
+
+@pytest.mark.slow
+def test_it_makes_up_for_hidden_hops_within_six_settings():
+    net, problem = world(bases={"lhr-1299": 2})
+    problem = replace(problem, bases={})
+    assert headroom(net, problem, tuned(net, problem, budget=6)[0]) > 0.9
+
+
 def earlier(history):
     return [replace(each, source="earlier") for each in history]
 
