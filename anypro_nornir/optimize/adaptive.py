@@ -225,7 +225,9 @@ class Adaptive:
             long_shots = (
                 self._by_curiosity(searcher, history, hills, 1.5)[: -(-width // 2)] + long_shots
             )
-        return [each for each in long_shots if each.doubt > _WORTH_A_TRY / 10]
+        # A few samples of a few groups may all agree by chance.
+        is_early = len(history) < _SPAN
+        return [each for each in long_shots if is_early or each.doubt > _WORTH_A_TRY / 10]
 
     def _patience(self, searcher: Searcher, history: Sequence[Observation]) -> int:
         """How many dull experiments end the run: few if an earlier run's evidence still holds."""
