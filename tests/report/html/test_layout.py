@@ -90,15 +90,15 @@ def test_the_focus_is_always_in_view(browser, case, screen):
     browser.press(Keys.TAB * controls)
     browser.press(Keys.TAB * controls, shift=True)
     assert browser.run("return seen.size") == controls
-    for control, key in ("#networks .expand input", " "), ("#open-diffs", Keys.ENTER):
+    for control, key in ("#moves .expand input", " "), ("#open-diffs", Keys.ENTER):
         browser.run("document.querySelector(arguments[0]).focus()", control)
         browser.press(key, key, key)
     assert browser.run("return hidden") == []
 
 
 def filter_everything(browser):
-    browser.one("#countries [type=search]").send_keys("India")
-    browser.click("#networks .expand")
+    browser.one("#countries [type=search]").send_keys("IN")
+    browser.click("#moves .expand")
     browser.click("#map-pop option[value='1']")
     browser.click("#map-changed")
 
@@ -109,7 +109,7 @@ def test_print_names_every_filter_and_has_every_diff(browser, case):
     filter_everything(browser)
     browser.run("dispatchEvent(new Event('beforeprint'))")
     with browser.printing():
-        assert "Filtered by “India”: 1 of" in browser.text("#countries")
+        assert "Filtered by “IN”: 1 of" in browser.text("#countries")
         assert "The first 10 of" in browser.text("#stuck")
         assert browser.text("#map").count("Only the traffic that reaches") == 2
         assert browser.text("#map").count("Only those who win or lose") == 2
@@ -126,8 +126,8 @@ def test_after_going_back_the_controls_agree_with_what_is_shown(browser, case):
     browser.leave_and_go_back()
     value = lambda selector: browser.one(selector).get_property("value")  # noqa: E731
     assert (len(browser.rows("#countries")) == 1) == bool(value("#countries [type=search]"))
-    expanded = browser.one("#networks .expand input").is_selected()
-    assert (len(browser.rows("#networks")) > 10) == expanded
+    expanded = browser.one("#moves .expand input").is_selected()
+    assert (len(browser.rows("#moves")) > 10) == expanded
     assert bool(browser.all("#map .faded")) == bool(value("#map-pop"))
     switched_off = browser.all("[data-ingress] :checked[type=checkbox]")
     assert browser.text("#what-if-setting").count("=off") == len(switched_off)

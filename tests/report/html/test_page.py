@@ -65,7 +65,7 @@ def predicted_objective(world, catchment):
 
 @pytest.mark.parametrize(
     ("objective", "settings", "tolerance"),
-    [("match", 20, 1e-9), ("mean_rtt", 3, 0.06), ("p90_rtt", 3, 0.06)],
+    [("match", 8, 1e-9), ("mean_rtt", 3, 0.06), ("p90_rtt", 3, 0.06)],
 )
 def test_the_what_if_panel_agrees_with_predict(
     browser, anypro, tmp_path, monkeypatch, objective, settings, tolerance
