@@ -110,6 +110,7 @@ def _beside_routers(backends: Backends, plan: Plan, run: Path | None, out: Path 
     if out:
         back_up(out, unless=lambda there: "reviewed" in there.evidence)
         save_plan(with_review(plan, change.proposal), out)
+        log.info("wrote %s; `anypro apply` of that file makes exactly this change", out)
     if plan.load and needs_loads(site):
         plan = lined_up(site, plan)
     step = SettingStep.of_change(backends, change, plan, run)

@@ -21,7 +21,8 @@ def up(folder: Path, delay: str) -> Result:
     routers = [router.name for router in topology.ROUTERS]
     text = (
         f"The lab is up: routers {', '.join(routers)}; {len(topology.CLIENTS)} client networks.\n"
-        f"Next: anypro tune {shlex.quote(site)} --run {shlex.quote(str(folder / 'run'))}"
+        f"Its site file is {site}; those beside it are for other prefixes on the same routers.\n"
+        f"Next: anypro tune {shlex.join([site, '--run', str(folder / 'run')])} --budget 6 --commit"
     )
     data = {"site": site, "routers": routers, "nodes": list(topology.NODES)}
     return Result(_view=View(text, data))

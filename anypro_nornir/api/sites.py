@@ -109,6 +109,10 @@ def check(nr: "Nornir | None", site: AnySite, *, online: bool = False) -> Checke
             )
     findings = list(dict.fromkeys(findings))
     lines = [f"{site_summary_text(each)}\n\n{lacks_text(each['lacks'])}" for each in summaries]
+    if (first := each_family(site)[0]).measure.logs and not (first.places or first.clients):
+        lines.append(
+            "`survey` says who is far from their PoP only with --mmdb, --geofeed or `places`"
+        )
     lines += [f"{each.severity}: {each.place}: {each.message}" for each in findings]
     text, data = "\n".join(lines), summaries[0] | {"findings": [*map(asdict, findings)]}
     data |= {"ipv6": summaries[1]} if summaries[1:] else {}

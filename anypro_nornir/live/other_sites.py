@@ -1,6 +1,7 @@
 """The other services at a PoP. Each has a site file, and a drain of one leaves them there."""
 
 import logging
+import shlex
 from collections.abc import Collection
 
 from anypro_nornir.core.site import Site
@@ -30,9 +31,12 @@ def warn_of_other_sites(site: Site, pops: Collection[str]) -> dict[str, list[str
             if at := _announcing_at(other, {pop.lower() for pop in pops}):
                 found[str(path)] = at
                 log.warning(
-                    "%s still attracts traffic to %s; give `drain` the folder to take all out",
+                    "%s still attracts traffic to %s, for its own prefixes (%s); to drain every "
+                    "site file there, run: anypro drain %s --commit",
                     path,
                     ", ".join(at),
+                    ", ".join(str(p) for p in other.prefixes.live if p not in site.prefixes.live),
+                    shlex.join([str(site.folder), ",".join(at)]),
                 )
         except Exception as error:
             log.warning("%s may still attract traffic, and cannot be read: %s", path, error)

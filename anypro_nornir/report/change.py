@@ -89,7 +89,26 @@ def change_text(site: Site, proposal: Proposal, traffic: Traffic | None = None) 
         lines += [f"  {command}" for command in router.commands]
         lines += [f"note: {note}" for note in router.notes]
         blocks.append("\n  ".join([f"{router.router} ({router.platform})", *lines]))
-    return "\n\n".join([*blocks, *_traffic_text(traffic)])
+    legend = _action_legend(site, steps(site, proposal))
+    return "\n\n".join([*blocks, *legend, *_traffic_text(traffic)])
+
+
+def _action_legend(site: Site, changes: Sequence[IngressChange]) -> Iterator[str]:
+    added = {
+        each: action
+        for each in changes
+        if (action := site.actions_of(each.ingress).get(each.action_after or ""))
+    }
+    if not added:
+        return
+    count, name = next((each.after, each.action_after) for each in added)
+    legend = f"{count}+{name} means {count} prepends and the communities of the action {name}."
+    if any(action.limits_export for action in added.values()):
+        legend += (
+            "\nAn action here may keep the route from some networks. A measurement shows that "
+            "only for the clients that it covers."
+        )
+    yield legend
 
 
 def counts_text(changes: Sequence[IngressChange], traffic: Traffic | None) -> str:

@@ -41,7 +41,9 @@ def site_summary_text(data: dict[str, Any]) -> str:
     )
     lines = [
         f"AS{data['asn']}: {prefixes}",
-        f"objective {data['objective']}; settle {format_duration(data['settle_s'])}"
+        f"objective {data['objective']}"
+        + " (the share of traffic at its desired PoP)" * (data["objective"] == "match")
+        + f"; settle {format_duration(data['settle_s'])} (the wait after a change)"
         + (f"; next window {data['next_window']}" if "next_window" in data else ""),
     ]
     wanted = {}
@@ -53,7 +55,7 @@ def site_summary_text(data: dict[str, Any]) -> str:
             f"(digest {clients['digest']})"
         )
     rows: list[list[object]] = [
-        ["ingress", "pop", "transit", "counts", "capacity", "desired by", "sessions"]
+        ["ingress", "pop", "transit", "prepends", "capacity", "should get", "sessions"]
     ]
     for each in data["ingresses"]:
         cap = data["max_prepend"] if each["max_prepend"] is None else each["max_prepend"]

@@ -118,8 +118,11 @@ def next_steps(overview: Overview, folder: Path) -> list[NextStep]:
             f"{worst.lands_at} and belongs at {worst.belongs_at}. If you want it so, say that in "
             "the site file's `desired` rules."
         ),
-        NextStep("See what tuning still lacks.", f"anypro check {file} --online"),
-        NextStep(f"Preview experiments {where}. With --commit they are made.", tune),
+        NextStep(
+            "See what the site file still lacks for tuning, such as a way to reach your routers.",
+            f"anypro check {file} --online",
+        ),
+        NextStep(f"Once it lacks nothing, preview experiments {where}. --commit makes them.", tune),
     ]
 
 
@@ -165,7 +168,7 @@ def survey_text(overview: Overview, report: Path) -> str:
 
 
 def _table(overview: Overview, title: str, rows: list[TrafficRow]) -> str:
-    cells: list[list[object]] = [[title, "traffic", "far", "most of that"]]
+    cells: list[list[object]] = [[title, "traffic", "far, of all traffic", "most of that"]]
     for row in rows:
         detour = f"lands at {row.lands_at}, belongs at {row.belongs_at}" if row.far else "-"
         cells.append([row.name, percent(row.share), percent(row.far), detour])

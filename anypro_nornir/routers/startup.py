@@ -64,7 +64,10 @@ def lost_at_restart(router: Router, site: Site, snapshot: Snapshot) -> str:
     ]
     if not differing:
         return ""
-    remedy = "" if saves(router, site, site.prefixes.live) else ", and set `announce.save: true`"
+    is_saving = saves(router, site, site.prefixes.live)
+    remedy = (
+        "" if is_saving else " now; with `announce.save: true`, later changes are saved for you"
+    )
     return (
         f"{router.name}: what is live towards {', '.join(differing)} would not survive a restart; "
         f"save its configuration{remedy}"

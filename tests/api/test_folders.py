@@ -1,6 +1,7 @@
 """A folder of site files, one for each service."""
 
 import json
+import re
 
 import pytest
 import yaml
@@ -92,6 +93,7 @@ def test_a_drain_of_one_names_those_that_are_still_there(anypro, services):
     outcome = anypro("drain", services.file, "fra", "--commit")
     assert outcome.code == 0
     assert "dns.yaml still attracts traffic to fra" in outcome.err
+    assert re.search("run: anypro drain .+ fra --commit", outcome.err)
     assert "a.yaml may still attract" in outcome.err
     assert "cdn.yml" not in outcome.err
     outcome = anypro("drain", services.folder / "dns.yaml", "fra", "--commit", "--json")

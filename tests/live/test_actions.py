@@ -46,6 +46,8 @@ def made_by_a_run(toy, plan_status, actions):
 def test_a_plan_sends_its_action_and_a_rollback_takes_it_off(anypro, do, toy):
     shown = do("apply", toy.plan({"fra-1": 2}, actions={"fra-1": "near"})).out
     assert f"fra-1: 0 → 2+near on {LIVE}, sending 64601:10" in shown
+    assert "2+near means 2 prepends and the communities of the action near." in shown
+    assert "may keep the route from some networks" in shown
     assert toy.logged()[-1]["communities"] == FRA_NEAR
     assert "2+near" in anypro("status", toy.file).out
     assert status(None, toy.file).actions[LIVE] == {"fra-1": "near"}

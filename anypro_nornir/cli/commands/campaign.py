@@ -34,10 +34,12 @@ def tune(
     clients: options.OnlyClients = "",
     allow_withdraw: options.AllowWithdraw = False,
     envelope: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="In a dry run, write the envelope here.")
+        Path | None,
+        typer.Option(metavar="FILE", help="In a dry run, save the experiments' bounds here."),
     ] = None,
     approved: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep to this envelope.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep within the bounds that --envelope saved."),
     ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Sleep through closed windows.")] = False,
     live: Annotated[
@@ -79,7 +81,7 @@ def tune(
     elif campaign.plan:
         log.info("the plan is %s; `anypro diff` shows it on the routers", campaign.plan.source)
     else:
-        log.info("this was a dry run; --commit starts the campaign")
+        log.info("this was a dry run; --commit starts the experiments")
 
 
 def validate(

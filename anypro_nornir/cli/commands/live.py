@@ -1,6 +1,7 @@
 """The commands that change the live prefixes, or show what is in force."""
 
 import logging
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -144,8 +145,10 @@ def drain(
         if run:
             log.warning("--run is for one site, so it is not used")
         show_changes(drain_sites(None, site_file, what, commit=commit, **how), as_json)
-        return
-    show_change(drain(None, site_file, what, commit=commit, run=run, **how), as_json)
+    else:
+        show_change(drain(None, site_file, what, commit=commit, run=run, **how), as_json)
+    if commit:
+        log.info("to end it: anypro undrain %s --commit", shlex.join([str(site_file), what]))
 
 
 def undrain(
