@@ -8,6 +8,7 @@ import numpy as np
 
 from anypro_nornir.core.lengths import Lengths
 from anypro_nornir.core.problem import Observation, Problem
+from anypro_nornir.optimize.audits import Auditor
 from anypro_nornir.optimize.compare import moved_share
 from anypro_nornir.optimize.limits import setting_violations, violations
 from anypro_nornir.optimize.model import Modeller
@@ -50,6 +51,7 @@ class Adaptive:
         self._problem, self._random = problem, np.random.default_rng(seed)
         self._modeller = Modeller(problem, self._random)
         self._surveyor = Surveyor(problem, self._random)
+        self._auditor = Auditor(self._random)
         self._leads: list[Lengths] = []
         self._measured_excess: dict[tuple[int, ...], Any] = {}
         self._dull = 0
@@ -85,6 +87,7 @@ class Adaptive:
         hopeful |= has_samples(history) and not closing
         searcher = self._searcher(history, hopeful=hopeful)
         batch = self._surveys(searcher, history, surveys)
+        batch += untried(problem, history, self._auditor.audits(searcher, history, room))
         if len(batch) < width:
             batch += self._attempts(searcher, history, width - len(batch), closing)
         batch = untried(problem, history, batch)

@@ -11,6 +11,7 @@ from anypro_nornir.core.goal import Selector
 from anypro_nornir.core.lengths import action_codes, with_actions
 from anypro_nornir.core.problem import Scope
 from anypro_nornir.core.setting import Announcement, Setting
+from anypro_nornir.optimize.audits import Auditor
 from anypro_nornir.optimize.explain import action_leads, explain_clients
 from anypro_nornir.optimize.limits import changes, violations
 from anypro_nornir.optimize.model import fit
@@ -209,3 +210,16 @@ def test_a_transit_with_a_drained_ingress_still_gets_its_action():
     best = problem.setting(searcher.search([problem.today], rows=2000, kicks=5)[0].lengths)
     assert best.actions.get("fra-1299") in ("backup", "backup-elsewhere")
     assert best.announcement("lhr-1299") == Announcement(0)
+
+
+@pytest.mark.slow
+def test_each_action_that_hides_routes_is_taken_off_once_while_there_is_room():
+    _, problem, history = tuned()
+    searcher = Searcher(fit(problem, history), np.random.default_rng(0))
+    best = problem.actions(searcher.ranked(history)[0].lengths)
+    auditor = Auditor(np.random.default_rng(0))
+    assert not auditor.audits(searcher, history, 2)
+    (audit,) = auditor.audits(searcher, history, None)
+    assert problem.allows(audit)
+    assert problem.actions(audit).items() < best.items()
+    assert not auditor.audits(searcher, history * 2, None)
