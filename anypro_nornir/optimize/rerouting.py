@@ -16,8 +16,9 @@ from anypro_nornir.core.problem import Observation, Problem
 from anypro_nornir.optimize.jit import Array
 from anypro_nornir.optimize.samples import networks_of
 
-# The shares of the weight that make a change: of those who move as one, and of anybody.
-_AS_ONE, _ANYBODY = 0.0125, 0.05
+# The shares of the weight that make a change: of anybody, or of those who move as one. A client
+# that moves with both its network and its transit counts twice, as flapping may mimic either.
+_ANYBODY, _AS_ONE = 0.08, 0.017
 _OF_A_NETWORK, _OF_A_TRANSIT, _FEWEST_CLIENTS = 0.9, 0.75, 3
 _MOST_CLIENTS = 100_000
 
@@ -83,12 +84,14 @@ class Watch:
         return self._strengths[before, after]
 
     def _compare(self, before: Observation, after: Observation) -> float:
+        if (action_codes(before.lengths) != action_codes(after.lengths)).any():
+            return 0.0  # An action also moves clients between other ingresses.
         source, target = self._landing(before), self._landing(after)
         heard = (source != SILENT) & (target != SILENT)
         source, target = source[heard].astype(np.intp), target[heard].astype(np.intp)
         weight, network = self._weight[heard], self._network[heard]
         moved = self._unexplained(before.lengths, after.lengths)[source, target]
-        if moved.sum() < _FEWEST_CLIENTS or weight @ moved <= _AS_ONE * weight.sum():
+        if moved.sum() < _FEWEST_CLIENTS or 2 * weight @ moved <= _AS_ONE * weight.sum():
             return 0.0
         weight, codes = weight / weight.sum(), len(self._may_be)
         flows = np.bincount(source * codes + target, weight * moved, codes**2).reshape(codes, -1)
@@ -96,20 +99,19 @@ class Watch:
 
         together = _alike((network * codes + source) * codes + target)
         around = np.maximum(_alike(network * codes + source), _alike(network * codes + target))
-        as_one = (together >= _FEWEST_CLIENTS) & (together >= _OF_A_NETWORK * around)
+        with_network = (together >= _FEWEST_CLIENTS) & (together >= _OF_A_NETWORK * around)
         between = moved & (self._transit[source] != self._transit[target])
+        with_transit = np.zeros(len(moved), bool)
         for transit in (self._transit[source], self._transit[target]):
             nearly_all = np.bincount(transit, between) >= _OF_A_TRANSIT * np.bincount(transit)
-            as_one |= nearly_all[transit]
-        by_network = np.bincount(network, weight * (moved & as_one))
+            with_transit |= nearly_all[transit]
+        by_network = np.bincount(network, weight * moved * (1.0 * with_network + with_transit))
         # One network may flap as a whole.
         return float(max((by_network.sum() - by_network.max()) / _AS_ONE, net / _ANYBODY))
 
     def _unexplained(self, before: Lengths, after: Lengths) -> NDArray[np.bool_]:
         """By landing before and after, whether nothing that we changed favours that move."""
-        altered = (action_codes(before) != action_codes(after)) | (
-            (before == OFF) != (after == OFF)
-        )
+        altered = (before == OFF) != (after == OFF)
         longer = after.astype(float) - before
         most = np.where(self._may_be, np.where(altered, np.inf, longer), -np.inf).max(axis=1)
         least = np.where(self._may_be, np.where(altered, -np.inf, longer), np.inf).min(axis=1)

@@ -124,6 +124,8 @@ class _Judge:
         scorer, today = self.scorer, self.problem.today
         winner = self._winner_of(self.confirmed)
         contender = self._contender(winner, live=live)
+        if contender is None and winner is not None and len(scorer.observations(winner)) == 1:
+            contender = winner  # Its first round is outdated, so nothing shows its noise yet.
         due = [] if contender is None else [contender]
         # Real users are sent back to the start only if it may have changed, or to stay there.
         is_known = live and scorer.is_up_to_date(today) and not suspect
