@@ -82,14 +82,14 @@ def print_clients(stream: BinaryIO, clients: Clients) -> None:
         columns["country"] = clients.country
     if clients.asn.any():
         columns["asn"] = np.ma.array(clients.asn, mask=clients.asn == 0)
-    if clients.as_names:
-        numbers, codes = np.unique(clients.asn, return_inverse=True)
-        names = [clients.as_names.get(number, "") for number in numbers.tolist()]
-        columns["as_name"] = Coded(codes, names)
     if not np.isnan(clients.lat).all():
         columns.update(lat=clients.lat, lon=clients.lon)
     if clients.desired_names:
         columns["desired"] = Coded(clients.desired, [*map("|".join, clients.desired_names)])
+    if clients.as_names:
+        numbers, codes = np.unique(clients.asn, return_inverse=True)
+        names = [clients.as_names.get(number, "") for number in numbers.tolist()]
+        columns["as_name"] = Coded(codes, names)
     write_table(stream, clients.address, columns)
 
 

@@ -80,9 +80,13 @@ class ExecConnection(LinuxSSH):
 
     def connect(self) -> None:
         """Log in, or raise one of NAPALM's exceptions with the cause on one line."""
+        name = self.host
         try:
             self._follow_ssh_config()
-            self.establish_connection()
+            try:
+                self.establish_connection()
+            finally:
+                self.host = name  # Messages use the inventory's name, not the ssh config's address.
             # The terminal is never used, so there is no prompt to wait for.
             assert self.remote_conn
             self.remote_conn.close()
