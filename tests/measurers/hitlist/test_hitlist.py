@@ -228,7 +228,7 @@ def test_a_database_of_flat_records(hitlist):
     )
     database = tree + record + b"\xab\xcd\xefMaxMind.com" + about
     done = hitlist("locate", "10.0.0.1\n192.0.2.1\n", "--mmdb", database)
-    assert done.out.splitlines()[1:] == ["10.0.0.1,,,,,", "192.0.2.1,NA,64501,Desert Net,-22.5,17"]
+    assert done.out.splitlines()[1:] == ["10.0.0.1,,,,,", "192.0.2.1,NA,64501,-22.5,17,Desert Net"]
     assert "covers IPv4 only" in hitlist("locate", "2001:db8::1\n", "--mmdb", database).err
 
 
