@@ -19,7 +19,7 @@ UPSTREAMS_OF_A_GROUP = 2
 # An upstream may be this many hops further from one of its groups than from another.
 _DETOURS = 3
 _FIRST_HAZARD = np.array([1, 3, 8, 14, 16, 14, 10, 6, 3, 2, 1, 1]) / 100
-_FIRST_CAPS = {1: 0.002, 2: 0.006, 3: 0.025, 4: 0.008, 5: 0.006, 6: 0.003}
+_FIRST_CAPS = {0: 0.002, 1: 0.002, 2: 0.006, 3: 0.025, 4: 0.008, 5: 0.006, 6: 0.003}
 # How many groups' worth of evidence it takes to move an estimate from the wider one.
 _PROVIDER_DOUBT, _UPSTREAM_DOUBT, _REGION_DOUBT, _CAP_DOUBT = 10.0, 2.0, 20.0, 30.0
 _MEMORY = 0.5

@@ -23,6 +23,11 @@ _DOUBT, _DOUBT_IF_COMMON = 4.0, 0.7
 _COMMON_SHARE = 0.15
 # The share of an emptied ingress's clients that must turn up at its siblings.
 _LEAST_FLOW = 0.3
+# The nats of a round, for and against an exit, that strays or few clients may account for; and
+# how many more it takes to disbelieve that an ingress belongs to its transit.
+_EXCUSED_FOR, _EXCUSED_AGAINST, _DISBELIEF = 4.0, 2.0, 4.0
+# An ingress with less than this share of its greatest load is empty.
+_EMPTY_SHARE = 0.002
 
 
 def named_providers(site: Site) -> list[list[int]]:
@@ -48,6 +53,7 @@ def infer_providers(site: Site, evidence: Evidence) -> Providers:
     found = [part for members in named_providers(site) for part in loads.parts(members)]
     unsure = [each for each in found if site.ingresses[each[0]].transit_asn is None]
     found = [each for each in found if each not in unsure] + loads.joined(unsure)
+    found = loads.rehomed(found)
     found += [[row] for row, ingress in enumerate(site.ingresses) if ingress.kind == "peer"]
     provider, hidden = np.zeros((2, len(site.ingresses)), np.int16)
     ceiling = np.zeros(len(found), np.int8)
@@ -83,9 +89,20 @@ class _Arrivals:
         if len(members) == 1:
             return View(UNCUT, np.zeros(1, np.int16))
         if (key := tuple(members)) not in self._views:
-            odds = exit_odds(self.load[:, members], self._nearby(members)) * self._trust[:, None]
+            odds = self._odds(members)
             self._views[key] = likeliest_view(self.lengths[:, members], odds, self._doubt)
         return self._views[key]
+
+    def _odds(self, members: list[int]) -> NDArray[np.float64]:
+        odds = exit_odds(self.load[:, members], self._nearby(members))
+        return np.asarray(odds * self._trust[:, None])
+
+    def _oddness(self, members: list[int]) -> NDArray[np.float64]:
+        """For each, the nats of being busy though it was longer, or empty though it was not."""
+        lengths, odds = self.lengths[:, members], self._odds(members)
+        exits = self.view(members).exits(lengths)
+        odd = np.where(exits, -odds - _EXCUSED_AGAINST, odds - _EXCUSED_FOR).clip(0)
+        return np.asarray((odd * (lengths != OFF)).sum(axis=0))
 
     def _nearby(self, members: list[int]) -> NDArray[np.float64]:
         """By round, how many of a transit's clients each of its ingresses is the nearest to."""
@@ -104,9 +121,47 @@ class _Arrivals:
         return not len(share) or (share.mean() <= tolerance and share.max() <= 3 * tolerance)
 
     def parts(self, members: list[int]) -> list[list[int]]:
-        """These ingresses as one transit if they act as one, else each by itself."""
-        fits = self._fits(members, self.view(members), _STRAYS_IF_NAMED)
-        return [members] if fits else [[row] for row in members]
+        """These ingresses as one transit, less any that act otherwise; or else each by itself."""
+        kept = members
+        while len(kept) > 1 and self._oddness(kept).max() > _DISBELIEF:
+            # One stranger makes the others look odd too, so see whose absence helps most.
+            suspects = np.argsort(-self._oddness(kept), kind="stable")[:3]
+            rests = ([row for row in kept if row != kept[each]] for each in suspects)
+            kept = min(rests, key=lambda rest: self._oddness(rest).sum())
+            if 2 * len(kept) <= len(members):
+                kept = []
+        if kept and not self._fits(kept, self.view(kept), _STRAYS_IF_NAMED):
+            kept = []
+        return [[row] for row in members if row not in kept] + ([kept] if kept else [])
+
+    def rehomed(self, providers: list[list[int]]) -> list[list[int]]:
+        """Add a lone ingress to a provider if it is empty whenever that one is shorter."""
+        empty = self.load <= _EMPTY_SHARE * self.load.max(axis=0)
+        telling = (empty & (self.lengths != OFF)).any(axis=0) & ~empty.all(axis=0)
+        lone = [each[0] for each in providers if len(each) == 1 and telling[each[0]]]
+        flow = self._flows() if lone else np.zeros(0)
+        for row in (each for each in lone if [each] in providers):
+            home = max(providers, key=lambda each: flow[row, each].sum())
+            flows_there = flow[row, home].sum() >= _LEAST_FLOW * (flow[row].sum() + 5)
+            if flows_there and self._belongs(row, home, empty):
+                providers = [each for each in providers if each not in ([row], home)]
+                providers.append(sorted([row, *home]))
+        return providers
+
+    def _belongs(self, row: int, home: list[int], empty: NDArray[np.bool_]) -> bool:
+        """A transit's small customer empties as a sibling does, but not at the same length."""
+        union = [row, *home]
+        view, lengths = self.view(union), self.lengths[:, union]
+        longer = ~view.exits(lengths)[:, 0] & (lengths[:, 0] != OFF)
+        shared = ~empty[:, row] & ~empty[:, home].all(axis=1)
+        return bool(
+            min(longer.sum(), shared.sum()) >= 2
+            and empty[longer, row].all()
+            and view.hidden[0] == 0
+            and view.ceiling == self.view(home).ceiling
+            and self._oddness(union).max() <= _DISBELIEF
+            and self._fits(union, view, _STRAYS_IF_INFERRED)
+        )
 
     def joined(self, providers: list[list[int]]) -> list[list[int]]:
         """Join providers for as long as one's clients go to another whenever it is the shorter."""

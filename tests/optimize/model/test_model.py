@@ -161,6 +161,21 @@ def test_a_transit_asn_is_believed_until_contradicted(landings, provider, ceilin
     assert routing.ceiling[0] == ceiling
 
 
+@pytest.mark.parametrize("stated", [174, 64999], ids=["another transit's", "one of its own"])
+def test_an_ingress_with_a_wrong_transit_asn_is_put_with_its_true_transit(stated):
+    names = ("fra-6453", "sin-6453", "sjc-6453", "yyz-6453", "iad-174", "ord-174")
+    net, problem = world(names, size="small")
+    rows = [
+        each | {"transit_asn": stated} if each["name"] == "sin-6453" else each
+        for each in net.site_data["ingresses"]
+    ]
+    site = type(problem.site).model_validate({**net.site_data, "ingresses": rows})
+    modeller = Modeller(replace(problem, site=site), np.random.default_rng(0))
+    provider = modeller.providers(sampled(net, problem, 16), 3000).provider
+    asn = np.array([each.transit_asn for each in problem.site.ingresses])
+    assert np.array_equal(provider[:, None] == provider, asn[:, None] == asn)
+
+
 def test_names_hint_at_transits_but_serial_numbers_do_not():
     names = ["fra-telia", "lon-telia", "fra-1", "lon-1", "fra-t2", "lon-t2"]
     rows = [{"name": name, "pop": name[:3]} for name in names]
