@@ -4,6 +4,7 @@ python benchmarks/assumptions.py --budgets 12,24 --seeds 0,1,2
 
 Each seed is another embedded Internet. Headroom runs from All-0 to the best setting that a search
 with free access to the truth finds. A plan is scored as it would route if applied from All-0.
+Each world is tuned once, and a smaller budget's plan is chosen from the first settings of that run.
 """
 
 import argparse
@@ -27,7 +28,7 @@ INGRESSES = testbed.transit_ingresses(())
 NAMES = [each["name"] for each in INGRESSES]
 # The two transits with most ingresses.
 LARGEST = (6453, 2914)
-KICKS = 8
+KICKS = 4
 
 
 class Unruly(Propagation):
@@ -132,7 +133,7 @@ class World:
         self._scores = {}
 
     def tune(self, budget, seed):
-        """The plan's lengths, and the history."""
+        """The history. From then on, routes age no more."""
         problem, history = self.problem, []
         strategy, routing = Adaptive(problem, seed=seed), self.net._routing
         routing.forget()
@@ -145,7 +146,7 @@ class World:
         routing.forget()
         self.net.truth({})
         routing.ageing = False
-        return problem.lengths(judge(problem, history).plan.setting), history
+        return history
 
     def landing(self, lengths):
         return self.net.truth(self.true.setting(lengths)).landing
@@ -202,13 +203,14 @@ def _misplace(pops, clients, share, seed):
 
 
 def measure(fault, seed, budgets):
-    """The headroom that there is, the share taken at each budget, and the last run's accuracy."""
+    """The headroom that there is, the share taken at each budget, and the accuracy at the end."""
     world = World(seed, **FAULTS[fault](np.random.default_rng(seed)))
-    plans, histories = zip(*(world.tune(budget, seed) for budget in budgets), strict=True)
+    problem, history = world.problem, world.tune(max(budgets), seed)
+    plans = [problem.lengths(judge(problem, history[:each]).plan.setting) for each in budgets]
     start = world.score(world.true.today)
     headroom = world.best_known([*plans, world.true.today]) - start
     taken = [(world.score(plan) - start) / headroom for plan in plans]
-    return headroom, *taken, world.accuracy(histories[-1])
+    return headroom, *taken, world.accuracy(history)
 
 
 def main():
@@ -217,7 +219,7 @@ def main():
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--faults", type=lambda text: text.split(","), default=list(FAULTS))
-    parser.add_argument("--budgets", type=numbers, default="12,24")
+    parser.add_argument("--budgets", type=numbers, default="12,24", help="multiples of 6")
     parser.add_argument("--seeds", type=numbers, default="0,1,2")
     asked = parser.parse_args()
     titles = ["headroom", *(f"taken at {each}" for each in asked.budgets), "exact PoP"]

@@ -1,6 +1,7 @@
 """How well `anypro predict` does on settings that the run never tried.
 
 python benchmarks/predictions.py world     # the black-box Internet, after `tune --budget 40`
+python benchmarks/predictions.py world --world global-skew --budget 24 --seed 1
 python benchmarks/predictions.py tangled   # real catchments of the Tangled testbed
 """
 
@@ -50,9 +51,9 @@ def near(plan, seed):
     return ",".join(f"{name}={count}" for name, count in counts.items())
 
 
-def world(folder):
+def world(folder, name, budget, seed):
     if not (folder / "run").exists():
-        tune(folder, "global", "adaptive", 40, 0)
+        tune(folder, name, "adaptive", budget, seed)
     plan = yaml.safe_load((folder / "run" / "plan.yaml").read_text())
     print(f"after {plan['evidence']['settings_tried']} settings")
     predict = predictor(folder)
@@ -116,9 +117,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", choices=["world", "tangled"])
     parser.add_argument("--keep", type=Path, help="work here; a world's finished run is reused")
+    parser.add_argument("--world", default="global")
+    parser.add_argument("--budget", type=int, default=40)
+    parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        {"world": world, "tangled": tangled}[asked.data]((asked.keep or Path(scratch)).resolve())
+        folder = (asked.keep or Path(scratch)).resolve()
+        if asked.data == "world":
+            world(folder, asked.world, asked.budget, asked.seed)
+        else:
+            tangled(folder)
 
 
 if __name__ == "__main__":
