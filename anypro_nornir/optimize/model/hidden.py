@@ -45,6 +45,20 @@ def exit_odds(load: Array, nearby: Array) -> Array:
     return np.asarray((odds * np.where(odds > 0, 3, 1.5)).clip(-_MOST_AGAINST, _MOST_FOR))
 
 
+def without_repeats(odds: Array, lengths: Array) -> Array:
+    """The odds, with an empty ingress counted once for each way that it stood to its siblings.
+
+    An exit that nobody prefers is empty again and again, and that does not make it any longer.
+    """
+    seen = seen_lengths(lengths, UNCUT, 0)
+    standing = np.where(lengths == OFF, UNCUT, seen - seen.min(axis=1, keepdims=True))
+    kind = np.unique(standing, axis=0, return_inverse=True)[1].ravel()
+    against, (total, most) = (-odds).clip(1e-9), np.zeros((2, *odds.shape))
+    np.add.at(total, kind, against)
+    np.maximum.at(most, kind, against)
+    return np.asarray(np.where(odds < 0, odds * most[kind] / total[kind], odds))
+
+
 def likeliest_view(lengths: Array, odds: Array, doubt: float) -> View:
     """The view that best explains which ingresses were exits.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.optimize.model.evidence import Evidence
-from anypro_nornir.optimize.model.hidden import View, exit_odds, likeliest_view
+from anypro_nornir.optimize.model.hidden import View, exit_odds, likeliest_view, without_repeats
 from anypro_nornir.optimize.model.routing import UNCUT, Providers
 
 # The share of a provider's clients that may arrive at its longer ingresses.
@@ -95,7 +95,7 @@ class _Arrivals:
 
     def _odds(self, members: list[int]) -> NDArray[np.float64]:
         odds = exit_odds(self.load[:, members], self._nearby(members))
-        return np.asarray(odds * self._trust[:, None])
+        return without_repeats(odds * self._trust[:, None], self.lengths[:, members])
 
     def _oddness(self, members: list[int]) -> NDArray[np.float64]:
         """For each, the nats of being busy though it was longer, or empty though it was not."""

@@ -44,6 +44,15 @@ def test_hidden_hops_come_on_top_of_a_ceiling():
     assert view.ceiling == 3
 
 
+def test_an_exit_that_nobody_prefers_gets_no_hidden_hop_however_often_it_is_empty():
+    ingresses = [{"name": name, "pop": name.upper(), "transit_asn": 1299} for name in "abc"]
+    problem = toy_problem("ABC" * 500, ingresses=ingresses)
+    history = [seen((1, 1, 0), "ccc" * 500), *(seen((n, n, n), "aba" * 500) for n in range(9))]
+    routing = fit(problem, history).routing
+    assert routing.provider.tolist() == [0, 0, 0]
+    assert routing.hidden.tolist() == [0, 0, 0]
+
+
 def test_the_model_predicts_with_the_hidden_hops():
     ingresses = [{"name": name, "pop": name.upper(), "transit_asn": 1299} for name in "ab"]
     problem = toy_problem("AB" * 500, ingresses=ingresses)
