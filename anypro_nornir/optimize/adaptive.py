@@ -36,10 +36,13 @@ _WORTH_A_SURVEY = 0.1
 _GROUPS, _SAMPLES, _SWEEPS = 3000, 8, 12
 _ROWS, _KICKS = 6000, 60
 _SOLVER_WORK = 0.3
+# See `with_untried_routes`.
+_HOPE = 0.5
 # While so few settings are known, one is worth its merit plus this much of the doubt about it.
-_BOLD, _CURIOSITY = 2, 0.3
-# A round is dull if no setting promises this much merit over the best one measured.
-_WORTH_A_TRY = 0.001
+_BOLD, _CURIOSITY = 3, 0.15
+# A round is dull if no setting promises this much merit over the best one measured, even with
+# so much of the doubt about it in its favor.
+_WORTH_A_TRY, _PROMISING = 0.001, 0.3
 _MOST_PATIENCE, _PATIENCE_IF_CONFIRMED = 18, 2
 _NOTABLY_OUTDATED = 0.1
 
@@ -77,14 +80,13 @@ class Adaptive:
         if not history:
             return []
         turns = range(known, known + (width if room is None else min(width, room - _CLOSING)))
-        surveys, closing, hopeful = 0, not turns, False
+        surveys, closing, hopeful = 0, not turns, bool(turns) and has_samples(history)
         # Actions multiply the choices, so that no experiment can be spared for a survey.
         if not problem.chooses_actions:
             surveys = sum(map(_is_survey, turns))
             closing |= known % _SPAN >= _SPAN - _CLOSING
-            # Until surveys have shown how far each transit reaches, the model underrates that.
-            hopeful = known < _SPAN or surveys > 0
-        hopeful |= has_samples(history) and not closing
+            # Until a transit has had its chance, the model underrates how far it reaches.
+            hopeful = known < _SPAN or surveys > 0 or not closing
         searcher = self._searcher(history, hopeful=hopeful)
         batch = self._surveys(searcher, history, surveys)
         batch += untried(problem, history, self._auditor.audits(searcher, history, room))
@@ -131,7 +133,7 @@ class Adaptive:
     def _searcher(self, history: Sequence[Observation], *, hopeful: bool = False) -> Searcher:
         model = self._modeller.fit(history, most_groups=_GROUPS, samples=_SAMPLES, sweeps=_SWEEPS)
         if hopeful:
-            model = with_untried_routes(model, self._random)
+            model = with_untried_routes(model, _HOPE, self._random)
         return Searcher(model, self._random)
 
     def _starts(self, searcher: Searcher, history: Sequence[Observation]) -> list[Lengths]:
@@ -176,7 +178,7 @@ class Adaptive:
         promising = [
             each.lengths
             for each in ranked
-            if not each.violation and each.merit + _CURIOSITY * each.doubt > bar
+            if not each.violation and each.merit + _PROMISING * each.doubt > bar
         ]
         if promising:
             self._dull, self._closed = 0, False

@@ -52,10 +52,10 @@ def _nudged(
     random: np.random.Generator,
 ) -> Lengths:
     """One transit as a donor has it; or a transit, an ingress or many transits shifted by one."""
-    members, kind = transits[random.integers(len(transits))], random.random()
+    members, kind = transits[int(random.integers(len(transits)))], random.random()
     lengths, moved = lengths.copy(), np.zeros(len(lengths), bool)
     if kind < 0.25:
-        lengths[members] = donors[random.integers(len(donors))][members]
+        lengths[members] = donors[int(random.integers(len(donors)))][members]
     elif kind < 0.65:
         moved[members] = True
     elif kind < 0.8:

@@ -1,4 +1,8 @@
-"""Runs the sampler over a growing history, keeping its state from one fit to the next."""
+"""Runs the sampler over a history.
+
+Each fit starts afresh. A chain that is carried from one fit to the next keeps the guesses of the
+first rounds, and predicts worse.
+"""
 
 from dataclasses import replace
 
@@ -36,7 +40,7 @@ from anypro_nornir.optimize.model.sampler import Chain, Rounds, sweep
 # The nats that it costs to leave a landing unexplained, in a round that is fully trusted.
 _MISS_COST = 9
 _REPAIR_TRIALS = 4
-_COLD_SWEEPS, _BLIND_SWEEPS = 30, 4
+_WARM_UP_SWEEPS, _BLIND_SWEEPS = 30, 4
 
 
 class Learner:
@@ -45,7 +49,6 @@ class Learner:
     def __init__(self, problem: Problem, regions: int, random: np.random.Generator) -> None:
         self._problem, self._site = problem, problem.site
         self._regions, self._random = regions, random
-        self._state: tuple[NDArray[np.int32], Providers, Chain, Prior] | None = None
 
     def providers(self, evidence: Evidence) -> Providers:
         """The transits and their hidden hops, from the rounds in which no action obscures those."""
@@ -60,13 +63,13 @@ class Learner:
             The routing, and by group and round, whether its last sample explains the landing.
         """
         providers, levers = self.providers(evidence), find_levers(self._problem, evidence)
-        chain, prior, warm = self._resume(evidence, providers, len(levers.action))
+        chain, prior = self._start(evidence, providers, len(levers.action))
         rounds, active = _rounds(self._site, evidence, providers, levers)
         penalties = Penalties(levers, evidence, self._random) if len(levers.action) > 1 else None
         _open_taken_routes(rounds, chain)
-        sweeps += 0 if warm else _COLD_SWEEPS
-        # Penalties are judged by the hops, which first have to fit the new rounds.
-        blind = sweeps - (1 if warm else _BLIND_SWEEPS)
+        sweeps += _WARM_UP_SWEEPS
+        # Penalties are judged by the hops, which first have to fit the rounds.
+        blind = sweeps - _BLIND_SWEEPS
         gap = max(sweeps // (2 * samples), 1)
         work = make_scratch(len(providers), len(active))
         survival, bound = np.ones((len(providers), NEAR_HOPS + 1)), np.ones((2, len(providers)))
@@ -88,7 +91,6 @@ class Learner:
                     providers, active, rounds.cost, chain.explained, log_odds, self._random
                 )
                 drawn.append((_offsets(chain.hops), chain.caps.copy(), rank, chain.penalty.copy()))
-        self._state = evidence.group_of, providers, chain, prior
         offset, cap, rank, penalty = (np.array(each) for each in zip(*drawn, strict=True))
         view = providers.provider, providers.ceiling, providers.hidden
         routing = Routing(*view, offset, cap, rank, levers, penalty)
@@ -101,30 +103,17 @@ class Learner:
         winners = np.column_stack([routing.winners(each)[0] for each in evidence.settings])
         return np.asarray(may_be[evidence.landing, winners] & (evidence.landing >= 0))
 
-    def _resume(
-        self, evidence: Evidence, providers: Providers, levers: int
-    ) -> tuple[Chain, Prior, bool]:
-        """The last fit's state, carried over to today's groups and providers."""
+    def _start(self, evidence: Evidence, providers: Providers, levers: int) -> tuple[Chain, Prior]:
+        """A chain in which all routes are about equally long, and a prior that knows nothing."""
         first = np.unique(providers.provider, return_index=True)[1]
         is_peer = np.array([self._site.ingresses[row].kind == "peer" for row in first])
         prior, shape = Prior(is_peer, self._regions), (len(evidence.size), len(providers))
         explained = np.zeros(evidence.landing.shape, np.int16)
         # To take a route away is to assume least of its hops.
         penalty = np.full((shape[0], levers), GONE, np.int8) * (np.arange(levers) > 0)
-        if self._state is None:
-            hops = (3 + self._random.random(shape)).astype(np.float32)
-            upstreams = self._random.integers(prior.choices, size=(shape[0], UPSTREAMS_OF_A_GROUP))
-            caps = np.full(shape, UNCUT, np.int8)
-            return Chain(hops, caps, upstreams, explained, penalty), prior, False
-        old_group_of, old_providers, old, old_prior = self._state
-        parent = np.zeros(shape[0] + 1, np.intp)
-        parent[np.where(old_group_of >= 0, evidence.group_of, -1)] = old_group_of
-        cells = np.ix_(parent[:-1], old_providers.provider[first])
-        penalty = old.penalty[parent[:-1]] if old.penalty.shape[1] == levers else penalty
-        upstreams = old.upstreams[parent[:-1]]
-        chain = Chain(old.hops[cells], old.caps[cells], upstreams, explained, penalty)
-        same = np.array_equal(old_providers.provider, providers.provider)
-        return chain, old_prior if same else prior, same
+        hops = (3 + self._random.random(shape)).astype(np.float32)
+        upstreams = self._random.integers(prior.choices, size=(shape[0], UPSTREAMS_OF_A_GROUP))
+        return Chain(hops, np.full(shape, UNCUT, np.int8), upstreams, explained, penalty), prior
 
 
 def _open_taken_routes(rounds: Rounds, chain: Chain) -> None:

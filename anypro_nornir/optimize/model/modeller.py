@@ -21,7 +21,7 @@ MOSTLY_OUTDATED = 0.5
 
 
 class Modeller:
-    """Fits one problem again and again as its history grows, each time from the last fit."""
+    """Fits one problem again and again as its history grows."""
 
     def __init__(
         self, problem: Problem, random: np.random.Generator, focus: Selector | None = None

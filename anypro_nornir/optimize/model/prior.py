@@ -23,6 +23,7 @@ _FIRST_CAPS = {0: 0.002, 1: 0.002, 2: 0.006, 3: 0.025, 4: 0.008, 5: 0.006, 6: 0.
 # How many groups' worth of evidence it takes to move an estimate from the wider one.
 _PROVIDER_DOUBT, _UPSTREAM_DOUBT, _REGION_DOUBT, _CAP_DOUBT = 10.0, 2.0, 20.0, 30.0
 _MEMORY = 0.5
+_PASSES, _MOST_HAZARD = 4, 0.8
 # A transit is taken to reach everybody, until a withdrawal shows that it does not.
 _NO_ROUTE_BY_PEER, _NO_ROUTE_BY_TRANSIT = 0.9, 1e-9
 
@@ -108,10 +109,16 @@ class Prior:
             hit[..., :width] += exactly[rows, :, detour:-1]
             tried[..., :width] += exactly[rows, :, detour:-1] + passed[rows, :, detour:]
         first = _FIRST_HAZARD / UPSTREAMS_OF_A_GROUP * np.where(self._is_peer, 0.2, 1)[:, None]
-        typical = (hit.sum(axis=0) + _PROVIDER_DOUBT * first) / (
-            tried.sum(axis=0) + _PROVIDER_DOUBT
-        )
-        return (hit + _UPSTREAM_DOUBT * typical) / (tried + _UPSTREAM_DOUBT), typical
+        # An upstream that hides most providers must not make them seem remote for the others too.
+        openness = np.ones((UPSTREAMS, 1, 1))
+        for _ in range(_PASSES):
+            chances = (tried * openness).sum(axis=0)
+            typical = (hit.sum(axis=0) + _PROVIDER_DOUBT * first) / (chances + _PROVIDER_DOUBT)
+            found, due = (it.sum(axis=(1, 2), keepdims=True) for it in (hit, tried * typical))
+            openness = (found + 1) / (due + 1)
+        usual = np.minimum(openness * typical, _MOST_HAZARD)
+        hazard = (hit + _UPSTREAM_DOUBT * usual) / (tried + _UPSTREAM_DOUBT)
+        return hazard, np.minimum(typical, _MOST_HAZARD)
 
     def _backups(self, typical: Array) -> Array:
         """A hidden route is taken to be as long as that provider's routes in use are."""

@@ -15,14 +15,16 @@ from anypro_nornir.optimize.jit import Array, compiled
 from anypro_nornir.optimize.model.catchments import Model
 from anypro_nornir.optimize.model.routing import HOP, NEAR_HOPS, NO_ROUTE, UNCUT
 
-# Times the share of providers that a group was seen at: the chance of a route at each further hop.
-_NEARNESS = 0.3
 # Routes that a network ranks alike seldom differ by more hops than this.
 _MOST_HOPS = 4
 
 
-def with_untried_routes(model: Model, random: np.random.Generator) -> Model:
-    """The model with some untried routes drawn nearer. It explains the evidence as before."""
+def with_untried_routes(model: Model, hope: float, random: np.random.Generator) -> Model:
+    """The model with some untried routes drawn nearer. It explains the evidence as before.
+
+    The chance of a route at each further hop is `hope` times the share of the providers that the
+    group was seen at.
+    """
     routing, evidence = model.routing, model.evidence
     shortest = np.array([routing.shortest(each)[0] for each in evidence.lengths])
     heard = evidence.landing != SILENT
@@ -34,7 +36,7 @@ def with_untried_routes(model: Model, random: np.random.Generator) -> Model:
         under, own = np.zeros_like(bound), np.ascontiguousarray(heard[:, turns])
         _bounds(offset, routing.cap, shortest[turns], own, under, seen)
         bound = np.maximum(bound, under - (offset - routing.offset))
-    chance = _NEARNESS * seen.mean(axis=2, keepdims=True).clip(1e-3)
+    chance = hope * seen.mean(axis=2, keepdims=True).clip(1e-3)
     hops = random.geometric(np.broadcast_to(chance, bound.shape)) - 1
     nearest = routing.offset.min(axis=2, keepdims=True)
     nearer = np.maximum(bound, nearest) + 1 + HOP * hops

@@ -24,6 +24,10 @@ log = logging.getLogger(__name__)
 _GROUPS, _SAMPLES, _SWEEPS = 1500, 8, 12
 _ROWS, _KICKS = 4000, 20
 _PASSES = 2
+# See `with_untried_routes`. With more hope, nearly every step would seem to move too much.
+_HOPE = 0.15
+# What each added hop costs. A transit that was raised far can hardly be lowered in safe steps.
+_HOP_COST = 0.0001
 # A step is worth its expected gain plus this much of the model's doubt about it. The doubt
 # counts for less in the last rounds, as what they teach can hardly be used.
 _CURIOSITY, _CLOSING_ROUNDS = 0.3, 6
@@ -78,7 +82,7 @@ class Cautious:
             self._stopped = "more would not pay"
             return []
         model = self._modeller.fit(history, most_groups=_GROUPS, samples=_SAMPLES, sweeps=_SWEEPS)
-        searcher = Searcher(with_untried_routes(model, self._random), self._random)
+        searcher = Searcher(with_untried_routes(model, _HOPE, self._random), self._random)
         eagerness = 1.0 if room is None else min((room - 1) / _CLOSING_ROUNDS, 1)
         tried = {setting_key(each.lengths) for each in own}
         choice = _Choice(searcher, trail.foothold, _CURIOSITY * eagerness, tried, self._barred)
@@ -177,7 +181,8 @@ class _Choice:
         return self._judge.step(with_actions(lengths, codes))
 
     def _promise(self, step: Prospect) -> float:
-        cost = CHANGE_COST * abs(plain(step.lengths) - plain(self.start.lengths)).sum()
+        added = plain(step.lengths) - plain(self.start.lengths)
+        cost = CHANGE_COST * abs(added).sum() + _HOP_COST * added.sum()
         cost += ACTION_COST * np.count_nonzero(action_codes(step.lengths))
         cost += _VIOLATION_COST * step.violation
         return float(step.gain + self._curiosity * step.doubt - cost)
