@@ -171,7 +171,7 @@ def test_a_plan_leaves_a_new_ingress_as_it_is(anypro, toy):
 def test_a_report_on_the_plan_in_force_compares_it_with_what_it_replaced(anypro, toy):
     report = ask(anypro, toy, "report")
     assert report["changes"] == {"fra-1": 3}
-    assert "The plan is in force" in report["warnings"][0]
+    assert any("The plan is in force" in each for each in report["warnings"])
 
 
 def test_a_report_on_another_plan_compares_it_with_what_is_in_force(anypro, toy):

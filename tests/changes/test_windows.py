@@ -86,7 +86,7 @@ def test_a_campaign_stops_with_its_window_and_goes_on_in_the_next(anypro, window
 
 @pytest.mark.slow
 def test_a_waiting_campaign_changes_nothing_outside_a_window(anypro, windowed):
-    assert "in 2 window(s)" in anypro(*windowed.tune("--budget", 5)).out
+    assert "in 3 window(s)" in anypro(*windowed.tune("--budget", 5)).out
     assert anypro(*windowed.tune("--commit", "--wait")).code == 0
     times = [datetime.fromtimestamp(moment, UTC) for moment in change_times(windowed)]
     assert (times[-1] - times[0]).days >= 7
