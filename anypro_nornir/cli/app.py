@@ -15,7 +15,7 @@ import typer
 
 from anypro_nornir.cli import commands, output
 from anypro_nornir.cli.colour import painted
-from anypro_nornir.cli.help import Listing, examples_of
+from anypro_nornir.cli.help import CommandListing, examples_of
 from anypro_nornir.core.errors import (
     AnyProError,
     InputError,
@@ -61,7 +61,7 @@ def _root(
 def build_app(only: str | None = None) -> typer.Typer:
     """The command tree. Each module of `commands` has `COMMANDS`: functions or Typers."""
     app = typer.Typer(
-        cls=Listing,
+        cls=CommandListing,
         no_args_is_help=True,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -75,7 +75,7 @@ def build_app(only: str | None = None) -> typer.Typer:
         if isinstance(command, typer.Typer):
             for each in command.registered_commands:
                 each.epilog = examples_of(f"{name} {each.name}")
-            app.add_typer(command, name=name, cls=Listing)
+            app.add_typer(command, name=name, cls=CommandListing)
         else:
             app.command(name, epilog=examples_of(name))(command)
     return app

@@ -68,7 +68,7 @@ def examples_of(command: str) -> str:
     return "\n".join(["\b", f"Example{'s' * (len(lines) > 1)}:", *lines])
 
 
-class Listing(TyperGroup):
+class CommandListing(TyperGroup):
     """Lists its commands with the whole first paragraph of each one's text."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:

@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator, field_validator
 
-from anypro_nornir.core.catalogue import BLACKHOLES
-from anypro_nornir.core.catalogue import Effect as Effect
+from anypro_nornir.core.catalogue import BLACKHOLES, Effect
 from anypro_nornir.core.values import AS_TEXT, Frozen, Name, OneOrMore
 
 CommunityKind = Literal["standard", "large", "extended"]

@@ -26,7 +26,7 @@ class Offer:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Guide:
     """One network's actions, by the source that lists them."""
 
     name: str
@@ -36,7 +36,7 @@ class Entry:
 _SPARKLES_LARGEST_PEERS = (1, 2, 5, 6, 7, 8, 9, 12, 13, 16, 18, 21, 25)
 
 CATALOGUE = {
-    174: Entry(
+    174: Guide(
         "Cogent",
         {
             "https://mailman.nanog.org/pipermail/nanog/2005-March/074557.html (2005-03-22)": (
@@ -49,7 +49,7 @@ CATALOGUE = {
             ),
         },
     ),
-    1299: Entry(
+    1299: Guide(
         "Arelion",
         {
             f"{_NLNOG}/as1299.txt (2025-09-17)": (
@@ -65,7 +65,7 @@ CATALOGUE = {
             )
         },
     ),
-    2914: Entry(
+    2914: Guide(
         "NTT",
         {
             "https://www.gin.ntt.net/support/policy/routing.cfm (undated)": (
@@ -77,7 +77,7 @@ CATALOGUE = {
             )
         },
     ),
-    3356: Entry(
+    3356: Guide(
         "Lumen",
         {
             "https://onestep.net/communities/as7911/ (undated)": (
@@ -88,7 +88,7 @@ CATALOGUE = {
             " (undated)": (Offer("prepend-peers", "65003:0", "prepend-peers"),),
         },
     ),
-    3491: Entry(
+    3491: Guide(
         "PCCW Global",
         {
             f"{_NLNOG}/as3491.txt (2025-09-17)": (
@@ -96,7 +96,7 @@ CATALOGUE = {
             )
         },
     ),
-    6461: Entry(
+    6461: Guide(
         "Zayo",
         {
             "https://onestep.net/communities/as6461/ (undated)": (
@@ -107,7 +107,7 @@ CATALOGUE = {
             )
         },
     ),
-    6762: Entry(
+    6762: Guide(
         "Sparkle",
         {
             "https://www.tisparkle.com/BGP-Community-support-for-AS6762-Customers (undated)": (
@@ -119,7 +119,7 @@ CATALOGUE = {
             )
         },
     ),
-    20473: Entry(
+    20473: Guide(
         "Vultr",
         {
             "https://www.vultr.com/docs/as20473-bgp-customer-guide/ (2021-08-12)": (

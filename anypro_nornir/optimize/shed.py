@@ -49,7 +49,7 @@ class Planner:
             CheckFailed: There is nothing to shed, or no setting keeps the limits.
         """
         model = self._without(shed.pop) if shed.out else self.model
-        search = _Search(self, model, shed)
+        search = _ShedSearch(self, model, shed)
         if not (shed.out or search.load):
             raise CheckFailed(f"{shed.pop} has no load to shed")
         best, waived = search.run()
@@ -62,7 +62,7 @@ class Planner:
 
     def assessed(self, shed: Shed, lengths: Lengths) -> Plan:
         """A given setting as a plan, with the limits that it breaks."""
-        search = _Search(self, self.model, shed)
+        search = _ShedSearch(self, self.model, shed)
         search.waive(shed.waived)
         return self.described(replace(shed, broken=search.judge(lengths).broken), lengths)
 
@@ -197,7 +197,7 @@ class _Candidate:
     crowds: bool
 
 
-class _Search:
+class _ShedSearch:
     """Aims ever further beyond what was asked, until that much is sure to leave."""
 
     def __init__(self, planner: Planner, model: Model, shed: Shed) -> None:

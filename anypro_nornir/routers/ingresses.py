@@ -10,7 +10,7 @@ from anypro_nornir.core.site import Ingress, Session, Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.offline import announcement_of
 from anypro_nornir.platforms.policy.values import (
-    Entry,
+    HookEntry,
     action_communities,
 )
 from anypro_nornir.routers.snapshot import SessionView, Snapshot
@@ -117,7 +117,7 @@ def _deciding(views: Mapping[Session, SessionView]) -> Mapping[Session, SessionV
     return {session: view for session, view in views.items() if view.established} or views
 
 
-def _entry(views: Mapping[Session, SessionView], prefix: Prefix) -> Entry:
+def _entry(views: Mapping[Session, SessionView], prefix: Prefix) -> HookEntry:
     """An ingress is withdrawn only if all its sessions are: one that is down may come back."""
     counts = [view.state.entries[prefix] for view in (*_deciding(views).values(), *views.values())]
     return next((count for count in counts if count is not None), None if counts else 0)

@@ -12,7 +12,7 @@ from itertools import chain
 from anypro_nornir.core.backends import Leeway
 from anypro_nornir.core.errors import AnyProError, Refused, Unfinished, UnknownState
 from anypro_nornir.platforms.policy.router import RouterPolicy
-from anypro_nornir.platforms.policy.values import ConfigChange, Entry
+from anypro_nornir.platforms.policy.values import ConfigChange, HookEntry
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.intent import Intent
 from anypro_nornir.routers.readback import lingering, mismatches
@@ -181,7 +181,7 @@ class Push:
             )
         return f"{self.router.name}: the confirm timer ran out before we could confirm; {remedy}"
 
-    def _moves(self) -> Iterator[tuple[Entry, Entry]]:
+    def _moves(self) -> Iterator[tuple[HookEntry, HookEntry]]:
         ingresses = self.plan.before.ingresses
         for session in self.plan.change.sessions:
             for prefix, count in self.intent.counts(ingresses[session]).items():

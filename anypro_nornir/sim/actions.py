@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from anypro_nornir.core.actions import Effect
+from anypro_nornir.core.catalogue import Effect
 from anypro_nornir.sim import testbed
 
 _OFFERED_BY_BACKBONE, _OFFERED_BY_CARRIER = 0.8, 0.6
@@ -14,7 +14,7 @@ _UNDOCUMENTED = 0.1
 
 
 @dataclass(frozen=True)
-class Offer:
+class TransitOffer:
     """One line of a transit's guide.
 
     Attributes:
@@ -28,7 +28,7 @@ class Offer:
     documented: bool
 
 
-def offers(asn: int, seed: int) -> list[Offer]:
+def offers(asn: int, seed: int) -> list[TransitOffer]:
     """What one transit publishes. Backbones publish more."""
     chance, found = random.Random(f"{seed} actions {asn}"), []
     odds = _OFFERED_BY_BACKBONE if asn in testbed.BACKBONES else _OFFERED_BY_CARRIER
@@ -37,7 +37,7 @@ def offers(asn: int, seed: int) -> list[Offer]:
         offered, works, documented = (chance.random() for _ in range(3))
         if offered < odds:
             found.append(
-                Offer(community, effect, works > _DOES_NOTHING, documented > _UNDOCUMENTED)
+                TransitOffer(community, effect, works > _DOES_NOTHING, documented > _UNDOCUMENTED)
             )
     return found
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.actions import Effect
+from anypro_nornir.core.catalogue import Effect
 from anypro_nornir.core.catchment import SILENT
 from anypro_nornir.core.lengths import OFF, Lengths
 from anypro_nornir.sim.cities import KM, REGION

@@ -16,8 +16,8 @@ _INDEX = "playbook.json"
 _FORMAT_VERSION = 1
 _LONGEST_NAME = 60
 
-Step = Literal["quarter", "half", "out"]
-STEPS: dict[Step, float] = {"quarter": 0.25, "half": 0.5, "out": 1.0}
+PlayStep = Literal["quarter", "half", "out"]
+STEPS: dict[PlayStep, float] = {"quarter": 0.25, "half": 0.5, "out": 1.0}
 
 
 class Play(BaseModel):
@@ -40,7 +40,7 @@ class Play(BaseModel):
     """
 
     pop: str
-    step: Step
+    step: PlayStep
     asked: float
     file: str = ""
     status: Literal["measured", "predicted", "none"] = "none"
@@ -91,7 +91,7 @@ def save_playbook(run: Path, playbook: Playbook) -> None:
     write_atomically(run / FOLDER / _INDEX, playbook.model_dump_json(indent=1))
 
 
-def file_name(pop: str, step: Step) -> str:
+def file_name(pop: str, step: PlayStep) -> str:
     """A name that is safe in any file system and shell, and differs for each PoP."""
     safe = re.sub(r"[^a-z0-9_-]+", "_", pop.lower()).lstrip("-")[:_LONGEST_NAME]
     if safe != pop:

@@ -11,7 +11,7 @@ from anypro_nornir.core.setting import Announced
 from anypro_nornir.core.site import Site
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.offline import announcement_of
-from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in
+from anypro_nornir.platforms.policy.values import HookEntry, communities_in, count_in
 from anypro_nornir.routers.connection import Router
 from anypro_nornir.routers.failures import failed
 from anypro_nornir.routers.intent import Intent
@@ -122,7 +122,7 @@ def set_prepends(
     return Result(task.host, result="\n".join(lines) or "no change", changed=bool(diff), diff=diff)
 
 
-def _action_columns(site: Site, ingress: str, entry: Entry) -> dict[str, object]:
+def _action_columns(site: Site, ingress: str, entry: HookEntry) -> dict[str, object]:
     action = announcement_of(site, ingress, entry).action
     columns = {"action": action, "communities": list(communities_in(entry))}
     return {**columns} if action or site.has_actions else {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.actions import Effect
+from anypro_nornir.core.catalogue import Effect
 from anypro_nornir.core.desires import distance_km
 from anypro_nornir.core.lengths import OFF, UNLISTED, action_codes
 from anypro_nornir.core.problem import Problem

@@ -25,7 +25,7 @@ _MOST_AGAINST, _MOST_FOR = 5.0, 10.0
 _MOST_PASSES = 8
 
 
-class View(NamedTuple):
+class TransitView(NamedTuple):
     """How a transit sees lengths: cut to its `ceiling`, plus each ingress's `hidden` hops."""
 
     ceiling: int
@@ -59,7 +59,7 @@ def without_repeats(odds: Array, lengths: Array) -> Array:
     return np.asarray(np.where(odds < 0, odds * most[kind] / total[kind], odds))
 
 
-def likeliest_view(lengths: Array, odds: Array, doubt: float) -> View:
+def likeliest_view(lengths: Array, odds: Array, doubt: float) -> TransitView:
     """The view that best explains which ingresses were exits.
 
     An ingress that never was one gets the fewest hops that explain it, so that it is tried again.
@@ -69,13 +69,13 @@ def likeliest_view(lengths: Array, odds: Array, doubt: float) -> View:
         odds: See `exit_odds`.
         doubt: The nats that it costs to suppose that an ingress has any hidden hops.
     """
-    best, most = View(UNCUT, np.zeros(lengths.shape[1], np.int16)), -np.inf
+    best, most = TransitView(UNCUT, np.zeros(lengths.shape[1], np.int16)), -np.inf
     for ceiling in (UNCUT, *range(int(lengths.max()) - 1, _LEAST_CEILING - 1, -1)):
         fit = _Fit(lengths, odds, doubt, ceiling)
         for start in (best.hidden, fit.first_guess()):
             hidden = fit.climb(start)
             if (score := fit.score(hidden)) > most + 1e-9:
-                best, most = View(ceiling, hidden), score
+                best, most = TransitView(ceiling, hidden), score
         # Only clients at ingresses that seem too long speak for a ceiling.
         if odds[~best.exits(lengths)].clip(0).sum() < 1 and not best.hidden.any():
             break
@@ -92,7 +92,7 @@ class _Fit:
 
     def score(self, hidden: Array) -> float:
         """The log of its chance, but for a constant."""
-        exits = View(self._ceiling, hidden).exits(self._lengths)
+        exits = TransitView(self._ceiling, hidden).exits(self._lengths)
         cost = self._cost(hidden) + _CEILING_COST * (self._ceiling != UNCUT)
         return float(self._odds[exits].sum() - cost)
 

@@ -12,7 +12,12 @@ from numpy.typing import NDArray
 from anypro_nornir.core.lengths import OFF
 from anypro_nornir.core.site import Ingress, Site
 from anypro_nornir.optimize.model.evidence import Evidence
-from anypro_nornir.optimize.model.hidden import View, exit_odds, likeliest_view, without_repeats
+from anypro_nornir.optimize.model.hidden import (
+    TransitView,
+    exit_odds,
+    likeliest_view,
+    without_repeats,
+)
 from anypro_nornir.optimize.model.routing import UNCUT, Providers
 
 # The share of a provider's clients that may arrive at its longer ingresses.
@@ -75,7 +80,7 @@ class _Arrivals:
         self.size, self.lengths = evidence.size, evidence.lengths
         self.load = np.array([self._tally(column, self.size) for column in self.ingress])
         self._distance_km, self._trust = evidence.distance_km, evidence.trust
-        self._doubt, self._views = _DOUBT, dict[tuple[int, ...], View]()
+        self._doubt, self._views = _DOUBT, dict[tuple[int, ...], TransitView]()
         shared = [each for each in named_providers(site) if len(each) > 1]
         longer = sum(np.count_nonzero(self.view(each).hidden) for each in shared)
         if longer > _COMMON_SHARE * sum(map(len, shared)):
@@ -84,10 +89,10 @@ class _Arrivals:
     def _tally(self, ingress: NDArray[np.intp], size: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.bincount(ingress, size, self.count + 1)[:-1].astype(np.float64)
 
-    def view(self, members: list[int]) -> View:
+    def view(self, members: list[int]) -> TransitView:
         """How these ingresses' lengths are seen, if they are one transit's."""
         if len(members) == 1:
-            return View(UNCUT, np.zeros(1, np.int16))
+            return TransitView(UNCUT, np.zeros(1, np.int16))
         if (key := tuple(members)) not in self._views:
             odds = self._odds(members)
             self._views[key] = likeliest_view(self.lengths[:, members], odds, self._doubt)
@@ -111,7 +116,7 @@ class _Arrivals:
         arrived = np.isin(np.arange(self.count + 1), members)[self.ingress]
         return np.asarray(arrived @ (nearest * (self.size / nearest.sum(axis=1))[:, None]))
 
-    def _fits(self, members: list[int], view: View, tolerance: float) -> bool:
+    def _fits(self, members: list[int], view: TransitView, tolerance: float) -> bool:
         """Whether few enough clients arrive at the ingresses that seem longer."""
         lengths, load = self.lengths[:, members], self.load[:, members]
         longer = ~view.exits(lengths) & (lengths != OFF)
@@ -178,7 +183,7 @@ class _Arrivals:
                 if share[one, other] < _LEAST_FLOW:
                     return providers
                 union = sorted(providers[one] + providers[other])
-                plain = View(UNCUT, np.zeros(len(union), np.int16))
+                plain = TransitView(UNCUT, np.zeros(len(union), np.int16))
                 if self._fits(union, plain, _STRAYS_IF_INFERRED):
                     providers = [each for each in providers if each[0] not in union] + [union]
                     break

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from anypro_nornir.core.actions import Effect
+from anypro_nornir.core.catalogue import Effect
 from anypro_nornir.core.catchment import SILENT, Landings
 from anypro_nornir.core.lengths import OFF, Lengths, action_codes, plain
 from anypro_nornir.optimize.jit import Array, compiled, wide

@@ -44,7 +44,7 @@ _KEEP = -1
 Barred = Sequence[tuple[Lengths, Lengths]]
 
 
-class _Edit(NamedTuple):
+class _Adjustment(NamedTuple):
     """What to add to the lengths, and the actions to set: `_KEEP` where one stays as it is."""
 
     hops: Lengths
@@ -124,7 +124,7 @@ class _Choice:
         self.start = self._judge.step(confine(searcher.problem, foothold))
         self._most_violation = self._judge.step(foothold).violation + ROUNDING
         self._edits = [
-            *map(_Edit, _shifts(searcher.model.routing.provider, plain(self.start.lengths))),
+            *map(_Adjustment, _shifts(searcher.model.routing.provider, plain(self.start.lengths))),
             *_action_edits(searcher.problem, self.start.lengths),
         ]
         self._singles = [self._edited(self.start, edit) for edit in self._edits]
@@ -137,7 +137,7 @@ class _Choice:
         thrift = worth / np.array([each.strain + 0.05 for each in self._singles])
         gap = plain(target) - plain(self.start.lengths)
         towards = [
-            self._edited(self.start, _Edit(np.clip(gap + shift, 0, most)))
+            self._edited(self.start, _Adjustment(np.clip(gap + shift, 0, most)))
             for most in (1, 2, None)
             for shift in (0, 1)
         ]
@@ -175,7 +175,7 @@ class _Choice:
             if step is before:
                 return
 
-    def _edited(self, step: Prospect, edit: _Edit) -> Prospect:
+    def _edited(self, step: Prospect, edit: _Adjustment) -> Prospect:
         codes = np.where(edit.codes == _KEEP, action_codes(step.lengths), edit.codes)
         lengths = (plain(step.lengths) + edit.hops).clip(*self._bounds)
         return self._judge.step(with_actions(lengths, codes))
@@ -203,14 +203,14 @@ def _goes_as_far(lengths: Lengths, start: Lengths, to: Lengths) -> bool:
     return bool((beyond & ((before == after) | (now == after))).all())
 
 
-def _action_edits(problem: Problem, lengths: Lengths) -> Iterator[_Edit]:
+def _action_edits(problem: Problem, lengths: Lengths) -> Iterator[_Adjustment]:
     """Each other action of each transit, and taking its present one off."""
     for members in named_providers(problem.site):
         for option in action_options(problem, members):
             if not np.array_equal(option, action_codes(lengths)[members]):
                 codes = np.full_like(lengths, _KEEP)
                 codes[members] = option
-                yield _Edit(np.zeros_like(lengths), codes)
+                yield _Adjustment(np.zeros_like(lengths), codes)
 
 
 def _shifts(provider: Array, lengths: Lengths) -> Iterator[Lengths]:

@@ -21,8 +21,8 @@ from anypro_nornir.platforms.policy.flow import START, Flow, Prepend
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates
 from anypro_nornir.platforms.policy.values import (
-    Entry,
     Facts,
+    HookEntry,
     PrefixCounts,
     communities_in,
     count_in,
@@ -99,7 +99,7 @@ class BirdConfig(Dialect[FunctionObjects]):
     def objection(self, peering: Peering, prefix: Prefix) -> str:
         return self.objection_to(peering, prefix, 1)
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+    def objection_to(self, peering: Peering, prefix: Prefix, count: HookEntry) -> str:
         parsed, body = self._calls.policy_with_call(peering)
         if not body:
             return ""

@@ -51,8 +51,8 @@ from anypro_nornir.platforms.policy.templates import (
     require_readable,
 )
 from anypro_nornir.platforms.policy.values import (
-    Entry,
     Facts,
+    HookEntry,
     PrefixCounts,
     communities_in,
     count_in,
@@ -284,7 +284,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
             "hook", name=peering.hook_name, source=call, marker=marker, asn=asn, entries=entries
         )
 
-    def _entry(self, peering: Peering, prefix: Prefix, count: Entry, call: str) -> list[str]:
+    def _entry(self, peering: Peering, prefix: Prefix, count: HookEntry, call: str) -> list[str]:
         """One entry's statements, as the shipped template has them."""
         lines = self._rendered(peering, call, {prefix: count}, Templates(self.facts.name))
         return HookText(lines).entry(prefix)
@@ -325,7 +325,7 @@ class IosxrConfig(Dialect[PolicyObjects]):
         return "before" if explicit and only_ours and not tags else "twice"
 
 
-def _entry_in(walk: HookTrace, prefix: Prefix) -> Entry:
+def _entry_in(walk: HookTrace, prefix: Prefix) -> HookEntry:
     asns = prepends_of(walk, prefix)
     added = filter(None, map(added_by, walk(prefix, START)["exported"].actions))
     return None if asns is None else entry_of(len(asns), added)

@@ -11,7 +11,7 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.iosxr.communities import Notes, added_by, addition
 from anypro_nornir.platforms.policy.names import read_asn, read_network
 from anypro_nornir.platforms.policy.templates import MARKER, is_remark
-from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in, entry_of
+from anypro_nornir.platforms.policy.values import HookEntry, communities_in, count_in, entry_of
 
 _ENTRY = re.compile(r"(?:else)?if destination in \((\S+)\) then")
 _PREPEND = re.compile(r"prepend as-path (\S+)(?: (\d+))?")
@@ -51,7 +51,7 @@ class _Branch:
         return ";".join("if apply" if s.startswith("if apply ") else s.split()[0] for s in lines)
 
     @property
-    def entry(self) -> Entry:
+    def entry(self) -> HookEntry:
         """A `drop` beside our own statements is somebody's deny, and no withdrawal."""
         if self.shape == "drop":
             return None
@@ -90,7 +90,7 @@ class HookText:
         lines = (line for each in body for line in each)
         return notes.written_into([f"route-policy {name}", *lines, "end-policy"])
 
-    def counts(self) -> dict[Prefix, Entry]:
+    def counts(self) -> dict[Prefix, HookEntry]:
         """What is in force."""
         counts = {prefix: arm.entry for prefix, arm in self._entries().items()}
         return counts | dict.fromkeys(filter(None, map(_withdrawn, self._before)))
@@ -134,7 +134,7 @@ class HookText:
         return Counter(line for line in lines if not line.startswith(("set ", "prepend ")))
 
     def put(
-        self, prefix: Prefix, asn: int | None, count: Entry, render: Callable[[str], list[str]]
+        self, prefix: Prefix, asn: int | None, count: HookEntry, render: Callable[[str], list[str]]
     ) -> None:
         """Change one count, given what renders its entry for the operator's policy."""
         self._before = [each for each in self._before if _withdrawn(each) != prefix]
@@ -242,7 +242,7 @@ def _denies(statements: Iterable[Statement]) -> list[str]:
     return kept
 
 
-def _recounted(arm: _Branch, asn: int | None, entry: Entry) -> Iterator[str]:
+def _recounted(arm: _Branch, asn: int | None, entry: HookEntry) -> Iterator[str]:
     """New statements wherever ours stand. Those pass the route, so a `pass` stands for none."""
     new = [f"prepend as-path {asn} {count_in(entry)}"] if count_in(entry) else []
     new += map(addition, communities_in(entry))

@@ -25,7 +25,7 @@ from anypro_nornir.platforms.policy.flow import START
 from anypro_nornir.platforms.policy.names import prefix_name
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
-from anypro_nornir.platforms.policy.values import Entry, count_in
+from anypro_nornir.platforms.policy.values import HookEntry, count_in
 
 
 class Amendment:
@@ -53,7 +53,7 @@ class Amendment:
         used = {*self.binding, *(name for term in terms for name in at(term, "from", "policy"))}
         return {name: policy for name, policy in self._policies.items() if name in used}
 
-    def put(self, prefix: Prefix, count: Entry) -> None:
+    def put(self, prefix: Prefix, count: HookEntry) -> None:
         """Give one prefix a count, or withdraw it."""
         drained = prefix_name(prefix) + DRAINED
         for name in self._policies.keys() & {self._name, self._first}:
@@ -65,7 +65,7 @@ class Amendment:
         else:
             self._put_entry(prefix, count)
 
-    def _put_entry(self, prefix: Prefix, count: Entry) -> None:
+    def _put_entry(self, prefix: Prefix, count: HookEntry) -> None:
         terms = at(self._policies, self._name, "term")
         owners = self._hooks.owners(self._peering, terms)
         old = {name: terms[name] for name in owners if owners[name] == prefix}
@@ -94,7 +94,7 @@ class Amendment:
             entry |= recounted(name, term, prefix, prepends, names)
         self._set_terms(self._name, with_entry(terms, owners, prefix, entry))
 
-    def _is_intact(self, prefix: Prefix, count: Entry, entry: Tree) -> bool:
+    def _is_intact(self, prefix: Prefix, count: HookEntry, entry: Tree) -> bool:
         """Whether an entry is as we wrote it, under the name that we would write again."""
         forms = (
             self._hooks.plain(self._peering, self._name, {prefix: count}),
@@ -102,7 +102,7 @@ class Amendment:
         )
         return entry in forms and not self._exports.deactivated(self._peering)
 
-    def _rendered(self, prefix: Prefix, count: Entry) -> Tree:
+    def _rendered(self, prefix: Prefix, count: HookEntry) -> Tree:
         chain = self._exports.chain(self._peering)
         following = theirs(self._peering, self._listed[self._listed.index(self._name) :])
         applied = chain.whole[len(chain.listed) :]

@@ -34,7 +34,7 @@ from anypro_nornir.platforms.policy.flow import NOWHERE, Flow, Prepend
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, is_remark
-from anypro_nornir.platforms.policy.values import Entry, Facts, PrefixCounts, count_in
+from anypro_nornir.platforms.policy.values import Facts, HookEntry, PrefixCounts, count_in
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class JunosConfig(Dialect[ChainObjects]):
             f'`set {where} then as-path-prepend "{path}"`'
         )
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+    def objection_to(self, peering: Peering, prefix: Prefix, count: HookEntry) -> str:
         return self.objection(peering, prefix) if count_in(count) else ""
 
     def owned(self, peering: Peering, prefixes: Collection[Prefix]) -> ChainObjects:

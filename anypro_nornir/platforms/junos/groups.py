@@ -14,7 +14,7 @@ _SECTIONS = ("protocols", "routing-options", "routing-instances", "policy-option
 
 
 @dataclass(frozen=True)
-class _Offer:
+class _GroupPart:
     """What one group holds for some place."""
 
     group: str
@@ -24,10 +24,10 @@ class _Offer:
     def _wildcards(self) -> list[str]:
         return [key for key in self.tree if key.startswith("<")]
 
-    def below(self, word: str) -> Iterator["_Offer"]:
+    def below(self, word: str) -> Iterator["_GroupPart"]:
         keys = [word] if word in self.tree else []
         keys += (key for key in self._wildcards if fnmatchcase(word, key[1:-1]))
-        return (_Offer(self.group, self.tree[key]) for key in keys)
+        return (_GroupPart(self.group, self.tree[key]) for key in keys)
 
 
 class JunosGroups:
@@ -40,7 +40,7 @@ class JunosGroups:
     def __init__(self, written: Tree) -> None:
         self._written = written
         self._bodies = at(written, "groups")
-        self._found: dict[tuple[str, Words], list[_Offer]] = {}
+        self._found: dict[tuple[str, Words], list[_GroupPart]] = {}
         self.doubts: dict[Words, str] = {}
 
     def expanded(self) -> Tree:
@@ -59,14 +59,14 @@ class JunosGroups:
         """Whether a statement would exist if it were not written."""
         return any(path[-1] in each.tree for each in self._sources(path[:-1]))
 
-    def _sources(self, path: Words) -> list[_Offer]:
-        sources: list[_Offer] = []
+    def _sources(self, path: Words) -> list[_GroupPart]:
+        sources: list[_GroupPart] = []
         for depth, word in enumerate(path):
             node = at(self._written, *path[:depth])
             sources = _below(self._applied(node, path[:depth], sources), word)
         return sources
 
-    def _inherit(self, node: Tree, path: Words, sources: list[_Offer]) -> Tree:
+    def _inherit(self, node: Tree, path: Words, sources: list[_GroupPart]) -> Tree:
         sources = self._applied(node, path, sources)
         offered = (word for each in sources for word in each.tree if not word.startswith("<"))
         merged = {
@@ -78,7 +78,7 @@ class JunosGroups:
             merged[APPLIED] = {name: {} for each in lists for name in each.tree}
         return merged
 
-    def _applied(self, node: Tree, path: Words, outer: list[_Offer]) -> list[_Offer]:
+    def _applied(self, node: Tree, path: Words, outer: list[_GroupPart]) -> list[_GroupPart]:
         """The groups in force at a place, the winners first. A group may apply others."""
         sources = [each for name in at(node, "apply-groups") for each in self._at(name, path)]
         sources += outer
@@ -91,7 +91,7 @@ class JunosGroups:
         excepted = {name for tree in trees for name in at(tree, "apply-groups-except")}
         return [each for each in sources if each.group not in excepted]
 
-    def _at(self, name: str, path: Words) -> list[_Offer]:
+    def _at(self, name: str, path: Words) -> list[_GroupPart]:
         body = self._bodies.get(name)
         # The top level also names groups that are built in, or are for one routing engine.
         if body is None and path:
@@ -105,17 +105,17 @@ class JunosGroups:
             )
         return self._found[name, path]
 
-    def _descend(self, name: str, path: Words) -> list[_Offer]:
+    def _descend(self, name: str, path: Words) -> list[_GroupPart]:
         if not path:
-            return [_Offer(name, at(self._bodies, name))]
+            return [_GroupPart(name, at(self._bodies, name))]
         if (name, path[:-1]) not in self._found:
             self._found[name, path[:-1]] = self._descend(name, path[:-1])
         return _below(self._found[name, path[:-1]], path[-1])
 
 
-def _below(sources: Sequence[_Offer], word: str) -> list[_Offer]:
+def _below(sources: Sequence[_GroupPart], word: str) -> list[_GroupPart]:
     return [each for source in sources for each in source.below(word)]
 
 
-def _sets_export(source: _Offer) -> bool:
+def _sets_export(source: _GroupPart) -> bool:
     return any("export" in path for path in leaves(source.tree))

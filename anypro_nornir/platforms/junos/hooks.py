@@ -23,7 +23,7 @@ from anypro_nornir.platforms.policy.names import OURS, prefix_name
 from anypro_nornir.platforms.policy.outline import Words
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, require_readable
-from anypro_nornir.platforms.policy.values import Entry, PrefixCounts, communities_in, count_in
+from anypro_nornir.platforms.policy.values import HookEntry, PrefixCounts, communities_in, count_in
 
 
 class Hooks:
@@ -36,7 +36,7 @@ class Hooks:
         """Those of the hook that is bound."""
         return at(self._exports.ours(peering), bound_hook(peering) or "", "term")
 
-    def counts(self, peering: Peering) -> dict[Prefix, Entry]:
+    def counts(self, peering: Peering) -> dict[Prefix, HookEntry]:
         """What is in force."""
         terms, ahead = self.terms(peering), session_name(peering) + DRAINED
         counts = read_counts(terms, self.owners(peering, terms))
@@ -132,12 +132,12 @@ def prepends_last(policy: Tree, prefix: Prefix) -> bool:
     return "policy" in at(term, "from") and "as-path-prepend" in at(term, "then")
 
 
-def community_names(peering: Peering, entry: Entry) -> list[str]:
+def community_names(peering: Peering, entry: HookEntry) -> list[str]:
     """The names by which an entry adds its communities."""
     return [community_name(session_name(peering), each) for each in communities_in(entry)]
 
 
-def _values(peering: Peering, prefix: Prefix, entry: Entry) -> dict[str, object]:
+def _values(peering: Peering, prefix: Prefix, entry: HookEntry) -> dict[str, object]:
     return {
         "prefix": prefix,
         "term": prefix_name(prefix),

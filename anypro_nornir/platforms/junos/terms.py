@@ -9,7 +9,7 @@ from anypro_nornir.platforms.junos.policies import PREFIX_TESTS
 from anypro_nornir.platforms.junos.tree import Tree, at, first, leaves, spelled
 from anypro_nornir.platforms.policy.names import digest, named_prefix, read_network
 from anypro_nornir.platforms.policy.outline import Words
-from anypro_nornir.platforms.policy.values import Entry, communities_in, count_in, entry_of
+from anypro_nornir.platforms.policy.values import HookEntry, communities_in, count_in, entry_of
 
 POLICIES = ("policy-options", "policy-statement")
 # After an entry's name: the term for a route that the called chain rejected.
@@ -36,9 +36,9 @@ def filtered_prefix(term: Tree) -> Prefix | None:
     return read_network(first(filters) or "") if len(filters) == 1 else None
 
 
-def read_counts(terms: Tree, owners: Owners) -> dict[Prefix, Entry]:
+def read_counts(terms: Tree, owners: Owners) -> dict[Prefix, HookEntry]:
     """A `reject` beside our own actions is somebody's deny, and no withdrawal."""
-    counts: dict[Prefix, Entry] = {}
+    counts: dict[Prefix, HookEntry] = {}
     for name, prefix in owners.items():
         if name.endswith(REFUSED) or (count := counts.get(prefix, 0)) is None:
             continue

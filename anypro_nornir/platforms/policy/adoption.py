@@ -13,7 +13,7 @@ from anypro_nornir.platforms.policy.flow import OWN_ASN, Prepend
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.values import (
     Adoption,
-    Entry,
+    HookEntry,
     PrefixCounts,
     SessionState,
     communities_in,
@@ -26,7 +26,7 @@ Inspected = Mapping[Session, tuple[Peering, SessionState]]
 def adopt(dialect: Dialect[Any], found: Inspected, prefixes: Sequence[Prefix]) -> Adoption:
     """Move each base that can be moved without changing any route."""
     notes: list[str] = []
-    counts: dict[Session, dict[Prefix, Entry]] = {}
+    counts: dict[Session, dict[Prefix, HookEntry]] = {}
     spared: dict[Prepend, list[Prefix]] = {}
     for prefix in prefixes:
         for session, prepends in _movable(dialect, found, prefix, notes).items():

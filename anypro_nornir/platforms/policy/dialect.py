@@ -15,7 +15,7 @@ from anypro_nornir.platforms.policy.flow import Flow, Prepend
 from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.peering import Peering
 from anypro_nornir.platforms.policy.templates import Templates, read_statements
-from anypro_nornir.platforms.policy.values import Entry, Facts, PrefixCounts
+from anypro_nornir.platforms.policy.values import Facts, HookEntry, PrefixCounts
 
 
 class Objects(Protocol):
@@ -97,7 +97,7 @@ class Dialect(ABC, Generic[T]):
         """Why a hook cannot carry a count for this one prefix, and the edit that would allow it."""
         return ""
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+    def objection_to(self, peering: Peering, prefix: Prefix, count: HookEntry) -> str:
         """The same for one entry. What spoils a prepend need not spoil a withdrawal."""
         return self.objection(peering, prefix)
 

@@ -12,20 +12,20 @@ from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.router import Offers, RouterPolicy
 from anypro_nornir.platforms.policy.values import (
     ConfigChange,
-    Entry,
+    HookEntry,
     communities_in,
     count_in,
     entry_of,
 )
 
 
-def entry_for(site: Site, setting: Setting, ingress: str) -> Entry:
+def entry_for(site: Site, setting: Setting, ingress: str) -> HookEntry:
     """What a setting asks of the hooks of one ingress."""
     wished = setting.announcement(ingress)
     return entry_of(wished.count, communities_of(site, ingress, wished.action))
 
 
-def announcement_of(site: Site, ingress: str, entry: Entry) -> Announcement:
+def announcement_of(site: Site, ingress: str, entry: HookEntry) -> Announcement:
     """The inverse of `entry_for`."""
     return Announcement(count_in(entry), action_for(site, ingress, communities_in(entry)))
 

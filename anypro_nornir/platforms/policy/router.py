@@ -18,7 +18,7 @@ from anypro_nornir.platforms.policy.values import (
     Adoption,
     Advertised,
     ConfigChange,
-    Entry,
+    HookEntry,
     HookOwner,
     Neighbor,
     PrefixCounts,
@@ -352,7 +352,7 @@ class RouterPolicy:
             if count != 0 and (objection := self._objection(peering, prefix, count)):
                 raise Refused(objection)
 
-    def _objection(self, peering: Peering, prefix: Prefix, entry: Entry) -> str:
+    def _objection(self, peering: Peering, prefix: Prefix, entry: HookEntry) -> str:
         if communities_in(entry) and not self._dialect.sends_communities:
             return (
                 f"the platform {self.facts.name!r} cannot send communities; update its plugin, or "
@@ -374,7 +374,7 @@ class RouterPolicy:
         offered = (offers or {}).get(session, ())
         return self._unsent(peering, {*offered, *action_communities(entries.values())})
 
-    def _why_untagged(self, session: Session, prefix: Prefix, entry: Entry) -> str:
+    def _why_untagged(self, session: Session, prefix: Prefix, entry: HookEntry) -> str:
         """Why an entry's communities would not all reach the neighbor, if they would not."""
         if not communities_in(entry):
             return ""
@@ -382,7 +382,9 @@ class RouterPolicy:
             muted = self._unsent(peering, communities_in(entry))
             return self._objection(peering, prefix, entry) or (_not_sent(muted) if muted else "")
 
-    def _feasible(self, peering: Peering, found: Hook, prefix: Prefix, entry: Entry) -> Entry:
+    def _feasible(
+        self, peering: Peering, found: Hook, prefix: Prefix, entry: HookEntry
+    ) -> HookEntry:
         """An entry, less any new communities if the hook cannot add them."""
         if not (communities_in(entry) and self._objection(peering, prefix, entry)):
             return entry

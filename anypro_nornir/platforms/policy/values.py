@@ -22,29 +22,29 @@ class Tagged:
 
 
 # What a hook does with one prefix: a count, a count with communities, or `None` to withdraw it.
-Entry = int | Tagged | None
-PrefixCounts = Mapping[Prefix, Entry]
+HookEntry = int | Tagged | None
+PrefixCounts = Mapping[Prefix, HookEntry]
 Wishes = Mapping[Session, PrefixCounts]
 HookOwner = Literal["ours", "theirs"]
 
 
-def entry_of(count: int | None, communities: Iterable[str] = ()) -> Entry:
+def entry_of(count: int | None, communities: Iterable[str] = ()) -> HookEntry:
     """An entry in its one spelling. A withdrawn prefix carries no communities."""
     ordered = tuple(sorted(set(communities)))
     return Tagged(count, ordered) if ordered and count is not None else count
 
 
-def count_in(entry: Entry) -> int | None:
+def count_in(entry: HookEntry) -> int | None:
     """An entry's count; `None` if it withdraws."""
     return entry.count if isinstance(entry, Tagged) else entry
 
 
-def communities_in(entry: Entry) -> tuple[str, ...]:
+def communities_in(entry: HookEntry) -> tuple[str, ...]:
     """The communities that an entry adds."""
     return entry.communities if isinstance(entry, Tagged) else ()
 
 
-def action_communities(entries: Iterable[Entry]) -> set[str]:
+def action_communities(entries: Iterable[HookEntry]) -> set[str]:
     """Those that some entries add, but for a graceful drain's, which may go unsent."""
     return {each for entry in entries for each in communities_in(entry)} - {*GRACEFUL_COMMUNITIES}
 

@@ -16,7 +16,7 @@ from anypro_nornir.platforms.policy.names import plain_line, plain_name
 from anypro_nornir.platforms.policy.outline import Block, Words, value_of
 from anypro_nornir.platforms.policy.peering import Peering, outbound
 from anypro_nornir.platforms.policy.templates import Templates
-from anypro_nornir.platforms.policy.values import Entry, PrefixCounts, communities_in
+from anypro_nornir.platforms.policy.values import HookEntry, PrefixCounts, communities_in
 from anypro_nornir.platforms.routemap import action_entries, sending, slots
 from anypro_nornir.platforms.routemap.edits import Editor, differs_in_ours
 from anypro_nornir.platforms.routemap.exempt import exempt_prefixes
@@ -113,7 +113,7 @@ class RouteMapDialect(MapHooks, Dialect[PeeringObjects]):
             return ""
         return "`default-originate` sends this route past every map; announce it by `network`"
 
-    def objection_to(self, peering: Peering, prefix: Prefix, count: Entry) -> str:
+    def objection_to(self, peering: Peering, prefix: Prefix, count: HookEntry) -> str:
         if (objection := self.objection(peering, prefix)) or not communities_in(count):
             return objection
         if "large" in kinds_of(communities_in(count)) and () < self.release < self.large_since:

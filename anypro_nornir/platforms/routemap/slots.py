@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from anypro_nornir.core.values import Prefix
 from anypro_nornir.platforms.policy.names import OURS, named_prefix, prefix_name
-from anypro_nornir.platforms.policy.values import Entry, count_in, entry_of
+from anypro_nornir.platforms.policy.values import HookEntry, count_in, entry_of
 from anypro_nornir.platforms.routemap.action_entries import (
     action_after,
     communities_added,
@@ -74,9 +74,9 @@ def slots(entries: RouteMap) -> Iterator[tuple[Prefix, MapEntry, MapEntry]]:
             yield prefix, entry, next(filter(_is_closing, ours[row:]), MapEntry(0, "permit"))
 
 
-def read_counts(entries: RouteMap) -> dict[Prefix, Entry]:
+def read_counts(entries: RouteMap) -> dict[Prefix, HookEntry]:
     """The counts, communities and withdrawals that a hook holds."""
-    counts: dict[Prefix, Entry] = {}
+    counts: dict[Prefix, HookEntry] = {}
     for prefix, entry, closing in slots(entries):
         count = max(len(entry.prepended or ()) - len(_base(closing)), 0)
         if action := action_after(entry, entries):
@@ -98,7 +98,7 @@ def less_slots(entries: RouteMap, lists: Collection[str]) -> RouteMap:
 
 
 def with_count(
-    entries: RouteMap, prefix: Prefix, wished: Entry, *, asn: int, withdrawal: str
+    entries: RouteMap, prefix: Prefix, wished: HookEntry, *, asn: int, withdrawal: str
 ) -> RouteMap:
     """A hook with one prefix's slots set, and added where there is room. Nothing else changes.
 

@@ -2,7 +2,7 @@
 
 from anypro_nornir.core.setting import Announcement
 from anypro_nornir.report.html import wording
-from anypro_nornir.report.html.listing import Column, Line, Listing
+from anypro_nornir.report.html.listing import Column, Listing, TableLine
 from anypro_nornir.report.html.review import Review
 
 
@@ -35,7 +35,7 @@ def change_listing(review: Review) -> Listing:
             wording.network_name(provider, review.as_names),
             change,
         ]
-        lines.append(Line("", [*cells, _steps(before, base), _steps(after, base)]))
+        lines.append(TableLine("", [*cells, _steps(before, base), _steps(after, base)]))
     return Listing("changes", "links", columns, lines, first=len(lines))
 
 

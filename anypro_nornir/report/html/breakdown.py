@@ -14,8 +14,8 @@ from anypro_nornir.report.html.listing import (
     SHOWN_AT_FIRST,
     TRAFFIC,
     Column,
-    Line,
     Listing,
+    TableLine,
 )
 from anypro_nornir.report.html.review import NOTICEABLE_MS, Outcome, Review
 from anypro_nornir.report.html.tally import home_countries, means, spreads
@@ -168,13 +168,13 @@ def breakdown_listing(review: Review, table: Breakdown) -> Listing:
             *map(wording.spread, (row.lands_before, row.lands_after)),
         ]
 
-    lines = [Line(row.country, cells(row)) for row in table.rows]
+    lines = [TableLine(row.country, cells(row)) for row in table.rows]
     rest = [*[wording.UNKNOWN] * (len(columns) - 3), *["no traffic measured"] * 2]
     for code in table.unheard:
         if table.by == "country":
-            lines.append(Line(code, [wording.country_and_code(code), *rest]))
+            lines.append(TableLine(code, [wording.country_and_code(code), *rest]))
         else:
-            lines.append(Line("", [wording.network_name(code, review.as_names), *rest]))
+            lines.append(TableLine("", [wording.network_name(code, review.as_names), *rest]))
     if table.by == "asn":
         return Listing("networks", "networks", columns, lines)
     first = max(SHOWN_AT_FIRST, len(table.losers))

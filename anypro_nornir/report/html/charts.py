@@ -98,7 +98,7 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Progress:
+class ProgressChart:
     """The run's measurements in order, and the steps of the best one within limits so far."""
 
     plot: Plot
@@ -128,7 +128,7 @@ def _distribution(review: Review, outcome: Outcome) -> Distribution | None:
     return Distribution([(rtt, share) for share, rtt in curve.items()], figures)
 
 
-def progress(review: Review) -> Progress:
+def progress(review: Review) -> ProgressChart:
     """The objective of every measurement."""
     experiments = _experiments(review)
     better = max if review.by_match else min
@@ -146,7 +146,7 @@ def progress(review: Review) -> Progress:
     y = Axis.covering(
         min(values), max(values), _BOTTOM, _TOP, finest=0.01 if review.by_match else 1
     )
-    return Progress(Plot(x, y), experiments, best)
+    return ProgressChart(Plot(x, y), experiments, best)
 
 
 def _experiments(review: Review) -> list[Experiment]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anypro_nornir.report.html.listing import TRAFFIC, Column, Line, Listing
+from anypro_nornir.report.html.listing import TRAFFIC, Column, Listing, TableLine
 from anypro_nornir.report.html.review import Review
 from anypro_nornir.report.html.tally import means
 from anypro_nornir.report.html.wording import fine_percent, marked, rtt_change
@@ -119,7 +119,7 @@ def flow_listing(review: Review, every: Sequence[Ribbon]) -> Listing:
         ]
         for flow in every
     )
-    return Listing("moves", "moves", columns, [Line("", cells) for cells in rows])
+    return Listing("moves", "moves", columns, [TableLine("", cells) for cells in rows])
 
 
 def _totals(parts: Sequence[tuple[str, float]]) -> dict[str, float]:

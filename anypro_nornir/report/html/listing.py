@@ -30,7 +30,7 @@ class Column:
         return f"{self.kind} predicted" if self.predicted else self.kind
 
 
-class Line(NamedTuple):
+class TableLine(NamedTuple):
     """A row: the code of the country that a search finds it by, and its cells as text."""
 
     country: str
@@ -57,12 +57,12 @@ class Listing:
     id: str
     plural: str
     columns: list[Column]
-    lines: list[Line]
+    lines: list[TableLine]
     total: Total | None = None
     first: int = SHOWN_AT_FIRST
 
     @property
-    def as_html(self) -> list[Line]:
+    def as_html(self) -> list[TableLine]:
         """The rows that need no script."""
         return self.lines[: self._most_as_html]
 

@@ -2,7 +2,7 @@
 
 from anypro_nornir.core.shed import whole_percent
 from anypro_nornir.report.html import wording
-from anypro_nornir.report.html.listing import Column, Line, Listing
+from anypro_nornir.report.html.listing import Column, Listing, TableLine
 from anypro_nornir.store.playbook import Play, Playbook
 
 _PURPOSES = {"quarter": "shed a quarter", "half": "shed half", "out": "take it out"}
@@ -19,7 +19,7 @@ def playbook_listing(playbook: Playbook) -> Listing:
         Column("How sure", "text"),
         Column("Plan file", "name"),
     ]
-    lines = [Line("", _cells(playbook.metric, play)) for play in playbook.plays]
+    lines = [TableLine("", _cells(playbook.metric, play)) for play in playbook.plays]
     return Listing("plays", "plans", columns, lines, first=len(lines))
 
 

@@ -17,8 +17,8 @@ from anypro_nornir.report.html.listing import (
     NETWORK,
     TRAFFIC,
     Column,
-    Line,
     Listing,
+    TableLine,
     Total,
 )
 from anypro_nornir.report.html.review import Review
@@ -45,7 +45,7 @@ class Stuck:
 
 
 @dataclass(frozen=True)
-class Remedy:
+class ActionRemedy:
     """An action that the model expects to move some of those whom prepending cannot help.
 
     Attributes:
@@ -78,7 +78,7 @@ class Reach:
     whole: bool
     stuck_share: float
     stuck: list[Stuck]
-    remedies: list[Remedy]
+    remedies: list[ActionRemedy]
     settings: int
     static_desired: float
     dynamic_desired: float
@@ -136,7 +136,7 @@ def stuck_listing(review: Review, found: Reach) -> Listing:
         Column("Its right location", "place"),
     ]
     lines = [
-        Line(
+        TableLine(
             row.country,
             [
                 wording.network_name(row.asn, review.as_names),
@@ -170,13 +170,13 @@ def remedy_listing(review: Review, found: Reach) -> Listing:
             meaning = wording.action_meaning(review.site, each.ingresses[0], each.action)
             request = f"“{each.action}”, {meaning}"
         cells = [", ".join(each.ingresses), "yes" if each.tried else "no"]
-        lines.append(Line("", [request, *cells, wording.fine_percent(each.share)]))
+        lines.append(TableLine("", [request, *cells, wording.fine_percent(each.share)]))
     return Listing("remedies", "requests", columns, lines)
 
 
-def _remedies(review: Review, stuck: Values) -> list[Remedy]:
+def _remedies(review: Review, stuck: Values) -> list[ActionRemedy]:
     found = (
-        Remedy(each.action, each.ingresses, each.tried, float(stuck[each.clients].sum()))
+        ActionRemedy(each.action, each.ingresses, each.tried, float(stuck[each.clients].sum()))
         for each in action_leads(review.model)
     )
     return sorted((each for each in found if each.share), key=lambda each: -each.share)

@@ -12,7 +12,7 @@ from anypro_nornir.measurers.hitlist.locate import as_names
 from anypro_nornir.report import survey
 from anypro_nornir.report.html import wording
 from anypro_nornir.report.html.frame import write_page
-from anypro_nornir.report.html.listing import COUNTRY, NETWORK, TRAFFIC, Column, Line, Listing
+from anypro_nornir.report.html.listing import COUNTRY, NETWORK, TRAFFIC, Column, Listing, TableLine
 from anypro_nornir.report.html.tally import home_countries, spreads
 from anypro_nornir.report.html.world_map import MapSubject, world_map
 
@@ -54,7 +54,7 @@ def write_survey_report(path: Path, overview: Overview, folder: Path) -> None:
 def _countries(overview: Overview) -> Listing:
     lands = _lands(overview, overview.clients.country.view(">u2").astype(np.intp))
     lines = [
-        Line(
+        TableLine(
             row.name,
             [
                 wording.country_and_code(row.name),
@@ -75,7 +75,7 @@ def _networks(overview: Overview, names: Mapping[int, str]) -> Listing:
     for row in (each for each in overview.networks if each.share):
         home = homes.get(label_of[row.name], "")
         who = wording.network_name(row.name, names), wording.country_and_code(home)
-        lines.append(Line(home, [*who, *_figures(overview, row, lands[label_of[row.name]])]))
+        lines.append(TableLine(home, [*who, *_figures(overview, row, lands[label_of[row.name]])]))
     return _listing(overview, "networks", "networks", [NETWORK, Column("Mostly in", "name")], lines)
 
 
@@ -87,7 +87,7 @@ def _blocks(overview: Overview, names: Mapping[int, str]) -> Listing:
         asn, country = clients.asn[at], clients.country[at].decode()
         network = wording.network_name(f"AS{asn}" if asn else "", names)
         who = row.name, network, wording.country_and_code(country)
-        lines.append(Line(country, [*who, *_figures(overview, row, {row.lands_at: 1})]))
+        lines.append(TableLine(country, [*who, *_figures(overview, row, {row.lands_at: 1})]))
     first = [Column("Addresses", "name"), NETWORK, COUNTRY]
     return _listing(overview, "blocks", "largest address blocks", first, lines)
 
@@ -99,11 +99,11 @@ def _detours(overview: Overview) -> Listing:
         [row.lands_at, row.belongs_at, wording.fine_percent(row.far), f"{row.clients:,}", _km(row)]
         for row in overview.detours
     )
-    return Listing("detours", "detours", columns, [Line("", cells) for cells in figures])
+    return Listing("detours", "detours", columns, [TableLine("", cells) for cells in figures])
 
 
 def _listing(
-    overview: Overview, name: str, plural: str, first: list[Column], lines: list[Line]
+    overview: Overview, name: str, plural: str, first: list[Column], lines: list[TableLine]
 ) -> Listing:
     far = _FAR if overview.desires else []
     return Listing(name, plural, [*first, TRAFFIC, _LANDS, *far], lines)

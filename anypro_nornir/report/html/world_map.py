@@ -67,7 +67,7 @@ class Pin:
 
 
 @dataclass(frozen=True)
-class Label:
+class MapLabel:
     """A PoP's name, where its middle goes, and an SVG path to its pin if that is not beside it."""
 
     pop: int
@@ -89,7 +89,7 @@ class WorldMap:
     height: int
     land: str
     pins: list[Pin]
-    labels: dict[str, list[Label]]
+    labels: dict[str, list[MapLabel]]
     before: list[Layer]
     after: list[Layer]
     placed: float
@@ -257,7 +257,7 @@ def _land(frame: _Viewport) -> str:
     )
 
 
-def _labels(names: list[str], points: dict[int, Point], size: int, height: int) -> list[Label]:
+def _labels(names: list[str], points: dict[int, Point], size: int, height: int) -> list[MapLabel]:
     """Each name takes the nearest free spot around its pin, and is left out if there is none."""
     taken: list[tuple[float, ...]] = [(x, y, _PIN_SIZE, _PIN_SIZE) for x, y in points.values()]
     labels = []
@@ -273,6 +273,6 @@ def _labels(names: list[str], points: dict[int, Point], size: int, height: int) 
             ):
                 taken.append((at_x, at_y, width, size))
                 leader = f"M{x} {y}l{across * gap:.0f} {down * gap:.0f}" if ring else ""
-                labels.append(Label(pop, names[pop], (round(at_x), round(at_y)), leader))
+                labels.append(MapLabel(pop, names[pop], (round(at_x), round(at_y)), leader))
                 break
     return labels
