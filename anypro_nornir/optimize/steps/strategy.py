@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _GROUPS, _SAMPLES, _SWEEPS = 1500, 8, 12
 _ROWS, _KICKS = 4000, 20
 _PASSES = 2
-# See `with_untried_routes`. With more hope, nearly every step would seem to move too much.
+# See `with_untried_routes`. Simulated live runs ended far lower with more hope than this.
 _HOPE = 0.15
 # What each added hop costs. A transit that was raised far can hardly be lowered in safe steps.
 _HOP_COST = 0.0001
